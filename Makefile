@@ -1,0 +1,49 @@
+# dualtree. `make help` lists the targets; the rules are in mk/.
+
+VERSION := $(shell sed -n 's/^\#define DT_VERSION "\(.*\)"/\1/p' include/dualtree/common.h)
+SOVERSION := 0
+
+# SANITIZE=address (with UBSan) or SANITIZE=thread builds into a folder of its own.
+SANITIZE ?=
+BUILD ?= build$(if $(SANITIZE),/$(SANITIZE))
+JOBS ?= $(shell nproc)
+MAKEFLAGS += --no-builtin-rules --no-print-directory -j$(JOBS)
+
+CFLAGS ?= -O2 -g
+WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes \
+            -Wmissing-prototypes -Wformat=2 -Wundef -Wvla -Wwrite-strings -Wpointer-arith
+LANGUAGE := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -Iinclude -Isrc -Itests
+SANITIZER_address := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+SANITIZER_thread := -fsanitize=thread
+COMPILE = $(CC) $(LANGUAGE) $(WARNINGS) -pthread -fPIC -fvisibility=hidden \
+          -fno-semantic-interposition $(SANITIZER_$(SANITIZE)) $(CPPFLAGS) $(CFLAGS)
+LINK = $(CC) -pthread $(SANITIZER_$(SANITIZE)) $(CFLAGS) $(LDFLAGS)
+
+LIBS := -laio -llz4
+# Our programs opt in to jemalloc; the library only refers to it weakly. Sanitizers bring their own.
+ALLOCATOR := $(if $(SANITIZE),,-Wl,--push-state,--no-as-needed -ljemalloc -Wl,--pop-state)
+
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
+.SECONDARY:
+.PHONY: all deps clean help
+
+# `make deps test` must finish installing before it compiles anything.
+AFTER_DEPS := $(filter deps,$(MAKECMDGOALS))
+
+$(BUILD)/%.o: %.c | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	@echo "  CC    $<"
+	@$(COMPILE) -MMD -MP -c $< -o $@
+
+include mk/library.mk $(filter-out mk/library.mk,$(wildcard mk/*.mk))
+-include $(shell find $(BUILD) -name '*.d' 2>/dev/null)
+
+deps: ## install the missing packages that the other goals on the command line need
+	@scripts/install-packages build $(MAKECMDGOALS)
+
+clean: ## remove all build products
+	rm -rf build
+
+help: ## list the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' Makefile mk/*.mk | sort | expand -t 16

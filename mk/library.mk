@@ -1,0 +1,25 @@
+# The static and the shared library.
+
+LAYERS := base key io bufpool memtree disktree composite store table query
+LIBRARY_SOURCES := $(wildcard $(LAYERS:%=src/%/*.c))
+LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o)
+STATIC_LIBRARY := $(BUILD)/libdualtree.a
+SHARED_LIBRARY := $(BUILD)/libdualtree.so
+OBJCOPY ?= objcopy
+
+all: $(STATIC_LIBRARY) $(SHARED_LIBRARY) ## build everything that `make install` installs
+
+# One object with the internal names made local, so that they cannot clash with a program's own.
+$(STATIC_LIBRARY): $(LIBRARY_OBJECTS)
+	@echo "  AR    $@"
+	@$(CC) -r -nostdlib $^ -o $(BUILD)/libdualtree.o
+	@$(OBJCOPY) --localize-hidden $(BUILD)/libdualtree.o
+	@rm -f $@ && $(AR) rcs $@ $(BUILD)/libdualtree.o
+
+# nodelete: threads that have used the library run its destructor when they exit.
+$(SHARED_LIBRARY): $(LIBRARY_OBJECTS)
+	@echo "  LINK  $@"
+	@$(LINK) -shared -Wl,-soname,libdualtree.so.$(SOVERSION) -Wl,-z,nodelete $^ $(LIBS) \
+	    -o $@.$(VERSION)
+	@ln -sf libdualtree.so.$(VERSION) $@.$(SOVERSION)
+	@ln -sf libdualtree.so.$(SOVERSION) $@

@@ -1,0 +1,17 @@
+/* The front of src/base: errors, memory, byte strings, checksums, entries and reclamation. */
+#ifndef BASE_BASE_H
+#define BASE_BASE_H
+
+#include <dualtree.h>
+
+#include "buffer.h"
+#include "bytes.h"
+#include "entry.h"
+#include "epoch.h"
+#include "error.h"
+#include "hash.h"
+#include "memory.h"
+#include "search.h"
+#include "slab.h"
+
+#endif

@@ -1,0 +1,94 @@
+/* What both trees hold, and the batches in which they hand it out. */
+#ifndef BASE_ENTRY_H
+#define BASE_ENTRY_H
+
+#include "buffer.h"
+
+/* The values are part of the file format. */
+enum tree_kind {
+    TREE_UNIQUE = DT_UNIQUE,   /* key -> row id */
+    TREE_PAIRS = DT_NONUNIQUE, /* a set of (key, row id) */
+    TREE_VALUES,               /* key -> bytes, for a table's rows */
+};
+
+/* The largest value in a TREE_VALUES tree: a table's largest row, and room for its framing. */
+enum { VALUE_MAX_SIZE = (16 << 20) + (64 << 10) };
+
+/* A place in a tree's order. Only TREE_PAIRS orders by `row`. */
+struct place {
+    dt_bytes key;
+    dt_row_id row;
+};
+
+struct entry {
+    struct place place; /* in TREE_UNIQUE, `row` is the owner; in TREE_VALUES it is 0 */
+    dt_bytes value;     /* TREE_VALUES only */
+    bool deleted;       /* a shadow or mask; MemTrees only */
+    bool covers_cold;   /* the cold layer had this place when it was written; MemTrees only */
+};
+
+static inline int place_compare(enum tree_kind kind, const struct place *a, const struct place *b)
+{
+    const int order = bytes_compare(a->key, b->key);
+    return order || kind != TREE_PAIRS ? order : compare_u64(a->row, b->row);
+}
+
+/* A cut between entries: just before `place` or just after it, or one end of the tree. Both
+ * directions of a scan and both kinds of bound come down to this. */
+struct cut {
+    enum cut_side { CUT_FIRST, CUT_BEFORE, CUT_AFTER, CUT_LAST } side;
+    struct place place;
+};
+
+/* The entries between two cuts. */
+struct span {
+    struct cut low, high;
+};
+
+static inline bool cut_is_below(enum tree_kind kind, const struct cut *cut,
+                                const struct place *place)
+{
+    if (cut->side == CUT_FIRST || cut->side == CUT_LAST)
+        return cut->side == CUT_FIRST;
+    return place_compare(kind, &cut->place, place) < (cut->side == CUT_BEFORE);
+}
+
+enum {
+    BATCH_MAX_ENTRIES = 128,
+    BATCH_FULL_BYTES = 32 << 10, /* a batch takes no more entries once its bytes pass this */
+    BATCH_SLACK = 32,            /* bytes after the last entry that a wide copy may overwrite */
+};
+
+/* Copies of consecutive entries, in the order of the scan that read them. Since it owns its bytes,
+ * a reader holds nothing of a tree between two batches. */
+struct batch {
+    size_t count;
+    size_t wanted;       /* set by the caller: 1 to BATCH_MAX_ENTRIES */
+    bool last;           /* no entry of the span comes after these */
+    struct buffer bytes; /* the keys and values */
+    struct entry entries[BATCH_MAX_ENTRIES];
+};
+
+/* Makes room for `size` more bytes and the slack, moving the entries' pointers if it must. */
+dt_status batch_grow(struct batch *batch, size_t size);
+
+static inline dt_status batch_reserve(struct batch *batch, size_t size)
+{
+    if (likely(size + BATCH_SLACK <= batch->bytes.capacity - batch->bytes.size))
+        return DT_OK;
+    return batch_grow(batch, size);
+}
+
+static inline void batch_clear(struct batch *batch)
+{
+    batch->count = 0;
+    batch->last = false;
+    buffer_truncate(&batch->bytes, 0);
+}
+
+static inline bool batch_is_full(const struct batch *batch)
+{
+    return batch->count >= batch->wanted || batch->bytes.size >= BATCH_FULL_BYTES;
+}
+
+#endif
