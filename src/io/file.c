@@ -1,0 +1,216 @@
+/* Files over a table of system calls: whole transfers, counters and error texts. */
+#include "io.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+static const struct io_system *os = &io_linux;
+
+void io_use_system(const struct io_system *system)
+{
+    os = system;
+}
+
+static dt_status system_error(int error, const char *action, const char *path)
+{
+    char text[128];
+    error_set("cannot %s %s: %s (errno %d)", action, path, strerror_r(error, text, sizeof text),
+              error);
+    return error == ENOSPC || error == EDQUOT || error == EFBIG ? DT_ERR_FULL : DT_ERR_IO;
+}
+
+static dt_status checked(int result, const char *action, const char *path)
+{
+    return result < 0 ? system_error(-result, action, path) : DT_OK;
+}
+
+dt_status io_open(const char *path, unsigned flags, struct io_counters *counters,
+                  struct io_file **file)
+{
+    struct io_file *opened = memory_alloc(sizeof *opened);
+    char *name = opened ? memory_text(path) : NULL;
+    const int fd = name ? os->open(path, flags) : -ENOMEM;
+    if (fd < 0) {
+        const dt_status status = name ? system_error(-fd, "open", path) : DT_ERR_NOMEM;
+        memory_free(opened);
+        memory_free(name);
+        if (fd == -ENOENT && !(flags & (IO_CREATE | IO_TEMPORARY)))
+            return DT_NOT_FOUND;
+        return fd == -EEXIST ? DT_DUPLICATE : status;
+    }
+    const size_t alignment = os->direct_alignment(fd);
+    *opened = (struct io_file){fd, max_size(alignment, 1), alignment != 0, name, counters};
+    *file = opened;
+    return DT_OK;
+}
+
+void io_close(struct io_file *file)
+{
+    if (!file)
+        return;
+    os->close(file->fd);
+    memory_free(file->path);
+    memory_free(file);
+}
+
+dt_status io_lock(struct io_file *file, bool exclusive)
+{
+    const int result = os->lock(file->fd, file->path, exclusive);
+    if (result == -EWOULDBLOCK || result == -ESTALE)
+        return FAIL(DT_ERR_BUSY, "%s is in use: one handle may write it, or several may read it",
+                    file->path);
+    return checked(result, "lock", file->path);
+}
+
+void io_start(struct io_batch *batch)
+{
+    assert(batch->count <= IO_BATCH_MAX);
+    for (size_t i = 0; i < batch->count; i++) {
+        batch->requests[i].done = 0;
+        batch->requests[i].error = 0;
+    }
+    batch->token = NULL;
+    if (batch->file->direct && os->start && batch->count > 0)
+        batch->token = os->start(batch->file->fd, batch->direction, batch->requests, batch->count);
+}
+
+/* Does what is left of a request, one system call at a time. */
+static void complete(const struct io_batch *batch, struct io_request *request)
+{
+    const int fd = batch->file->fd;
+    for (bool may_end_direct = batch->file->direct;;) {
+        /* A file system may accept O_DIRECT at open and refuse the transfers, and what is left
+         * after a short transfer may be misaligned. The page cache takes both. */
+        if (request->error == EINVAL && may_end_direct && os->end_direct(fd) == 0) {
+            may_end_direct = false;
+            request->error = 0;
+        }
+        if (request->error || request->done == request->size)
+            return;
+        uint8_t *rest = (uint8_t *)request->buffer + request->done;
+        const size_t size = request->size - request->done;
+        const uint64_t offset = request->offset + request->done;
+        const long moved = batch->direction == IO_READING ? os->read(fd, rest, size, offset)
+                                                          : os->write(fd, rest, size, offset);
+        if (moved > 0)
+            request->done += (size_t)moved;
+        else if (moved < 0 && moved != -EINTR)
+            request->error = (int)-moved;
+        else if (moved == 0 && batch->direction == IO_WRITING)
+            request->error = ENOSPC;
+        else if (moved == 0)
+            return;
+    }
+}
+
+void io_finish(struct io_batch *batch)
+{
+    if (batch->token)
+        os->finish(batch->token);
+    batch->token = NULL;
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < batch->count; i++) {
+        complete(batch, &batch->requests[i]);
+        bytes += batch->requests[i].done;
+    }
+    struct io_counters *counters = batch->file->counters;
+    const bool reading = batch->direction == IO_READING;
+    *(reading ? &counters->reads : &counters->writes) += batch->count;
+    *(reading ? &counters->bytes_read : &counters->bytes_written) += bytes;
+}
+
+dt_status io_result(const struct io_batch *batch, const struct io_request *request, size_t needed)
+{
+    const char *path = batch->file->path;
+    if (request->error) {
+        const dt_status status =
+            system_error(request->error, batch->direction == IO_READING ? "read" : "write", path);
+        return FAIL(status, "%s, at offset %" PRIu64, dt_last_error(), request->offset);
+    }
+    if (request->done < needed)
+        return FAIL(DT_ERR_CORRUPT, "%s is truncated: it ends before offset %" PRIu64, path,
+                    request->offset + needed);
+    return DT_OK;
+}
+
+/* With nothing to overlap, one plain call is the fastest way. */
+static dt_status transfer(struct io_file *file, enum io_direction direction,
+                          struct io_request request)
+{
+    struct io_batch batch = {file, direction, &request, 1, NULL};
+    io_finish(&batch);
+    return io_result(&batch, &request, request.size);
+}
+
+dt_status io_read(struct io_file *file, void *buffer, size_t size, uint64_t offset)
+{
+    return transfer(file, IO_READING, (struct io_request){buffer, size, offset, 0, 0});
+}
+
+dt_status io_write(struct io_file *file, const void *buffer, size_t size, uint64_t offset)
+{
+    return transfer(file, IO_WRITING, (struct io_request){(void *)buffer, size, offset, 0, 0});
+}
+
+dt_status io_sync(struct io_file *file)
+{
+    file->counters->syncs++;
+    return checked(os->sync(file->fd), "sync", file->path);
+}
+
+dt_status io_size(struct io_file *file, uint64_t *size)
+{
+    const int64_t result = os->size(file->fd);
+    *size = result < 0 ? 0 : (uint64_t)result;
+    return checked(result < 0 ? (int)result : 0, "find the size of", file->path);
+}
+
+dt_status io_resize(struct io_file *file, uint64_t size)
+{
+    return checked(os->resize(file->fd, size), "resize", file->path);
+}
+
+dt_status io_publish(struct io_file *file, const char *path)
+{
+    char *name = memory_text(path);
+    if (!name)
+        return DT_ERR_NOMEM;
+    const int result = os->publish(file->path, path);
+    if (result < 0) {
+        memory_free(name);
+        const dt_status status = system_error(-result, "create", path);
+        return result == -EEXIST ? DT_DUPLICATE : status;
+    }
+    memory_free(file->path);
+    file->path = name;
+    return io_sync_folder(path);
+}
+
+dt_status io_remove(const char *path)
+{
+    const int result = os->remove(path);
+    return result == -ENOENT ? DT_OK : checked(result, "remove", path);
+}
+
+dt_status io_sync_folder(const char *path)
+{
+    return checked(os->sync_folder(path), "sync the folder of", path);
+}
+
+char *io_resolve(const char *path)
+{
+    return os->resolve(path);
+}
+
+char *io_path_with(const char *path, const char *suffix)
+{
+    char *joined = memory_alloc(strlen(path) + strlen(suffix) + 1);
+    if (joined)
+        *bytes_copy(bytes_copy(joined, bytes_of_text(path)), bytes_of_text(suffix)) = '\0';
+    return joined;
+}
+
+uint64_t io_random(void)
+{
+    return os->random();
+}

@@ -1,0 +1,126 @@
+/* The front of src/io: files. No system call on a store's files is made anywhere else. */
+#ifndef IO_IO_H
+#define IO_IO_H
+
+#include "base/base.h"
+
+/* The unit in which space is written. A write may tear anywhere within the pages that it covers,
+ * so no page is written while it holds something that is still needed. */
+enum { IO_PAGE = 4096 };
+
+enum {
+    IO_WRITE = 1 << 0,     /* open for writing */
+    IO_CREATE = 1 << 1,    /* create it if it is missing */
+    IO_EXCLUSIVE = 1 << 2, /* with IO_CREATE: it must be missing */
+    IO_DIRECT = 1 << 3,    /* O_DIRECT and libaio, each as far as the system allows */
+    IO_TEMPORARY = 1 << 4, /* a new file without a name, in the folder of `path` */
+};
+
+/* One transfer. On a direct file all three fields are multiples of its alignment. */
+struct io_request {
+    void *buffer;
+    size_t size;
+    uint64_t offset;
+    size_t done; /* set by the transfer: less than `size` at the end of the file or on an error */
+    int error;   /* set by the transfer: an errno, or 0 */
+};
+
+enum io_direction { IO_READING, IO_WRITING };
+
+/* The system calls, as a table that tests replace with a simulated disk. Each returns a negative
+ * errno on failure. */
+struct io_system {
+    int (*open)(const char *path, unsigned flags);
+    void (*close)(int fd);
+    /* Without waiting. -EWOULDBLOCK: someone has it. -ESTALE: `path` is another file by now. */
+    int (*lock)(int fd, const char *path, bool exclusive);
+    size_t (*direct_alignment)(int fd); /* 0 if the file is not open for direct transfers */
+    int (*end_direct)(int fd);          /* goes over to the page cache */
+    long (*read)(int fd, void *buffer, size_t size, uint64_t offset);        /* may be short */
+    long (*write)(int fd, const void *buffer, size_t size, uint64_t offset); /* may be short */
+    int (*sync)(int fd);
+    int64_t (*size)(int fd);
+    int (*resize)(int fd, uint64_t size);
+    int (*publish)(const char *from, const char *to); /* renames; -EEXIST if `to` is there */
+    int (*remove)(const char *path);
+    int (*sync_folder)(const char *path); /* of the folder that holds `path` */
+    char *(*resolve)(const char *path);   /* see io_resolve() */
+    uint64_t (*random)(void);
+    /* Starts the requests and returns a token for finish(), which sets their results. Either may
+     * leave any of them undone or short: read() and write() then do the rest. Both may be NULL. */
+    void *(*start)(int fd, enum io_direction direction, struct io_request *requests, size_t count);
+    void (*finish)(void *token);
+};
+
+extern const struct io_system io_linux;
+
+/* For tests: all later calls go to `system`. Only while no other thread is in the library. */
+void io_use_system(const struct io_system *system);
+
+struct io_counters {
+    _Atomic uint64_t reads, bytes_read, writes, bytes_written, syncs;
+};
+
+/* Any thread may use an open file. Errors name its path and the errno: DT_ERR_FULL for a full disk,
+ * quota or size limit, and otherwise DT_ERR_IO. */
+struct io_file {
+    int fd;
+    size_t alignment; /* of direct transfers; 1 through the page cache */
+    bool direct;
+    char *path;
+    struct io_counters *counters; /* the owner's, which outlive the file */
+};
+
+/* DT_NOT_FOUND: it is missing. DT_DUPLICATE: with IO_EXCLUSIVE, it is there. */
+dt_status io_open(const char *path, unsigned flags, struct io_counters *counters,
+                  struct io_file **file);
+void io_close(struct io_file *file); /* NULL is allowed */
+
+/* Holds until the file is closed. DT_ERR_BUSY: another handle's lock is in the way. */
+dt_status io_lock(struct io_file *file, bool exclusive);
+
+/* DT_ERR_CORRUPT: the file ends first. */
+dt_status io_read(struct io_file *file, void *buffer, size_t size, uint64_t offset);
+dt_status io_write(struct io_file *file, const void *buffer, size_t size, uint64_t offset);
+
+/* After a failure the unsynced writes may be gone, and a second sync proves nothing. */
+dt_status io_sync(struct io_file *file);
+dt_status io_size(struct io_file *file, uint64_t *size);
+dt_status io_resize(struct io_file *file, uint64_t size);
+
+/* Transfers that are in flight together. The requests and their buffers must live from io_start()
+ * until io_finish(), which the same thread must call. */
+struct io_batch {
+    struct io_file *file;
+    enum io_direction direction;
+    struct io_request *requests;
+    size_t count;
+    void *token;
+};
+
+enum { IO_BATCH_MAX = 64 };
+
+void io_start(struct io_batch *batch);
+void io_finish(struct io_batch *batch);
+
+/* The outcome of a finished request, of which `needed` bytes matter. */
+dt_status io_result(const struct io_batch *batch, const struct io_request *request, size_t needed);
+
+/* Gives the file the name `path`, durably, unless that is taken: DT_DUPLICATE. */
+dt_status io_publish(struct io_file *file, const char *path);
+
+/* A missing file is no error. Neither this nor a creation is durable before io_sync_folder(). */
+dt_status io_remove(const char *path);
+dt_status io_sync_folder(const char *path);
+
+/* `path` made absolute and free of symbolic links as far as it exists, so that the files beside it
+ * are found however it was named and wherever the process moves. The caller frees it. */
+char *io_resolve(const char *path);
+
+/* `path` followed by `suffix`. The caller frees it. */
+char *io_path_with(const char *path, const char *suffix);
+
+/* For identities and salts. It goes through the table so that a simulation replays. */
+uint64_t io_random(void);
+
+#endif
