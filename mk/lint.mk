@@ -1,0 +1,62 @@
+# Static checks. Each leaves a stamp per file, so that they run in parallel and only on changes.
+
+CLANG ?= clang
+CLANG_FORMAT ?= clang-format
+CLANG_TIDY ?= clang-tidy
+GCC ?= gcc
+GXX ?= g++
+
+LINT := build/lint
+C_FILES := $(sort $(shell find $(wildcard include src tests bench examples) -name '*.[ch]'))
+PUBLIC_HEADERS := $(filter include/%,$(C_FILES))
+SHELL_SCRIPTS := .ci/run $(filter-out %.awk,$(wildcard scripts/* tests/scripts/*))
+LINT_STAMPS := $(C_FILES:%=$(LINT)/%.format) $(PUBLIC_HEADERS:%=$(LINT)/%.alone) \
+               $(patsubst %,$(LINT)/%.code,$(filter %.c,$(C_FILES)))
+HEADER_WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wundef -Werror
+
+# Only `make bench` needs its peers, so the file for a peer that is absent cannot be compiled.
+has_its_peer = sed -n '/^.include <\(lmdb\|wiredtiger\|sqlite3\|rocksdb\)/p' $1 | \
+               $(GCC) -E -x c - >/dev/null 2>&1
+
+.PHONY: lint lint-layers lint-scripts format
+
+lint: lint-layers lint-scripts $(LINT_STAMPS) ## check format, warnings, clang-tidy and layering
+
+lint-layers: | $(AFTER_DEPS)
+	@tests/scripts/test-check-layers
+	@scripts/check-layers . $(LAYERS)
+
+lint-scripts: | $(AFTER_DEPS)
+	@shellcheck $(SHELL_SCRIPTS)
+
+$(LINT)/%.format: % .clang-format | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	@$(CLANG_FORMAT) --dry-run --Werror $<
+	@touch $@
+
+# gcc optimizes, because some of its warnings come from the optimizer.
+$(LINT)/%.code: % .clang-tidy Makefile mk/lint.mk | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	@set -e; \
+	$(if $(filter bench/%,$<),$(call has_its_peer,$<) || \
+	    { echo "  SKIP  $< (\`make deps bench\` installs its peer)"; exit; };) \
+	echo "  LINT  $<"; \
+	$(GCC) $(LANGUAGE) $(WARNINGS) -Werror -O2 -MMD -MP -MT $@ -MF $@.d -S $< -o /dev/null; \
+	$(CLANG) $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $<; \
+	$(CLANG_TIDY) --quiet $< -- $(LANGUAGE) >$@.log 2>&1 || { cat $@.log; exit 1; }; \
+	touch $@
+
+# A public header stands alone, in plain C11 and in C++11, also after the DT_ macros of libc.
+$(LINT)/include/%.alone: include/% $(PUBLIC_HEADERS) mk/lint.mk | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	@for compiler in "$(GCC) -x c -std=c11" "$(CLANG) -x c -std=c11" \
+	                 "$(GXX) -x c++ -std=c++11" "$(CLANG) -x c++ -std=c++11"; do \
+	    for before in "" "-include elf.h -include dirent.h"; do \
+	        echo '#include <$*>' | \
+	            $$compiler $(HEADER_WARNINGS) -Iinclude $$before -fsyntax-only - || exit 1; \
+	    done; \
+	done
+	@touch $@
+
+format: | $(AFTER_DEPS) ## rewrite the C files in the project's format
+	@$(CLANG_FORMAT) -i $(C_FILES)
