@@ -111,6 +111,15 @@ HOT_INLINE dt_status write_ascending(struct key_writer *writer, const dt_value *
     return FAIL(DT_ERR_INVALID, "a value has the unknown type %d", (int)value->type);
 }
 
+static void invert(uint8_t *bytes, size_t size)
+{
+    size_t at = 0;
+    for (; at + sizeof(uint64_t) <= size; at += sizeof(uint64_t))
+        store_le64(bytes + at, ~load_le64(bytes + at));
+    for (; at < size; at++)
+        bytes[at] = (uint8_t)~bytes[at];
+}
+
 static dt_status write_descending(struct key_writer *writer, const dt_value *value, unsigned depth)
 {
     write_byte(writer, CODE_DESCENDING);
@@ -118,9 +127,7 @@ static dt_status write_descending(struct key_writer *writer, const dt_value *val
     TRY(write_ascending(writer, value, depth));
     if (is_terminated(value->type))
         write_byte(writer, TERMINATOR);
-    for (uint8_t *byte = writer->data + start, *end = writer->data + writer->size; byte < end;
-         byte++)
-        *byte = (uint8_t) ~*byte;
+    invert(writer->data + start, writer->size - start);
     return DT_OK;
 }
 
