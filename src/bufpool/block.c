@@ -1,0 +1,63 @@
+#include "block.h"
+
+#include <inttypes.h>
+#include <lz4.h>
+
+bool block_ref_is_plausible(struct block_ref ref)
+{
+    enum { LZ4_BEST_RATIO = 255 };
+    return ref.stored_size > 0 && ref.stored_size <= ref.raw_size &&
+           ref.raw_size <= BLOCK_MAX_SIZE && ref.raw_size / LZ4_BEST_RATIO <= ref.stored_size &&
+           ref.offset < INT64_MAX / 2;
+}
+
+struct block_ref block_pack(dt_bytes raw, uint8_t *stored)
+{
+    assert(raw.size > 0 && raw.size <= BLOCK_MAX_SIZE);
+    /* A smaller gain than a sixteenth is not worth decompressing on every load. */
+    const int room = (int)(raw.size - raw.size / 16 - 1);
+    size_t size = (size_t)LZ4_compress_default(raw.data, (char *)stored, (int)raw.size, room);
+    if (size == 0)
+        size = (size_t)(bytes_copy(stored, raw) - stored);
+    return (struct block_ref){0, checksum_of(bytes_of(stored, size)), (uint32_t)size,
+                              (uint32_t)raw.size};
+}
+
+void block_blame(const struct io_file *file, struct block_ref ref, const char *cause)
+{
+    error_set("%s: the block at offset %" PRIu64 " (%" PRIu32 " bytes) is damaged: %s", file->path,
+              ref.offset, ref.stored_size, cause);
+}
+
+dt_status block_unpack(const struct io_file *file, struct block_ref ref, const uint8_t *stored,
+                       uint8_t *raw)
+{
+    if (checksum_of(bytes_of(stored, ref.stored_size)) != ref.checksum)
+        return BLOCK_DAMAGED(file, ref, "its checksum does not match");
+    if (ref.stored_size == ref.raw_size)
+        memcpy(raw, stored, ref.raw_size);
+    else if (LZ4_decompress_safe((const char *)stored, (char *)raw, (int)ref.stored_size,
+                                 (int)ref.raw_size) != (int)ref.raw_size)
+        return BLOCK_DAMAGED(file, ref, "it does not decompress");
+    return DT_OK;
+}
+
+struct io_request block_request(const struct io_file *file, struct block_ref ref)
+{
+    const uint64_t start = round_down(ref.offset, file->alignment);
+    const uint64_t end = round_up(ref.offset + ref.stored_size, file->alignment);
+    return (struct io_request){.size = end - start, .offset = start};
+}
+
+dt_status block_read(struct io_file *file, struct block_ref ref, uint8_t *raw)
+{
+    const struct io_request request = block_request(file, ref);
+    uint8_t *pages = memory_aligned(IO_PAGE, request.size);
+    if (!pages)
+        return DT_ERR_NOMEM;
+    dt_status status = io_read(file, pages, request.size, request.offset);
+    if (status == DT_OK)
+        status = block_unpack(file, ref, pages + (ref.offset - request.offset), raw);
+    memory_free(pages);
+    return status;
+}

@@ -1,0 +1,290 @@
+/* Misses: one load for a block, however many threads want it. */
+#include "cache.h"
+
+/* A thread that waits for another's load. It lives on the waiter's stack. */
+struct waiter {
+    struct waiter *next;
+    bool done;
+    const struct frame *frame;
+    struct saved_error error; /* if there is no frame */
+};
+
+/* A block that is being read. It lives on the loader's stack. */
+struct load {
+    struct load *next;
+    struct block_ref ref;
+    frame_prepare *prepare;
+    struct waiter *waiters;
+    size_t position; /* in the caller's arrays */
+    size_t request;  /* the read that covers it */
+};
+
+struct pool {
+    struct bufpool shared;
+    pthread_mutex_t mutex; /* guards all that follows; never held across I/O */
+    pthread_cond_t loaded;
+    struct load *loads;
+    struct cache cache;
+    uint64_t misses;
+};
+
+static struct pool *pool_of(struct bufpool *shared)
+{
+    return (struct pool *)shared;
+}
+
+dt_status bufpool_create(struct io_file *file, size_t budget_bytes, struct bufpool **pool)
+{
+    struct pool *created = memory_aligned(CACHE_LINE, sizeof *created);
+    if (!created)
+        return DT_ERR_NOMEM;
+    memset(created, 0, sizeof *created);
+    created->shared.file = file;
+    if (cache_init(&created->cache, &created->shared, budget_bytes) != DT_OK) {
+        memory_free(created);
+        return DT_ERR_NOMEM;
+    }
+    pthread_mutex_init(&created->mutex, NULL);
+    pthread_cond_init(&created->loaded, NULL);
+    *pool = &created->shared;
+    return DT_OK;
+}
+
+void bufpool_destroy(struct bufpool *pool)
+{
+    if (!pool)
+        return;
+    struct pool *self = pool_of(pool);
+    cache_destroy(&self->cache);
+    pthread_mutex_destroy(&self->mutex);
+    pthread_cond_destroy(&self->loaded);
+    memory_free(self);
+}
+
+struct bufpool_stats bufpool_stats(struct bufpool *pool)
+{
+    struct pool *self = pool_of(pool);
+    pthread_mutex_lock(&self->mutex);
+    const struct bufpool_stats stats = {counter_read(&pool->hits), self->misses,
+                                        cache_bytes(&self->cache)};
+    pthread_mutex_unlock(&self->mutex);
+    return stats;
+}
+
+size_t bufpool_read_ahead_bytes(struct bufpool *pool)
+{
+    struct pool *self = pool_of(pool);
+    pthread_mutex_lock(&self->mutex);
+    const bool congested = cache_is_congested(&self->cache);
+    pthread_mutex_unlock(&self->mutex);
+    return congested ? 0 : self->cache.budget_bytes / SCAN_SHARE / 2;
+}
+
+struct frame *frame_alloc(struct block_ref ref)
+{
+    struct frame *frame = memory_alloc(frame_size(ref.raw_size));
+    if (frame) {
+        memset(frame, 0, sizeof *frame);
+        frame->checksum = ref.checksum;
+        frame->offset = ref.offset;
+        frame->raw_size = ref.raw_size;
+        memset(frame->bytes + ref.raw_size, 0, FRAME_PADDING);
+    }
+    return frame;
+}
+
+/* Prepares a frame and puts a copy in the cache, unless an equal one got there first. */
+static dt_status admit(struct pool *pool, struct block_ref ref, struct frame *frame,
+                       frame_prepare *prepare, enum block_use use, const struct frame **cached)
+{
+    frame->prepared = prepare != NULL;
+    const char *fault = prepare ? prepare(frame) : NULL;
+    if (fault)
+        return BLOCK_DAMAGED(pool->shared.file, ref, fault);
+    pthread_mutex_lock(&pool->mutex);
+    *cached = frame_find(&pool->shared, ref, frame->prepared);
+    if (!*cached)
+        *cached = cache_add(&pool->cache, frame, use);
+    pthread_mutex_unlock(&pool->mutex);
+    return *cached ? DT_OK : DT_ERR_NOMEM;
+}
+
+void bufpool_offer(struct bufpool *pool, struct block_ref ref, const uint8_t *raw,
+                   frame_prepare *prepare, enum block_use use)
+{
+    struct frame *frame = bufpool_read_ahead_bytes(pool) ? frame_alloc(ref) : NULL;
+    if (!frame)
+        return;
+    memcpy(frame->bytes, raw, ref.raw_size);
+    const struct frame *cached;
+    const dt_status status = admit(pool_of(pool), ref, frame, prepare, use, &cached);
+    assert(status != DT_ERR_CORRUPT);
+    (void)status;
+    memory_free(frame);
+}
+
+void bufpool_forget(struct bufpool *pool, struct block_ref ref)
+{
+    struct pool *self = pool_of(pool);
+    pthread_mutex_lock(&self->mutex);
+    struct frame *frame = frame_find(pool, ref, true);
+    if (frame || (frame = frame_find(pool, ref, false)))
+        cache_remove(&self->cache, frame);
+    pthread_mutex_unlock(&self->mutex);
+}
+
+static struct load *find_load(const struct pool *pool, struct block_ref ref, frame_prepare *prepare)
+{
+    for (struct load *load = pool->loads; load; load = load->next)
+        if (load->ref.offset == ref.offset && load->ref.checksum == ref.checksum &&
+            load->ref.raw_size == ref.raw_size && load->prepare == prepare)
+            return load;
+    return NULL;
+}
+
+/* Hands a load's outcome to its waiters. Their sections began before the frame was cached. */
+static void end_load(struct pool *pool, struct load *load, const struct frame *frame,
+                     dt_status status)
+{
+    pthread_mutex_lock(&pool->mutex);
+    struct load **link = &pool->loads;
+    while (*link != load)
+        link = &(*link)->next;
+    *link = load->next;
+    for (struct waiter *waiter = load->waiters; waiter; waiter = waiter->next) {
+        waiter->done = true;
+        waiter->frame = frame;
+        error_save(&waiter->error, status);
+    }
+    if (load->waiters)
+        pthread_cond_broadcast(&pool->loaded);
+    pool->misses += status == DT_OK;
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+static int by_offset(const void *a, const void *b)
+{
+    return compare_u64((*(struct load *const *)a)->ref.offset,
+                       (*(struct load *const *)b)->ref.offset);
+}
+
+/* Turns loads into as few reads as will do, all into one buffer, which it returns. */
+static uint8_t *plan_reads(struct io_batch *batch, struct load *loads, size_t count)
+{
+    enum { LARGEST_READ = 128 << 10 }; /* several of this size keep a disk busier than one */
+    struct load *sorted[IO_BATCH_MAX];
+    for (size_t i = 0; i < count; i++)
+        sorted[i] = &loads[i];
+    qsort(sorted, count, sizeof(struct load *), by_offset);
+    for (size_t i = 0; i < count; i++) {
+        const struct io_request next = block_request(batch->file, sorted[i]->ref);
+        struct io_request *last = batch->count ? &batch->requests[batch->count - 1] : NULL;
+        if (last && next.offset <= last->offset + last->size && last->size < LARGEST_READ)
+            last->size = max_size(last->size, next.offset + next.size - last->offset);
+        else
+            batch->requests[batch->count++] = next;
+        sorted[i]->request = batch->count - 1;
+    }
+    size_t total = 0;
+    for (size_t i = 0; i < batch->count; i++)
+        total += batch->requests[i].size;
+    uint8_t *pages = memory_aligned(IO_PAGE, total);
+    for (size_t i = 0, at = 0; pages && i < batch->count; at += batch->requests[i++].size)
+        batch->requests[i].buffer = pages + at;
+    return pages;
+}
+
+static dt_status decode(struct pool *pool, const struct io_batch *batch, const struct load *load,
+                        enum block_use use, const struct frame **cached)
+{
+    const struct io_request *request = &batch->requests[load->request];
+    const size_t start = load->ref.offset - request->offset;
+    struct frame *frame = frame_alloc(load->ref);
+    if (!frame)
+        return DT_ERR_NOMEM;
+    dt_status status = io_result(batch, request, start + load->ref.stored_size);
+    if (status == DT_OK)
+        status = block_unpack(batch->file, load->ref, (const uint8_t *)request->buffer + start,
+                              frame->bytes);
+    else if (request->error && request->size > block_request(batch->file, load->ref).size)
+        status = block_read(batch->file, load->ref, frame->bytes); /* a neighbour may be at fault */
+    if (status == DT_OK)
+        status = admit(pool, load->ref, frame, load->prepare, use, cached);
+    memory_free(frame);
+    return status;
+}
+
+/* Returns the status of loads[0]. */
+static dt_status run_loads(struct pool *pool, struct load *loads, size_t count, enum block_use use,
+                           const struct frame **frames)
+{
+    struct io_request requests[IO_BATCH_MAX];
+    struct io_batch batch = {pool->shared.file, IO_READING, requests, 0, NULL};
+    uint8_t *pages = plan_reads(&batch, loads, count);
+    if (pages) {
+        io_start(&batch);
+        io_finish(&batch);
+    }
+    struct saved_error first = {DT_OK, ""};
+    for (size_t i = 0; i < count; i++) {
+        const struct frame **frame = &frames[loads[i].position];
+        const dt_status status = pages ? decode(pool, &batch, &loads[i], use, frame) : DT_ERR_NOMEM;
+        if (i == 0 && status != DT_OK)
+            error_save(&first, status);
+        end_load(pool, &loads[i], *frame, status);
+    }
+    memory_free(pages);
+    return first.status == DT_OK ? DT_OK : error_restore(&first);
+}
+
+static dt_status await(struct pool *pool, const struct waiter *waiter, const struct frame **frame)
+{
+    pthread_mutex_lock(&pool->mutex);
+    while (!waiter->done)
+        pthread_cond_wait(&pool->loaded, &pool->mutex);
+    pthread_mutex_unlock(&pool->mutex);
+    *frame = waiter->frame;
+    return *frame ? DT_OK : error_restore(&waiter->error);
+}
+
+static bool fits_a_frame(struct block_ref ref)
+{
+    return block_ref_is_plausible(ref) && ref.raw_size <= FRAME_MAX_RAW_SIZE;
+}
+
+dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, size_t count,
+                       frame_prepare *prepare, enum block_use use, const struct frame **frames)
+{
+    assert(count >= 1 && count <= IO_BATCH_MAX);
+    struct pool *pool = pool_of(reader.pool);
+    if (!fits_a_frame(refs[0]))
+        return BLOCK_DAMAGED(reader.pool->file, refs[0], "the pointer to it is impossible");
+
+    struct load loads[IO_BATCH_MAX];
+    size_t load_count = 0;
+    struct waiter waiter;
+    bool waiting = false;
+    pthread_mutex_lock(&pool->mutex);
+    for (size_t i = 0; i < count; i++) {
+        frames[i] = bufpool_hit(reader, refs[i], prepare, use);
+        if (frames[i] || !fits_a_frame(refs[i]))
+            continue;
+        struct load *running = find_load(pool, refs[i], prepare);
+        if (!running) {
+            loads[load_count] = (struct load){pool->loads, refs[i], prepare, NULL, i, 0};
+            pool->loads = &loads[load_count++];
+        } else if (i == 0) {
+            waiter.next = running->waiters;
+            waiter.done = false;
+            running->waiters = &waiter;
+            waiting = true;
+        }
+    }
+    pthread_mutex_unlock(&pool->mutex);
+
+    /* Our own loads end before we wait, so no two threads wait for each other. */
+    const dt_status status = load_count ? run_loads(pool, loads, load_count, use, frames) : DT_OK;
+    if (waiting)
+        return await(pool, &waiter, &frames[0]);
+    return frames[0] ? DT_OK : status;
+}

@@ -1,0 +1,146 @@
+/* The front of src/bufpool: a bounded, read-only cache of checked and decompressed blocks.
+ *
+ * 1. Nothing is pinned. A frame stays readable until the section in which it was found ends.
+ * 2. A frame is known by its offset and its checksum together. When an address is reused, even
+ *    while a read of it is in flight, the new pointer cannot find the old bytes.
+ * 3. A frame never changes and holds no pointers, so the pool may move it by copying. */
+#ifndef BUFPOOL_BUFPOOL_H
+#define BUFPOOL_BUFPOOL_H
+
+#include "block.h"
+
+enum {
+    FRAME_VIEW_SIZE = 360,       /* room before the bytes for what `prepare` works out */
+    FRAME_PADDING = 32,          /* readable bytes after them */
+    FRAME_MAX_RAW_SIZE = 0xfc00, /* larger blocks go through block_read() */
+};
+
+struct frame {
+    uint64_t checksum, offset;
+    uint32_t raw_size;
+    atomic_bool referenced; /* wanted again since it was last moved */
+    bool prepared;
+    bool live; /* in the table; under the pool's mutex */
+    alignas(8) uint8_t view[FRAME_VIEW_SIZE];
+    uint8_t bytes[];
+};
+
+/* Validates a frame's layout and fills its view, once, before anyone else sees it. Returns what is
+ * wrong, or NULL. */
+typedef const char *frame_prepare(struct frame *frame);
+
+/* How a block is wanted. What only scans have asked for is the first to go, so that a scan of any
+ * length leaves the rest of the pool alone. */
+enum block_use { USE_LOOKUP, USE_SCAN };
+
+struct frame_table {
+    size_t mask;
+    struct frame_table *older;
+    _Atomic uintptr_t slots[]; /* a frame's address; its low bits repeat some of its checksum */
+};
+
+/* What a hit touches. The rest of the pool is private. */
+struct bufpool {
+    _Atomic(struct frame_table *) table;
+    struct io_file *file;
+    alignas(CACHE_LINE) struct counter hits;
+};
+
+/* A thread's way into a pool for the length of one section. */
+struct pool_reader {
+    struct bufpool *pool;
+    struct section *section;
+};
+
+struct bufpool_stats {
+    uint64_t hits, misses, bytes;
+};
+
+dt_status bufpool_create(struct io_file *file, size_t budget_bytes, struct bufpool **pool);
+void bufpool_destroy(struct bufpool *pool); /* NULL is allowed */
+struct bufpool_stats bufpool_stats(struct bufpool *pool);
+
+enum { FRAME_TAG_MASK = CACHE_LINE - 1 };
+
+static inline uintptr_t frame_tag(uint64_t checksum)
+{
+    return checksum >> 58;
+}
+
+/* Where the block most likely is, or NULL, without touching the frame: for prefetching. */
+HOT_INLINE const void *bufpool_guess(const struct bufpool *pool, uint64_t checksum)
+{
+    const struct frame_table *table = atomic_load_explicit(&pool->table, memory_order_acquire);
+    for (size_t at = checksum;; at++) {
+        const uintptr_t slot =
+            atomic_load_explicit(&table->slots[at & table->mask], memory_order_relaxed);
+        if (slot == 0 || (slot & FRAME_TAG_MASK) == frame_tag(checksum))
+            return (const void *)(slot & ~(uintptr_t)FRAME_TAG_MASK);
+    }
+}
+
+/* The frame, or NULL. Without the pool's mutex it can miss one that is being moved. */
+HOT_INLINE struct frame *frame_find(const struct bufpool *pool, struct block_ref ref, bool prepared)
+{
+    const struct frame_table *table = atomic_load(&pool->table);
+    for (size_t at = ref.checksum;; at++) {
+        const uintptr_t slot = atomic_load(&table->slots[at & table->mask]);
+        struct frame *frame = (struct frame *)(slot & ~(uintptr_t)FRAME_TAG_MASK);
+        if (!frame)
+            return NULL;
+        if (likely((slot & FRAME_TAG_MASK) == frame_tag(ref.checksum) &&
+                   frame->checksum == ref.checksum && frame->offset == ref.offset &&
+                   frame->raw_size == ref.raw_size && frame->prepared == prepared))
+            return frame;
+    }
+}
+
+/* A hit, which takes no lock, or NULL. */
+HOT_INLINE const struct frame *bufpool_hit(struct pool_reader reader, struct block_ref ref,
+                                           frame_prepare *prepare, enum block_use use)
+{
+    struct frame *frame = frame_find(reader.pool, ref, prepare != NULL);
+    if (unlikely(!frame))
+        return NULL;
+    if (use == USE_LOOKUP && !atomic_load_explicit(&frame->referenced, memory_order_relaxed))
+        atomic_store_explicit(&frame->referenced, true, memory_order_relaxed);
+    counter_add(&reader.pool->hits, reader.section, 1);
+    return frame;
+}
+
+/* Loads up to IO_BATCH_MAX blocks with their reads in flight together; `prepare` may be NULL.
+ * Concurrent misses on one block share one read and its outcome. The status is that of refs[0];
+ * the others are read ahead, and frames[i] is NULL if one is not to be had at once.
+ * DT_ERR_CORRUPT: the bytes do not match the pointer, or `prepare` refused them. Nothing is cached
+ * then. */
+dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, size_t count,
+                       frame_prepare *prepare, enum block_use use, const struct frame **frames);
+
+HOT_INLINE dt_status bufpool_get(struct pool_reader reader, struct block_ref ref,
+                                 frame_prepare *prepare, enum block_use use,
+                                 const struct frame **frame)
+{
+    *frame = bufpool_hit(reader, ref, prepare, use);
+    return likely(*frame) ? DT_OK : bufpool_load(reader, &ref, 1, prepare, use, frame);
+}
+
+/* How many raw bytes a scan may read ahead without pushing out what it read before. */
+size_t bufpool_read_ahead_bytes(struct bufpool *pool);
+
+/* Caches a block that a checkpoint has just made, if there is memory for it, so that the new root
+ * is as warm as the old one. */
+void bufpool_offer(struct bufpool *pool, struct block_ref ref, const uint8_t *raw,
+                   frame_prepare *prepare, enum block_use use);
+
+/* Lets go of a block that the newest root no longer has. It only saves memory. */
+void bufpool_forget(struct bufpool *pool, struct block_ref ref);
+
+/* Memory for a frame outside the pool, with its header filled in. The caller frees it. */
+struct frame *frame_alloc(struct block_ref ref);
+
+static inline size_t frame_size(size_t raw_size)
+{
+    return round_up(sizeof(struct frame) + raw_size + FRAME_PADDING, CACHE_LINE);
+}
+
+#endif

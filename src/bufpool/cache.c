@@ -1,0 +1,235 @@
+#include "cache.h"
+
+/* Frames follow in the next cache line. */
+struct segment {
+    struct segment *next;
+    size_t size, used;
+    uint64_t retired_at; /* the epoch */
+};
+
+enum {
+    SEGMENT_SIZE = (256 << 10) - CACHE_LINE, /* eight fill a huge page */
+    SMALL_POOL = 16 * (256 << 10),           /* below this each frame is a segment of its own */
+    FIRST_SLOTS = 256,
+    PATIENCE = 16, /* segments that one addition recycles before it stops sparing frames */
+};
+
+static struct frame *frame_at(uintptr_t slot)
+{
+    return (struct frame *)(slot & ~(uintptr_t)FRAME_TAG_MASK);
+}
+
+static uintptr_t slot_for(const struct frame *frame)
+{
+    return (uintptr_t)frame | frame_tag(frame->checksum);
+}
+
+/* The slot that holds `content`, which is 0 to find a free one. */
+static size_t table_position(const struct frame_table *table, uint64_t checksum, uintptr_t content)
+{
+    size_t at = checksum & table->mask;
+    while (table->slots[at] != content)
+        at = (at + 1) & table->mask;
+    return at;
+}
+
+/* Readers may still be in the older tables, which stay: together they are smaller than this one. */
+static dt_status table_grow(struct bufpool *pool)
+{
+    struct frame_table *older = pool->table;
+    const size_t count = older ? 2 * (older->mask + 1) : FIRST_SLOTS;
+    struct frame_table *table = memory_zeroed(1, sizeof *table + count * sizeof table->slots[0]);
+    if (!table)
+        return DT_ERR_NOMEM;
+    table->mask = count - 1;
+    table->older = older;
+    for (size_t at = 0; older && at <= older->mask; at++) {
+        const uintptr_t slot = older->slots[at];
+        if (slot)
+            table->slots[table_position(table, frame_at(slot)->checksum, 0)] = slot;
+    }
+    pool->table = table;
+    return DT_OK;
+}
+
+void cache_remove(struct cache *cache, struct frame *frame)
+{
+    struct frame_table *table = cache->pool->table;
+    size_t hole = table_position(table, frame->checksum, slot_for(frame));
+    /* Later frames of the run move up, unless that would put them before their own first slot. */
+    for (size_t at = hole + 1; table->slots[at & table->mask]; at++) {
+        const uintptr_t slot = table->slots[at & table->mask];
+        if (((at - frame_at(slot)->checksum) & table->mask) >= at - hole) {
+            table->slots[hole & table->mask] = slot;
+            hole = at;
+        }
+    }
+    table->slots[hole & table->mask] = 0;
+    frame->live = false;
+    cache->frame_count--;
+    cache->live_bytes -= frame_size(frame->raw_size);
+}
+
+static void queue_push(struct segment_queue *queue, struct segment *segment)
+{
+    segment->next = NULL;
+    *(queue->oldest ? &queue->newest->next : &queue->oldest) = segment;
+    queue->newest = segment;
+    queue->bytes += segment->size;
+}
+
+static struct segment *queue_pop(struct segment_queue *queue)
+{
+    struct segment *segment = queue->oldest;
+    queue->oldest = segment->next;
+    queue->bytes -= segment->size;
+    return segment;
+}
+
+static bool is_small(const struct cache *cache)
+{
+    return cache->budget_bytes < SMALL_POOL;
+}
+
+static void free_segment(struct cache *cache, struct segment *segment)
+{
+    if (is_small(cache))
+        memory_free(segment);
+    else
+        slab_free(&cache->slab, segment);
+}
+
+static void free_retired(struct cache *cache)
+{
+    const uint64_t oldest_reader = cache->retired.oldest ? epoch_oldest() : 0;
+    while (cache->retired.oldest && cache->retired.oldest->retired_at < oldest_reader)
+        free_segment(cache, queue_pop(&cache->retired));
+}
+
+bool cache_is_congested(struct cache *cache)
+{
+    free_retired(cache);
+    return cache->retired.bytes > cache->budget_bytes / 16 + 2 * (size_t)SEGMENT_SIZE;
+}
+
+/* The size of the segment that `size` more bytes would add to the queue, or 0 if they fit. */
+static size_t growth_for(const struct cache *cache, enum block_use use, size_t size)
+{
+    const struct segment_queue *queue = &cache->queues[use];
+    if (queue->oldest && queue->newest->used + size <= queue->newest->size)
+        return 0;
+    return is_small(cache) ? CACHE_LINE + size : SEGMENT_SIZE;
+}
+
+/* Copies the frame to the back of a queue, whatever the budget says. */
+static struct frame *append(struct cache *cache, const struct frame *frame, enum block_use use)
+{
+    const size_t size = frame_size(frame->raw_size);
+    const size_t growth = growth_for(cache, use, size);
+    if (growth) {
+        free_retired(cache);
+        struct segment *added =
+            is_small(cache) ? memory_aligned(CACHE_LINE, growth) : slab_alloc(&cache->slab);
+        if (!added)
+            return NULL;
+        *added = (struct segment){.size = growth, .used = CACHE_LINE};
+        queue_push(&cache->queues[use], added);
+    }
+    struct segment *segment = cache->queues[use].newest;
+    struct frame *copy = (struct frame *)((uint8_t *)segment + segment->used);
+    segment->used += size;
+    copy->checksum = frame->checksum;
+    copy->offset = frame->offset;
+    copy->raw_size = frame->raw_size;
+    atomic_init(&copy->referenced, false);
+    copy->prepared = frame->prepared;
+    copy->live = true;
+    memcpy(copy->view, frame->view, FRAME_VIEW_SIZE);
+    memcpy(copy->bytes, frame->bytes, frame->raw_size + FRAME_PADDING);
+    return copy;
+}
+
+enum sparing { SPARE_NONE, SPARE_REFERENCED, SPARE_ALL };
+
+static void recycle_oldest(struct cache *cache, enum block_use use, enum sparing sparing)
+{
+    struct segment *segment = queue_pop(&cache->queues[use]);
+    for (size_t at = CACHE_LINE; at < segment->used;) {
+        struct frame *frame = (struct frame *)((uint8_t *)segment + at);
+        at += frame_size(frame->raw_size);
+        if (!frame->live)
+            continue;
+        const bool referenced = frame->referenced;
+        struct frame *copy = NULL;
+        if (sparing == SPARE_ALL || (sparing == SPARE_REFERENCED && referenced))
+            copy = append(cache, frame, referenced ? USE_LOOKUP : use);
+        if (copy) {
+            struct frame_table *table = cache->pool->table;
+            table->slots[table_position(table, frame->checksum, slot_for(frame))] = slot_for(copy);
+        } else {
+            cache_remove(cache, frame);
+        }
+    }
+    segment->retired_at = epoch_advance();
+    queue_push(&cache->retired, segment);
+}
+
+/* Forgotten frames leave holes. Closing them, a segment at a time, keeps the pool from growing to
+ * its budget, and then evicting, for data that needs a fraction of it. */
+static void close_holes(struct cache *cache, enum block_use use)
+{
+    if (cache->queues[use].oldest &&
+        cache_bytes(cache) > cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)SEGMENT_SIZE)
+        for (int i = 0; i < 2; i++)
+            if (cache->queues[use].oldest)
+                recycle_oldest(cache, use, SPARE_ALL);
+}
+
+static void make_room(struct cache *cache, enum block_use use, size_t size)
+{
+    if (growth_for(cache, use, size))
+        close_holes(cache, use);
+    for (size_t rounds = 0; cache_bytes(cache) > 0; rounds++) {
+        if (cache_bytes(cache) + growth_for(cache, use, size) <= cache->budget_bytes)
+            return;
+        const bool from_scans = cache->queues[USE_SCAN].bytes > cache->budget_bytes / SCAN_SHARE ||
+                                cache->queues[USE_LOOKUP].bytes == 0;
+        recycle_oldest(cache, from_scans ? USE_SCAN : USE_LOOKUP,
+                       rounds < PATIENCE ? SPARE_REFERENCED : SPARE_NONE);
+    }
+}
+
+struct frame *cache_add(struct cache *cache, const struct frame *frame, enum block_use use)
+{
+    make_room(cache, use, frame_size(frame->raw_size));
+    if (2 * cache->frame_count > cache->pool->table->mask && table_grow(cache->pool) != DT_OK)
+        return NULL;
+    struct frame *copy = append(cache, frame, use);
+    if (!copy)
+        return NULL;
+    struct frame_table *table = cache->pool->table;
+    table->slots[table_position(table, copy->checksum, 0)] = slot_for(copy);
+    cache->frame_count++;
+    cache->live_bytes += frame_size(copy->raw_size);
+    return copy;
+}
+
+dt_status cache_init(struct cache *cache, struct bufpool *pool, size_t budget_bytes)
+{
+    *cache = (struct cache){
+        .pool = pool, .budget_bytes = budget_bytes, .slab = {.cell_size = SEGMENT_SIZE}};
+    return table_grow(pool);
+}
+
+void cache_destroy(struct cache *cache)
+{
+    struct segment_queue *queues[] = {&cache->queues[0], &cache->queues[1], &cache->retired};
+    for (size_t i = 0; i < COUNT_OF(queues); i++)
+        while (queues[i]->oldest)
+            free_segment(cache, queue_pop(queues[i]));
+    slab_destroy(&cache->slab);
+    for (struct frame_table *table = cache->pool->table, *older; table; table = older) {
+        older = table->older;
+        memory_free(table);
+    }
+}

@@ -1,0 +1,263 @@
+#include "arena.h"
+
+dt_status mem_arena_create(struct mem_arena **arena)
+{
+    *arena = memory_alloc(sizeof **arena);
+    if (!*arena)
+        return DT_ERR_NOMEM;
+    const size_t link = offsetof(struct mem_cell, next);
+    **arena = (struct mem_arena){
+        .references = 1,
+        .generation = 1,
+        /* The extra line spreads the nodes' headers over the processor's cache sets. */
+        .small_nodes = {.cell_size = SMALL_NODE + CACHE_LINE, .link_offset = link},
+        .large_nodes = {.cell_size = LARGE_NODE + CACHE_LINE, .link_offset = link},
+        .trees = {.cell_size = CACHE_LINE},
+    };
+    pthread_mutex_init(&(*arena)->mutex, NULL);
+    return DT_OK;
+}
+
+void mem_arena_release(struct mem_arena *arena)
+{
+    if (!arena || --arena->references > 0)
+        return;
+    for (struct mem_blob *blob = arena->newest_blob, *older; blob; blob = older) {
+        older = blob->older;
+        memory_free(blob);
+    }
+    slab_destroy(&arena->small_nodes);
+    slab_destroy(&arena->large_nodes);
+    slab_destroy(&arena->trees);
+    pthread_mutex_destroy(&arena->mutex);
+    memory_free(arena);
+}
+
+size_t mem_arena_live_bytes(const struct mem_arena *arena)
+{
+    return atomic_load_explicit(&arena->live_bytes, memory_order_relaxed);
+}
+
+size_t mem_arena_held_bytes(const struct mem_arena *arena)
+{
+    return atomic_load_explicit(&arena->held_bytes, memory_order_relaxed);
+}
+
+bool mem_arena_was_written(const struct mem_arena *arena)
+{
+    return arena->was_written;
+}
+
+/* The counters change under the mutex only, so they need no locked instruction. */
+static void add_bytes(atomic_size_t *counter, size_t bytes)
+{
+    atomic_store_explicit(counter, atomic_load_explicit(counter, memory_order_relaxed) + bytes,
+                          memory_order_relaxed);
+}
+
+static void subtract_bytes(atomic_size_t *counter, size_t bytes)
+{
+    add_bytes(counter, 0 - bytes);
+}
+
+static struct slab *slab_for(struct mem_arena *arena, size_t node_size)
+{
+    return node_size == SMALL_NODE ? &arena->small_nodes : &arena->large_nodes;
+}
+
+static void give_birth(struct mem_arena *arena, struct mem_cell *cell, size_t size)
+{
+    cell->birth = arena->generation;
+    cell->size = (uint32_t)size;
+    add_bytes(&arena->live_bytes, size);
+    atomic_store_explicit(&arena->was_written, true, memory_order_relaxed);
+}
+
+struct mem_node *arena_new_node(struct mem_arena *arena, size_t size)
+{
+    pthread_mutex_lock(&arena->mutex);
+    struct mem_node *node = slab_alloc(slab_for(arena, size));
+    if (node)
+        give_birth(arena, &node->cell, size);
+    pthread_mutex_unlock(&arena->mutex);
+    /* A stray reader that sees what is written next also sees the version that retired the node. */
+    version_fence(memory_order_release);
+    return node;
+}
+
+struct mem_blob *arena_new_blob(struct mem_arena *arena, dt_bytes value)
+{
+    struct mem_blob *blob = memory_alloc(sizeof *blob + value.size);
+    if (!blob)
+        return NULL;
+    bytes_copy(blob->bytes, value);
+    blob->cell.is_blob = true;
+    pthread_mutex_lock(&arena->mutex);
+    give_birth(arena, &blob->cell, sizeof *blob + value.size);
+    blob->newer = NULL;
+    blob->older = arena->newest_blob;
+    if (blob->older)
+        blob->older->newer = blob;
+    arena->newest_blob = blob;
+    pthread_mutex_unlock(&arena->mutex);
+    return blob;
+}
+
+static void free_cell(struct mem_arena *arena, struct mem_cell *cell)
+{
+    if (!cell->is_blob) {
+        slab_free(slab_for(arena, cell->size), cell);
+        return;
+    }
+    struct mem_blob *blob = (struct mem_blob *)cell;
+    *(blob->newer ? &blob->newer->older : &arena->newest_blob) = blob->older;
+    if (blob->older)
+        blob->older->newer = blob->newer;
+    memory_free(blob);
+}
+
+/* Leaves the cell with `mark` if that can see it, and frees it otherwise. */
+static void hand_down(struct mem_arena *arena, struct mem_cell *cell, struct mem_mark *mark)
+{
+    if (mark && cell->birth <= mark->generation) {
+        cell->next = mark->retired;
+        mark->retired = cell;
+        add_bytes(&arena->held_bytes, cell->size);
+    } else {
+        free_cell(arena, cell);
+    }
+}
+
+void arena_retire(struct mem_arena *arena, struct mem_cell *cell)
+{
+    pthread_mutex_lock(&arena->mutex);
+    subtract_bytes(&arena->live_bytes, cell->size);
+    hand_down(arena, cell, arena->newest_mark);
+    pthread_mutex_unlock(&arena->mutex);
+}
+
+dt_status mem_mark_take(struct mem_arena *arena, struct mem_mark **mark)
+{
+    struct mem_mark *taken = memory_alloc(sizeof *taken);
+    if (!taken)
+        return DT_ERR_NOMEM;
+    arena->references++;
+    pthread_mutex_lock(&arena->mutex);
+    *taken = (struct mem_mark){arena, arena->generation++, 1, arena->newest_mark, NULL, NULL};
+    if (taken->older)
+        taken->older->newer = taken;
+    arena->newest_mark = taken;
+    atomic_store_explicit(&arena->frozen_through, taken->generation, memory_order_release);
+    pthread_mutex_unlock(&arena->mutex);
+    *mark = taken;
+    return DT_OK;
+}
+
+struct mem_mark *mem_mark_retain(struct mem_mark *mark)
+{
+    if (mark)
+        mark->references++;
+    return mark;
+}
+
+void mem_mark_release(struct mem_mark *mark)
+{
+    if (!mark || --mark->references > 0)
+        return;
+    struct mem_arena *arena = mark->arena;
+    pthread_mutex_lock(&arena->mutex);
+    for (struct mem_cell *cell = mark->retired, *next; cell; cell = next) {
+        next = cell->next;
+        subtract_bytes(&arena->held_bytes, cell->size);
+        hand_down(arena, cell, mark->older);
+    }
+    if (mark->older)
+        mark->older->newer = mark->newer;
+    if (mark->newer) {
+        mark->newer->older = mark->older;
+    } else {
+        arena->newest_mark = mark->older;
+        atomic_store_explicit(&arena->frozen_through, mark->older ? mark->older->generation : 0,
+                              memory_order_release);
+    }
+    pthread_mutex_unlock(&arena->mutex);
+    memory_free(mark);
+    mem_arena_release(arena);
+}
+
+struct mem_arena *mem_mark_arena(const struct mem_mark *mark)
+{
+    return mark->arena;
+}
+
+/* What was born before the mark and retired after it was part of the trees at the mark. */
+void mem_mark_revive(struct mem_mark *mark)
+{
+    struct mem_arena *arena = mark->arena;
+    pthread_mutex_lock(&arena->mutex);
+    for (struct mem_mark *later = mark; later; later = later->newer) {
+        for (struct mem_cell **link = &later->retired; *link;) {
+            struct mem_cell *cell = *link;
+            if (cell->birth > mark->generation) {
+                link = &cell->next;
+                continue;
+            }
+            *link = cell->next;
+            subtract_bytes(&arena->held_bytes, cell->size);
+            add_bytes(&arena->live_bytes, cell->size);
+        }
+    }
+    pthread_mutex_unlock(&arena->mutex);
+}
+
+/* Retires the cells of a subtree that were born after `generation`. An older node has only older
+ * cells below it. */
+static void retire_younger(struct mem_arena *arena, struct mem_node *node, uint64_t generation)
+{
+    if (!node || node->cell.birth <= generation)
+        return;
+    for (size_t i = 0; i < node->cell.count; i++) {
+        const struct item item = node_record_item(node, i);
+        if (node->cell.level > 0) {
+            retire_younger(arena, item_pointer(&item), generation);
+        } else if (item.flags & RECORD_BLOB) {
+            struct mem_blob *blob = item_pointer(&item);
+            if (blob->cell.birth > generation)
+                arena_retire(arena, &blob->cell);
+        }
+    }
+    arena_retire(arena, &node->cell);
+}
+
+void memtree_revert(struct memtree *tree, const struct memtree *snapshot,
+                    const struct mem_mark *mark)
+{
+    retire_younger(tree->arena, tree->root, mark->generation);
+    tree->root = snapshot ? snapshot->root : NULL;
+}
+
+dt_status memtree_create(struct mem_arena *arena, enum tree_kind kind, struct memtree **tree)
+{
+    static_assert(sizeof **tree <= CACHE_LINE, "a tree fits its cell");
+    pthread_mutex_lock(&arena->mutex);
+    *tree = slab_alloc(&arena->trees);
+    pthread_mutex_unlock(&arena->mutex);
+    if (!*tree)
+        return DT_ERR_NOMEM;
+    **tree = (struct memtree){.arena = arena, .kind = kind};
+    return DT_OK;
+}
+
+void memtree_destroy(struct memtree *tree)
+{
+    struct mem_arena *arena = tree->arena;
+    retire_younger(arena, tree->root, 0);
+    pthread_mutex_lock(&arena->mutex);
+    slab_free(&arena->trees, tree);
+    pthread_mutex_unlock(&arena->mutex);
+}
+
+void memtree_freeze(const struct memtree *tree, struct memtree *snapshot)
+{
+    *snapshot = (struct memtree){0, tree->root, tree->arena, tree->kind, true};
+}

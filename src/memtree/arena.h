@@ -1,0 +1,46 @@
+/* The memory of an arena's trees, and when it can be reused.
+ *
+ * A cell is visible to the marks taken between its birth and its retirement. A retired cell waits
+ * on the list of the newest mark. When a mark goes, each of its cells passes to the mark before it
+ * if that one can see it too, and is freed otherwise. So a mark holds only what it can reach. */
+#ifndef MEMTREE_ARENA_H
+#define MEMTREE_ARENA_H
+
+#include "node.h"
+
+struct mem_mark {
+    struct mem_arena *arena;
+    uint64_t generation; /* it sees the cells born up to this one */
+    atomic_size_t references;
+    struct mem_mark *older, *newer;
+    struct mem_cell *retired;
+};
+
+struct mem_arena {
+    _Atomic uint64_t frozen_through; /* the newest mark's generation, or 0 */
+    atomic_size_t live_bytes, held_bytes;
+    atomic_size_t references;
+    atomic_bool was_written;
+    pthread_mutex_t mutex; /* guards what follows; a writer takes it only to get or retire a cell */
+    uint64_t generation;
+    struct mem_mark *newest_mark;
+    struct slab small_nodes, large_nodes, trees;
+    struct mem_blob *newest_blob;
+};
+
+/* Whether a mark may see the node, which must then be copied rather than changed. Marks come only
+ * while writers are held back, so a writer that is told "no" can rely on it. */
+static inline bool node_is_frozen(const struct mem_arena *arena, const struct mem_node *node)
+{
+    return node->cell.birth <= atomic_load_explicit(&arena->frozen_through, memory_order_acquire);
+}
+
+/* A node of SMALL_NODE or LARGE_NODE bytes, with anything in it. NULL: out of memory. */
+struct mem_node *arena_new_node(struct mem_arena *arena, size_t size);
+struct mem_blob *arena_new_blob(struct mem_arena *arena, dt_bytes value);
+
+/* For a cell that the live tree no longer reaches. A node must be unlocked, with a version that no
+ * reader noted while it was in the tree. */
+void arena_retire(struct mem_arena *arena, struct mem_cell *cell);
+
+#endif

@@ -1,0 +1,106 @@
+/* The front of src/memtree: the concurrent in-memory B+tree. It knows nothing of disks.
+ *
+ * Trees live in an arena, which owns their memory and takes marks. A mark freezes every node that
+ * exists: from then on a writer copies a node before it changes it, so a root that was read at the
+ * mark is a snapshot for as long as the mark is held.
+ *
+ * Any number of threads may read and write a tree, and readers write nothing. The exception is a
+ * TREE_VALUES tree, whose large values are freed at once: while one thread writes it, the others
+ * must keep to its snapshots. */
+#ifndef MEMTREE_MEMTREE_H
+#define MEMTREE_MEMTREE_H
+
+#include "base/base.h"
+
+enum { MEMTREE_MAX_HEIGHT = 24 };
+
+struct mem_arena;
+struct mem_mark;
+struct mem_node;
+
+struct memtree {
+    _Atomic uint64_t version; /* locks `root`, as a node's version locks its content */
+    _Atomic(struct mem_node *) root;
+    struct mem_arena *arena;
+    enum tree_kind kind;
+    bool frozen; /* a snapshot: its readers neither wait nor check */
+};
+
+/* ---- Arenas and marks. Any thread may call, except where the writers must be held back. ---- */
+
+/* The arena starts with one reference; the last release frees it and all its trees at once. */
+dt_status mem_arena_create(struct mem_arena **arena);
+void mem_arena_release(struct mem_arena *arena); /* NULL is allowed */
+
+/* Bytes that the live trees use, and bytes that only marks keep alive. */
+size_t mem_arena_live_bytes(const struct mem_arena *arena);
+size_t mem_arena_held_bytes(const struct mem_arena *arena);
+
+/* Whether any tree of the arena has ever held an entry. */
+bool mem_arena_was_written(const struct mem_arena *arena);
+
+/* With the writers held back. The mark has one reference, and holds one to the arena. */
+dt_status mem_mark_take(struct mem_arena *arena, struct mem_mark **mark);
+struct mem_mark *mem_mark_retain(struct mem_mark *mark); /* NULL is allowed */
+void mem_mark_release(struct mem_mark *mark);            /* NULL is allowed */
+struct mem_arena *mem_mark_arena(const struct mem_mark *mark);
+
+/* Going back to a mark, with nobody else in the live trees: memtree_revert() each tree of the
+ * arena to its snapshot at the mark, or to NULL if it is younger, and then mem_mark_revive().
+ * Neither can fail. Later marks stay readable, but can no longer be gone back to. */
+void memtree_revert(struct memtree *tree, const struct memtree *snapshot,
+                    const struct mem_mark *mark);
+void mem_mark_revive(struct mem_mark *mark);
+
+/* ---- Trees ---- */
+
+dt_status memtree_create(struct mem_arena *arena, enum tree_kind kind, struct memtree **tree);
+
+/* Gives back a tree that no live reader or writer can reach. Its snapshots stay. */
+void memtree_destroy(struct memtree *tree);
+
+/* Fills in a snapshot, with the writers held back since a mark was taken. */
+void memtree_freeze(const struct memtree *tree, struct memtree *snapshot);
+
+static inline bool memtree_is_empty(const struct memtree *tree)
+{
+    return atomic_load_explicit(&tree->root, memory_order_acquire) == NULL;
+}
+
+/* The way to a place, and what was there. */
+struct mem_spot {
+    bool found;
+    struct entry entry; /* if found; its key is the one that was looked for */
+    uint64_t tree_version;
+    size_t height;
+    struct mem_step {
+        struct mem_node *node;
+        uint64_t version;
+        size_t position;
+    } path[MEMTREE_MAX_HEIGHT]; /* from the root down */
+};
+
+/* A value that is found lasts until the tree, or for a snapshot its mark, next changes. */
+void memtree_find(const struct memtree *tree, const struct place *place, struct mem_spot *spot);
+
+/* Makes the spot hold `entry`, or removes what it holds. DT_MISMATCH: another writer got there
+ * first and nothing was done; find the place again. */
+dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
+                         const struct entry *entry);
+dt_status memtree_remove_at(struct memtree *tree, const struct mem_spot *spot);
+
+/* Makes the tree hold `entry`, whatever it has for that place. */
+dt_status memtree_put(struct memtree *tree, const struct entry *entry);
+
+/* Fills the batch with the first entries of the span, or in reverse the last. It gives at least one
+ * unless it sets `last`. Each entry, and each gap, was so at some time during the call. */
+dt_status memtree_read(const struct memtree *tree, const struct span *span, bool reverse,
+                       struct batch *batch);
+
+/* About how many entries the span has, in O(log n). */
+uint64_t memtree_estimate(const struct memtree *tree, const struct span *span);
+
+/* For tests, with no writer: checks order, heads, heaps and levels. */
+bool memtree_is_sound(const struct memtree *tree);
+
+#endif

@@ -1,0 +1,107 @@
+#include "node.h"
+
+static_assert(sizeof(struct mem_node) == CACHE_LINE, "a node's header is one cache line");
+
+uint8_t *item_copy_key(const struct item *item, size_t skip, size_t end, uint8_t *to)
+{
+    const size_t split = item->prefix.size;
+    if (skip < split)
+        to = bytes_copy(to, bytes_after(bytes_of(item->prefix.data, min_size(end, split)), skip));
+    if (end > split)
+        to = bytes_copy(to, bytes_after(bytes_of(item->suffix.data, end - split),
+                                        max_size(skip, split) - split));
+    return to;
+}
+
+/* The part of the key that starts at `at` and is contiguous in memory. */
+static dt_bytes key_piece(const struct item *item, size_t at)
+{
+    return at < item->prefix.size ? bytes_after(item->prefix, at)
+                                  : bytes_after(item->suffix, at - item->prefix.size);
+}
+
+size_t items_shared(const struct item *a, const struct item *b)
+{
+    for (size_t at = 0;;) {
+        const dt_bytes left = key_piece(a, at), right = key_piece(b, at);
+        const size_t shared = bytes_shared(left, right);
+        at += shared;
+        if (shared == 0 || shared < min_size(left.size, right.size))
+            return at;
+    }
+}
+
+void node_reset(struct mem_node *node, unsigned level, const struct item *sample,
+                size_t prefix_size)
+{
+    const bool is_short = prefix_size <= HEADER_PREFIX_MAX;
+    node->cell.level = (uint8_t)level;
+    node->cell.count = 0;
+    node->garbage = 0;
+    node->heap = (uint16_t)(node->cell.size - (is_short ? 0 : prefix_size));
+    node->prefix_size = (uint16_t)prefix_size;
+    node->prefix_at = is_short ? offsetof(struct mem_node, short_prefix) : node->heap;
+    item_copy_key(sample, 0, prefix_size, (uint8_t *)node + node->prefix_at);
+}
+
+bool node_accepts(const struct mem_node *node, const struct item *item)
+{
+    return padded_compare_prefix(item->suffix, node_prefix(node)) == 0 &&
+           item_size(item) - node->prefix_size <= node_free_bytes(node);
+}
+
+static void write_content(uint8_t *record, size_t suffix_size, const struct item *item)
+{
+    store_le64(record, item->row);
+    store_le16(record + 8, (uint16_t)suffix_size);
+    store_le16(record + 10, (uint16_t)(item->value.size | item->flags));
+    bytes_copy(record + RECORD_HEADER + suffix_size, item->value);
+}
+
+void node_insert(struct mem_node *node, size_t position, const struct item *item)
+{
+    const bool keyless = node->cell.level > 0 && position == 0;
+    const size_t skip = node->prefix_size;
+    const size_t suffix_size = keyless ? 0 : item_key_size(item) - skip;
+    const size_t size = RECORD_HEADER + suffix_size + item->value.size;
+    assert(size + sizeof(uint64_t) <= node_free_bytes(node));
+
+    node->heap = (uint16_t)(node->heap - size);
+    uint8_t *record = (uint8_t *)node + node->heap;
+    write_content(record, suffix_size, item);
+    uint64_t head = 0;
+    if (suffix_size > 0 && skip >= item->prefix.size) {
+        bytes_copy(record + RECORD_HEADER, bytes_after(item->suffix, skip - item->prefix.size));
+        head = slot_head(item->suffix, skip - item->prefix.size);
+    } else if (suffix_size > 0) {
+        item_copy_key(item, skip, skip + suffix_size, record + RECORD_HEADER);
+        head = slot_head(bytes_of(record + RECORD_HEADER, suffix_size), 0);
+    }
+    if (position < node->cell.count)
+        memmove(node->slots + position + 1, node->slots + position,
+                (node->cell.count - position) * sizeof(uint64_t));
+    node->slots[position] = head | node->heap;
+    node->cell.count++;
+}
+
+void node_remove(struct mem_node *node, size_t position)
+{
+    const struct item item = node_record_item(node, position);
+    const size_t size = RECORD_HEADER + item.suffix.size + item.value.size;
+    if ((node->slots[position] & SLOT_OFFSET_MASK) == node->heap)
+        node->heap = (uint16_t)(node->heap + size);
+    else
+        node->garbage = (uint16_t)(node->garbage + size);
+    node->cell.count--;
+    memmove(node->slots + position, node->slots + position + 1,
+            (node->cell.count - position) * sizeof(uint64_t));
+}
+
+void node_overwrite(struct mem_node *node, size_t position, const struct item *item)
+{
+    const struct item old = node_record_item(node, position);
+    assert(item->value.size <= old.value.size);
+    node->garbage = (uint16_t)(node->garbage + old.value.size - item->value.size);
+    write_content((uint8_t *)node + (node->slots[position] & SLOT_OFFSET_MASK), old.suffix.size,
+                  item);
+}

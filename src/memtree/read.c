@@ -1,0 +1,249 @@
+/* Finding and scanning. See node.h for the rules that make these reads safe beside writers. */
+#include "node.h"
+
+/* The header and most slots of a node: fetched together, they cost one cache miss. */
+enum { PREFETCH_BYTES = 16 * CACHE_LINE };
+
+/* Where a cut falls in a node: the child that holds it, or in a leaf the entries below it. */
+HOT_INLINE size_t cut_position(const struct mem_node *node, bool is_leaf, enum tree_kind kind,
+                               enum cut_side side, const struct place *place, bool *exact)
+{
+    *exact = false;
+    if (side == CUT_FIRST)
+        return 0;
+    const size_t first = is_leaf ? 0 : 1;
+    if (side == CUT_LAST)
+        return max_size(node_count(node), first) - first;
+    const size_t position = node_search(node, first, kind, place, exact);
+    return is_leaf ? position + (*exact && side == CUT_AFTER) : position - !*exact;
+}
+
+/* Extends the path from `parent`, the version that guards `node`'s address, down to a leaf. False:
+ * a writer got in the way. The leaf's own version is left for the caller to check. */
+HOT_INLINE bool descend(const struct memtree *tree, const _Atomic uint64_t *parent, uint64_t noted,
+                        struct mem_node *node, enum cut_side side, const struct place *place,
+                        struct mem_spot *spot)
+{
+    for (;;) {
+        if (!version_holds(tree, parent, noted))
+            return false;
+        const uint64_t version = version_note(&node->version);
+        if (!version_holds(tree, parent, noted))
+            return false; /* the node may have left the tree before its version was noted */
+        const unsigned level = READ_ONCE(node->cell.level);
+        if (level == 0)
+            __builtin_prefetch((const uint8_t *)node + READ_ONCE(node->heap) - 16, 1);
+        const size_t position =
+            cut_position(node, level == 0, tree->kind, side, place, &spot->found);
+        if (spot->height == MEMTREE_MAX_HEIGHT)
+            return false;
+        spot->path[spot->height++] = (struct mem_step){node, version, position};
+        if (level == 0)
+            return true;
+        parent = &node->version;
+        noted = version;
+        node = node_child(node, position);
+        if (level == 1) {
+#pragma GCC unroll 16
+            for (size_t at = 0; at < PREFETCH_BYTES; at += CACHE_LINE)
+                __builtin_prefetch((const void *)((uintptr_t)node + at));
+        }
+    }
+}
+
+/* An empty tree gives a path of height 0. */
+HOT_INLINE bool descend_from_root(const struct memtree *tree, enum cut_side side,
+                                  const struct place *place, struct mem_spot *spot)
+{
+    spot->height = 0;
+    spot->found = false;
+    spot->tree_version = version_note(&tree->version);
+    struct mem_node *root = atomic_load_explicit(&tree->root, memory_order_acquire);
+    return !root || descend(tree, &tree->version, spot->tree_version, root, side, place, spot);
+}
+
+static bool step_holds(const struct memtree *tree, const struct mem_step *step)
+{
+    return version_holds(tree, &step->node->version, step->version);
+}
+
+static dt_bytes item_value(const struct item *item)
+{
+    if (likely(!(item->flags & RECORD_BLOB)))
+        return item->value;
+    const struct mem_blob *blob = item_pointer(item);
+    return bytes_of(blob->bytes, blob->cell.size - sizeof *blob);
+}
+
+HOT_INLINE struct entry entry_of(enum tree_kind kind, const struct item *item, dt_bytes key)
+{
+    return (struct entry){
+        .place = {key, item->row},
+        .value = kind == TREE_VALUES ? item_value(item) : bytes_of(NULL, 0),
+        .deleted = item->flags & RECORD_DELETED,
+        .covers_cold = item->flags & RECORD_COVERS_COLD,
+    };
+}
+
+void memtree_find(const struct memtree *tree, const struct place *place, struct mem_spot *spot)
+{
+    racing_begin();
+    for (unsigned attempts = 0;; back_off(&attempts)) {
+        if (!descend_from_root(tree, CUT_BEFORE, place, spot))
+            continue;
+        if (spot->height == 0)
+            break;
+        const struct mem_step *leaf = &spot->path[spot->height - 1];
+        if (spot->found) {
+            const struct item item = node_record_item(leaf->node, leaf->position);
+            spot->entry = entry_of(tree->kind, &item, place->key);
+        }
+        if (step_holds(tree, leaf))
+            break;
+    }
+    racing_end();
+}
+
+/* Moves the path to the next leaf in the scan's direction. DT_END: there is none. DT_MISMATCH: a
+ * writer got in the way. */
+static dt_status next_leaf(const struct memtree *tree, bool reverse, struct mem_spot *spot)
+{
+    for (spot->height--; spot->height > 0; spot->height--) {
+        struct mem_step *step = &spot->path[spot->height - 1];
+        const bool has_more =
+            reverse ? step->position > 0 : step->position + 1 < node_count(step->node);
+        if (!step_holds(tree, step))
+            return DT_MISMATCH;
+        if (!has_more)
+            continue;
+        step->position = reverse ? step->position - 1 : step->position + 1;
+        return descend(tree, &step->node->version, step->version,
+                       node_child(step->node, step->position), reverse ? CUT_LAST : CUT_FIRST, NULL,
+                       spot)
+                   ? DT_OK
+                   : DT_MISMATCH;
+    }
+    return DT_END;
+}
+
+static dt_status copy_entry(enum tree_kind kind, const struct mem_node *leaf, dt_bytes prefix,
+                            size_t position, struct batch *batch)
+{
+    const struct item item = node_record_item(leaf, position);
+    struct entry entry = entry_of(kind, &item, bytes_of(NULL, prefix.size + item.suffix.size));
+    TRY(batch_reserve(batch, entry.place.key.size + entry.value.size));
+    uint8_t *to = batch->bytes.data + batch->bytes.size;
+    entry.place.key.data = to;
+    to = bytes_copy(bytes_copy(to, prefix), item.suffix);
+    if (kind == TREE_VALUES) {
+        const dt_bytes value = entry.value;
+        entry.value.data = to;
+        to = bytes_copy(to, value);
+    }
+    batch->bytes.size = (size_t)(to - batch->bytes.data);
+    batch->entries[batch->count++] = entry;
+    return DT_OK;
+}
+
+/* Appends the leaf's entries up to the cut `stop`. DT_END: that cut was reached. DT_MISMATCH: the
+ * leaf changed, and nothing was added. */
+static dt_status copy_leaf(const struct memtree *tree, const struct mem_step *step,
+                           const struct cut *stop, bool reverse, struct batch *batch)
+{
+    const struct mem_node *leaf = step->node;
+    const dt_bytes prefix = node_prefix(leaf);
+    const size_t count = node_count(leaf), count_before = batch->count;
+    bool exact;
+    const size_t end = cut_position(leaf, true, tree->kind, stop->side, &stop->place, &exact);
+    const size_t start = step->position;
+    const size_t available = reverse ? start - min_size(start, end) : end - min_size(start, end);
+    const size_t wanted = min_size(available, batch->wanted - batch->count);
+
+    for (size_t i = 0; i < wanted; i++)
+        __builtin_prefetch(node_record(leaf, reverse ? start - 1 - i : start + i) + 8);
+    size_t copied = 0;
+    for (; copied < wanted && !batch_is_full(batch); copied++)
+        TRY(copy_entry(tree->kind, leaf, prefix, reverse ? start - 1 - copied : start + copied,
+                       batch));
+    if (!step_holds(tree, step)) {
+        batch->count = count_before;
+        return DT_MISMATCH;
+    }
+    return copied == available && (reverse ? end > 0 : end < count) ? DT_END : DT_OK;
+}
+
+/* Until the batch is full (DT_OK), the span is done (DT_END) or a writer interferes. */
+static dt_status read_leaves(const struct memtree *tree, const struct span *span, bool reverse,
+                             struct batch *batch)
+{
+    const struct cut *start = reverse ? &span->high : &span->low;
+    struct mem_spot spot;
+    if (!descend_from_root(tree, start->side, &start->place, &spot))
+        return DT_MISMATCH;
+    while (spot.height > 0) {
+        TRY(copy_leaf(tree, &spot.path[spot.height - 1], reverse ? &span->low : &span->high,
+                      reverse, batch));
+        if (batch_is_full(batch))
+            return DT_OK;
+        const struct mem_step left = spot.path[spot.height - 1];
+        TRY(next_leaf(tree, reverse, &spot));
+        /* If that leaf was merged into this one meanwhile, its entries would come again. */
+        if (!step_holds(tree, &left))
+            return DT_MISMATCH;
+    }
+    return DT_END;
+}
+
+dt_status memtree_read(const struct memtree *tree, const struct span *span, bool reverse,
+                       struct batch *batch)
+{
+    dt_status status;
+    racing_begin();
+    for (unsigned attempts = 0;; back_off(&attempts)) {
+        batch_clear(batch);
+        status = read_leaves(tree, span, reverse, batch);
+        if (status != DT_MISMATCH || batch->count > 0)
+            break;
+    }
+    racing_end();
+    batch->last = status == DT_END;
+    return status < 0 ? status : DT_OK;
+}
+
+/* Counts what lies between two paths. The subtrees between them are taken to be as full as the
+ * nodes on the paths that are not at the tree's edge, where appends leave nodes part empty. */
+static bool estimate_between(const struct memtree *tree, const struct mem_spot *low,
+                             const struct mem_spot *high, uint64_t *estimate)
+{
+    double total = 0, subtree = 1;
+    for (size_t depth = low->height; depth-- > 0;) {
+        const struct mem_step *left = &low->path[depth], *right = &high->path[depth];
+        const double left_count = (double)node_count(left->node);
+        const double right_count = (double)node_count(right->node);
+        const double from = (double)left->position + (depth + 1 < low->height);
+        const double between = (left->node == right->node ? 0 : left_count) - from;
+        if (between + (double)right->position > 0)
+            total += (between + (double)right->position) * subtree;
+        const bool lopsided = left_count > 2 * right_count || right_count > 2 * left_count;
+        subtree *= !lopsided ? (left_count + right_count) / 2
+                             : (left_count > right_count ? left_count : right_count);
+        if (!step_holds(tree, left) || !step_holds(tree, right))
+            return false;
+    }
+    *estimate = (uint64_t)total;
+    return true;
+}
+
+uint64_t memtree_estimate(const struct memtree *tree, const struct span *span)
+{
+    struct mem_spot low, high;
+    uint64_t estimate = 0;
+    racing_begin();
+    for (unsigned attempts = 0;; back_off(&attempts))
+        if (descend_from_root(tree, span->low.side, &span->low.place, &low) &&
+            descend_from_root(tree, span->high.side, &span->high.place, &high) &&
+            low.height == high.height && estimate_between(tree, &low, &high, &estimate))
+            break;
+    racing_end();
+    return estimate;
+}

@@ -1,0 +1,307 @@
+/* Changing a tree. Most changes lock one leaf and are made in place.
+ *
+ * A node that is full, or frozen by a mark, is never changed: new nodes are built to stand in for
+ * it, which is in turn a change to its parent. The locks are taken on the way up, each only if its
+ * node is as the descent saw it, and nothing shows until the topmost change is made in place. So a
+ * write that loses a race or runs out of memory has changed nothing. */
+#include "rebuild.h"
+
+/* What is to happen to one node: `removed` items from `position` on give way to `items`. In an
+ * inner node, items[0] has only a child, which takes over the key at `position`. */
+struct change {
+    size_t position, removed;
+    size_t item_count;
+    struct item items[2];
+    struct mem_node *children[2]; /* what an inner node's items point at */
+};
+
+/* A change on its way up the tree. */
+struct climb {
+    struct memtree *tree;
+    const struct mem_spot *spot;
+    size_t made_count, replaced_count;
+    struct mem_node *made[2 * MEMTREE_MAX_HEIGHT + 1];
+    struct mem_node *replaced[MEMTREE_MAX_HEIGHT + 1]; /* locked */
+    uint8_t separators[2][DT_MAX_KEY_SIZE];            /* one level's, and the next one's */
+};
+
+static bool fits_in_place(const struct mem_node *node, const struct change *change)
+{
+    if (change->item_count == 0)
+        return node->cell.count > change->removed;
+    if (change->removed > 0 && node->cell.level == 0)
+        return change->items[0].value.size <= node_record_item(node, change->position).value.size;
+    return (change->removed > 0 && change->item_count == 1) ||
+           node_accepts(node, &change->items[change->item_count - 1]);
+}
+
+static void apply_in_place(struct mem_node *node, const struct change *change)
+{
+    const size_t kept = change->removed > 0 && change->item_count > 0;
+    if (kept) {
+        struct item item = change->items[0];
+        if (node->cell.level > 0)
+            item.row = node_record_item(node, change->position).row;
+        node_overwrite(node, change->position, &item);
+    }
+    for (size_t i = kept; i < change->removed; i++)
+        node_remove(node, change->position + kept);
+    for (size_t i = kept; i < change->item_count; i++)
+        node_insert(node, change->position + i, &change->items[i]);
+}
+
+/* Turns the change into the one that puts `rebuilt` in the place of a child. */
+static void pass_up(struct climb *climb, const struct rebuilt *rebuilt, struct change *change)
+{
+    change->removed = 1;
+    change->item_count = 0;
+    for (size_t i = 0; i < 2 && rebuilt->nodes[i]; i++) {
+        climb->made[climb->made_count++] = change->children[i] = rebuilt->nodes[i];
+        change->items[change->item_count++] = (struct item){
+            .suffix = rebuilt->separator.key,
+            .row = rebuilt->separator.row,
+            .value = bytes_of(&change->children[i], sizeof(struct mem_node *)),
+        };
+    }
+}
+
+/* Builds what stands in for a locked node, and leaves in `change` what its parent must do. */
+static dt_status replace(struct climb *climb, const struct mem_node *node, struct change *change)
+{
+    struct rebuilt rebuilt = {0};
+    if (fits_in_place(node, change)) {
+        rebuilt.nodes[0] = node_clone(climb->tree->arena, node);
+        if (!rebuilt.nodes[0])
+            return DT_ERR_NOMEM;
+        apply_in_place(rebuilt.nodes[0], change);
+    } else if (change->item_count > 0) {
+        if (node->cell.level > 0) {
+            const dt_bytes child = change->items[0].value;
+            change->items[0] = node_item(node, change->position);
+            change->items[0].value = child;
+        }
+        struct draft draft = {.level = node->cell.level};
+        draft_add_run(&draft, node, 0, change->position);
+        for (size_t i = 0; i < change->item_count; i++)
+            draft_add_item(&draft, &change->items[i]);
+        draft_add_run(&draft, node, change->position + change->removed, node->cell.count);
+        TRY(rebuild(climb->tree, &draft, climb->separators[node->cell.level % 2], &rebuilt));
+    }
+    pass_up(climb, &rebuilt, change);
+    return DT_OK;
+}
+
+static bool lock_to_replace(struct climb *climb, struct mem_node *node, uint64_t version)
+{
+    if (!version_lock(&node->version, version))
+        return false;
+    climb->replaced[climb->replaced_count++] = node;
+    return true;
+}
+
+static dt_status replace_root(struct climb *climb, const struct change *change)
+{
+    struct memtree *tree = climb->tree;
+    struct mem_node *root = change->item_count ? change->children[0] : NULL;
+    if (change->item_count == 2) {
+        if (climb->spot->height == MEMTREE_MAX_HEIGHT)
+            return FAIL(DT_ERR_FULL, "the overlay is too tall: checkpoint it");
+        struct draft draft = {.level = root->cell.level + 1U};
+        draft_add_item(&draft, &change->items[0]);
+        draft_add_item(&draft, &change->items[1]);
+        struct rebuilt rebuilt;
+        TRY(rebuild(tree, &draft, climb->separators[draft.level % 2], &rebuilt));
+        climb->made[climb->made_count++] = root = rebuilt.nodes[0];
+    }
+    if (!version_lock(&tree->version, climb->spot->tree_version))
+        return DT_MISMATCH;
+    atomic_store_explicit(&tree->root, root, memory_order_release);
+    version_unlock(&tree->version);
+    return DT_OK;
+}
+
+/* Carries a change to the node at `depth` up until some node can take it in place. */
+static dt_status carry(struct climb *climb, size_t depth, struct change *change)
+{
+    for (;; depth--) {
+        const struct mem_step *step = &climb->spot->path[depth];
+        struct mem_node *node = step->node;
+        if (!lock_to_replace(climb, node, step->version))
+            return DT_MISMATCH;
+        if (depth == 0 && node->cell.level > 0 && change->item_count == 1 &&
+            change->removed == node->cell.count)
+            return replace_root(climb, change); /* the root's only child takes its place */
+        if (!node_is_frozen(climb->tree->arena, node) && fits_in_place(node, change)) {
+            apply_in_place(node, change);
+            version_unlock(&climb->replaced[--climb->replaced_count]->version);
+            return DT_OK;
+        }
+        TRY(replace(climb, node, change));
+        if (depth == 0)
+            return replace_root(climb, change);
+        change->position = climb->spot->path[depth - 1].position;
+    }
+}
+
+static void climb_begin(struct climb *climb, struct memtree *tree, const struct mem_spot *spot)
+{
+    climb->tree = tree;
+    climb->spot = spot;
+    climb->made_count = climb->replaced_count = 0;
+}
+
+static dt_status climb_end(struct climb *climb, dt_status status)
+{
+    for (size_t i = 0; i < climb->replaced_count; i++) {
+        version_unlock(&climb->replaced[i]->version);
+        if (status == DT_OK)
+            arena_retire(climb->tree->arena, &climb->replaced[i]->cell);
+    }
+    for (size_t i = 0; status != DT_OK && i < climb->made_count; i++)
+        arena_retire(climb->tree->arena, &climb->made[i]->cell);
+    return status;
+}
+
+static dt_status plant(struct climb *climb, struct change *change)
+{
+    struct draft draft = {0};
+    draft_add_item(&draft, &change->items[0]);
+    struct rebuilt rebuilt;
+    TRY(rebuild(climb->tree, &draft, climb->separators[0], &rebuilt));
+    pass_up(climb, &rebuilt, change);
+    return replace_root(climb, change);
+}
+
+static dt_status change_leaf(struct memtree *tree, const struct mem_spot *spot,
+                             struct change *change)
+{
+    struct climb climb;
+    climb_begin(&climb, tree, spot);
+    if (spot->height == 0)
+        return climb_end(&climb, plant(&climb, change));
+    change->position = spot->path[spot->height - 1].position;
+    return climb_end(&climb, carry(&climb, spot->height - 1, change));
+}
+
+/* Joins the spot's leaf, less the spot's entry, with a neighbour. */
+static dt_status merge_leaves(struct climb *climb, struct mem_node *neighbour, uint64_t version,
+                              bool on_left)
+{
+    const size_t depth = climb->spot->height - 1;
+    const struct mem_step *leaf = &climb->spot->path[depth];
+    if (!lock_to_replace(climb, leaf->node, leaf->version) ||
+        !lock_to_replace(climb, neighbour, version))
+        return DT_MISMATCH;
+    struct draft draft = {0};
+    draft_add_run(&draft, neighbour, 0, on_left ? neighbour->cell.count : 0);
+    draft_add_run(&draft, leaf->node, 0, leaf->position);
+    draft_add_run(&draft, leaf->node, leaf->position + 1, leaf->node->cell.count);
+    draft_add_run(&draft, neighbour, 0, on_left ? 0 : neighbour->cell.count);
+    assert(draft_bytes(&draft, 0, draft.count) <= SMALL_NODE);
+    struct rebuilt rebuilt;
+    TRY(rebuild(climb->tree, &draft, climb->separators[0], &rebuilt));
+    struct change change = {.position = climb->spot->path[depth - 1].position - on_left};
+    pass_up(climb, &rebuilt, &change);
+    change.removed = 2;
+    return carry(climb, depth - 1, &change);
+}
+
+/* The most that a leaf's items can take in another node, where they may lose their prefix. */
+static size_t unprefixed_bytes(const struct mem_node *leaf)
+{
+    return node_used_bytes(leaf) + node_count(leaf) * leaf->prefix_size;
+}
+
+/* Removes the spot's entry by a merge, if its leaf and a neighbour have become sparse enough to
+ * share a node: that is how removals give memory back. DT_END: they have not. */
+static dt_status remove_by_merge(struct memtree *tree, const struct mem_spot *spot)
+{
+    enum { SPARSE = SMALL_NODE / 4, MERGED = SMALL_NODE * 3 / 4 };
+    const struct mem_step *leaf = &spot->path[spot->height - 1], *parent = leaf - 1;
+    const bool on_left = parent->position > 0;
+    struct mem_node *neighbour = NULL;
+    uint64_t version = 0;
+    racing_begin();
+    if (node_used_bytes(leaf->node) < SPARSE && node_count(parent->node) > 1)
+        neighbour = node_child(parent->node, on_left ? parent->position - 1 : 1);
+    bool worthwhile = neighbour && version_holds(tree, &parent->node->version, parent->version);
+    if (worthwhile) {
+        version = version_note(&neighbour->version);
+        worthwhile = version_holds(tree, &parent->node->version, parent->version) &&
+                     (unprefixed_bytes(leaf->node) + unprefixed_bytes(neighbour) <= MERGED ||
+                      (bytes_equal(node_prefix(leaf->node), node_prefix(neighbour)) &&
+                       node_used_bytes(leaf->node) + node_used_bytes(neighbour) <= MERGED));
+    }
+    racing_end();
+    if (!worthwhile)
+        return DT_END;
+    struct climb climb;
+    climb_begin(&climb, tree, spot);
+    return climb_end(&climb, merge_leaves(&climb, neighbour, version, on_left));
+}
+
+/* Only a TREE_VALUES tree has blobs, and that has one writer, so this read does not race. */
+static struct mem_blob *blob_at(const struct memtree *tree, const struct mem_spot *spot)
+{
+    if (tree->kind != TREE_VALUES || !spot->found)
+        return NULL;
+    const struct mem_step *leaf = &spot->path[spot->height - 1];
+    const struct item item = node_record_item(leaf->node, leaf->position);
+    return item.flags & RECORD_BLOB ? item_pointer(&item) : NULL;
+}
+
+static void retire_blob(const struct memtree *tree, struct mem_blob *blob)
+{
+    if (blob)
+        arena_retire(tree->arena, &blob->cell);
+}
+
+dt_status memtree_remove_at(struct memtree *tree, const struct mem_spot *spot)
+{
+    assert(spot->found && !tree->frozen);
+    struct mem_blob *old_blob = blob_at(tree, spot);
+    dt_status status = spot->height > 1 ? remove_by_merge(tree, spot) : DT_END;
+    if (status == DT_END || status == DT_ERR_NOMEM)
+        status = change_leaf(tree, spot, &(struct change){.removed = 1});
+    if (status == DT_OK)
+        retire_blob(tree, old_blob);
+    return status;
+}
+
+dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
+                         const struct entry *entry)
+{
+    assert(!tree->frozen);
+    struct change change;
+    change.removed = spot->found;
+    change.item_count = 1;
+    change.items[0] = (struct item){
+        .suffix = entry->place.key,
+        .value = entry->value,
+        .row = entry->place.row,
+        .flags =
+            (entry->deleted ? RECORD_DELETED : 0U) | (entry->covers_cold ? RECORD_COVERS_COLD : 0U),
+    };
+    struct mem_blob *old_blob = blob_at(tree, spot), *blob = NULL;
+    if (unlikely(entry->value.size > INLINE_VALUE_MAX)) {
+        blob = arena_new_blob(tree->arena, entry->value);
+        if (!blob)
+            return DT_ERR_NOMEM;
+        change.items[0].value = bytes_of(&blob, sizeof(struct mem_blob *));
+        change.items[0].flags |= RECORD_BLOB;
+    }
+    const dt_status status = change_leaf(tree, spot, &change);
+    retire_blob(tree, status == DT_OK ? old_blob : blob);
+    return status;
+}
+
+dt_status memtree_put(struct memtree *tree, const struct entry *entry)
+{
+    for (unsigned attempts = 0;; back_off(&attempts)) {
+        struct mem_spot spot;
+        memtree_find(tree, &entry->place, &spot);
+        const dt_status status = memtree_put_at(tree, &spot, entry);
+        if (status != DT_MISMATCH)
+            return status;
+    }
+}
