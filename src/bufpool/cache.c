@@ -176,19 +176,20 @@ static void recycle_oldest(struct cache *cache, enum block_use use, enum sparing
 
 /* Forgotten frames leave holes. Closing them, a segment at a time, keeps the pool from growing to
  * its budget, and then evicting, for data that needs a fraction of it. */
-static void close_holes(struct cache *cache, enum block_use use)
+static void close_holes(struct cache *cache)
 {
-    if (cache->queues[use].oldest &&
-        cache_bytes(cache) > cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)SEGMENT_SIZE)
-        for (int i = 0; i < 2; i++)
-            if (cache->queues[use].oldest)
-                recycle_oldest(cache, use, SPARE_ALL);
+    for (size_t i = 0; i < 4; i++) {
+        const enum block_use use = i % 2 ? USE_SCAN : USE_LOOKUP;
+        const size_t tolerated = cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)SEGMENT_SIZE;
+        if (cache->queues[use].oldest && cache_bytes(cache) > tolerated)
+            recycle_oldest(cache, use, SPARE_ALL);
+    }
 }
 
 static void make_room(struct cache *cache, enum block_use use, size_t size)
 {
     if (growth_for(cache, use, size))
-        close_holes(cache, use);
+        close_holes(cache);
     for (size_t rounds = 0; cache_bytes(cache) > 0; rounds++) {
         if (cache_bytes(cache) + growth_for(cache, use, size) <= cache->budget_bytes)
             return;

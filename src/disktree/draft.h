@@ -1,0 +1,59 @@
+/* A node under construction: it takes items until it is full, and then encodes itself. */
+#ifndef DISKTREE_DRAFT_H
+#define DISKTREE_DRAFT_H
+
+#include "node.h"
+
+/* What decides a node's encoded size. */
+struct draft_shape {
+    size_t count, key_count;
+    size_t key_bytes; /* of the distinct keys, whole */
+    size_t prefix_size, value_bytes;
+    bool sizes_vary;
+    dt_row_id lowest_row, highest_row;
+};
+
+/* Set `kind` and `level` and zero the rest. */
+struct node_draft {
+    enum tree_kind kind;
+    unsigned level;
+    struct draft_shape shape;
+    struct buffer keys, values;
+    struct draft_item {
+        dt_row_id row;
+        uint32_t key_at, value_at;
+        uint16_t key_size, value_size;
+        bool repeats_key;
+    } * items;
+    size_t capacity;
+};
+
+/* A leaf's value is its stored form; an inner node's is the child's pointer and count, and then its
+ * filter if it has one. DT_END: the node is full. An empty one takes anything. */
+dt_status draft_add(struct node_draft *draft, const struct place *place, dt_bytes value);
+
+static inline struct place draft_place(const struct node_draft *draft, size_t position)
+{
+    const struct draft_item *item = &draft->items[position];
+    return (struct place){{draft->keys.data + item->key_at, item->key_size}, item->row};
+}
+
+static inline dt_bytes draft_value(const struct node_draft *draft, size_t position)
+{
+    const struct draft_item *item = &draft->items[position];
+    return bytes_of(item->value_size ? draft->values.data + item->value_at : NULL,
+                    item->value_size);
+}
+
+/* Whether it has less than the given fraction of what a node can hold. */
+bool draft_is_under(const struct node_draft *draft, size_t divisor);
+
+/* Replaces `image` with the node as the file holds it, and `pointer` with what its parent holds,
+ * except for the block_ref at its start. */
+dt_status draft_encode(const struct node_draft *draft, struct buffer *image,
+                       struct buffer *pointer);
+
+void draft_clear(struct node_draft *draft);
+void draft_free(struct node_draft *draft);
+
+#endif

@@ -1,0 +1,281 @@
+/* A DiskTree node, read in place in its frame. docs/file-format.md gives the layout.
+ *
+ * A node is a row of columns. The keys lose their shared prefix, a key that repeats is stored once,
+ * and the rows are bit-packed against the smallest. An inner node is the same with separators for
+ * keys: child i holds the places from separator i up to separator i + 1, and the first child also
+ * those below.
+ *
+ * Loading a node samples the heads of 32 evenly spaced keys. A search reads those with the frame's
+ * header, and then the one stretch of each column that they point to: two cache misses. */
+#ifndef DISKTREE_NODE_H
+#define DISKTREE_NODE_H
+
+#include "filter.h"
+#include "reader.h"
+
+enum {
+    NODE_LAYOUT = 1, /* the first byte, which leaves room for others */
+    NODE_HEADER_SIZE = 20,
+    NODE_MAX_ENTRIES = 2048,
+    NODE_SAMPLES = 2 * SEARCH_WINDOW,
+    SUFFIXES_VARY = 0xffff,
+    CHILD_SIZE = BLOCK_REF_SIZE + 8, /* a pointer and the number of entries below it */
+};
+
+/* The first byte of a stored value. */
+enum value_form { VALUE_INLINE, VALUE_OVERFLOW /* a pointer to a block of its own follows */ };
+
+/* A frame's view. Columns are offsets into the frame's bytes, and 0 if the node has none. A column
+ * of starts has one 16-bit element more than it has items. */
+struct __attribute__((may_alias)) node_view {
+    dt_row_id row_base;
+    uint16_t count, key_count, prefix_size;
+    uint16_t suffix_size; /* of every key, or SUFFIXES_VARY */
+    uint16_t stride;      /* keys from one sample to the next */
+    uint16_t suffix_starts, suffixes, run_starts, rows, children, value_starts, values;
+    uint8_t kind, level, row_bits;
+    uint64_t samples[NODE_SAMPLES];       /* UINT64_MAX past the last */
+    uint16_t sample_starts[NODE_SAMPLES]; /* where their suffixes start */
+};
+
+struct child {
+    struct block_ref ref;
+    uint64_t entries;
+};
+
+/* The frame_prepare of nodes. */
+const char *node_prepare(struct frame *frame);
+
+/* Whether a node of this kind and level has a column of values: a leaf's own, or leaves' filters.
+ */
+static inline bool level_has_values(enum tree_kind kind, unsigned level)
+{
+    return level == (kind == TREE_VALUES ? 0 : 1);
+}
+
+HOT_INLINE const struct node_view *view_of(const struct frame *node)
+{
+    return (const struct node_view *)node->view;
+}
+
+/* A node must be what its parent takes it for: that also bounds every descent. */
+HOT_INLINE dt_status node_expect(const struct io_file *file, const struct frame *node,
+                                 struct block_ref ref, enum tree_kind kind, unsigned level)
+{
+    if (likely(view_of(node)->level == level && view_of(node)->kind == kind))
+        return DT_OK;
+    return BLOCK_DAMAGED(file, ref, "it is of another tree or level");
+}
+
+/* Starts loading all that node_narrow() reads. */
+HOT_INLINE void node_prefetch(const void *frame)
+{
+#pragma GCC unroll 8
+    for (size_t at = 0; at <= sizeof(struct frame); at += CACHE_LINE)
+        __builtin_prefetch((const void *)((uintptr_t)frame + at));
+}
+
+HOT_INLINE size_t node_start(const struct frame *node, size_t column, size_t index)
+{
+    return load_le16(node->bytes + column + 2 * index);
+}
+
+HOT_INLINE dt_bytes node_prefix(const struct frame *node)
+{
+    return bytes_of(node->bytes + NODE_HEADER_SIZE, view_of(node)->prefix_size);
+}
+
+HOT_INLINE size_t node_suffix_start(const struct frame *node, size_t key)
+{
+    const struct node_view *view = view_of(node);
+    return view->suffix_starts ? node_start(node, view->suffix_starts, key)
+                               : key * view->suffix_size;
+}
+
+HOT_INLINE dt_bytes node_suffix(const struct frame *node, size_t key)
+{
+    const size_t start = node_suffix_start(node, key);
+    return bytes_of(node->bytes + view_of(node)->suffixes + start,
+                    node_suffix_start(node, key + 1) - start);
+}
+
+HOT_INLINE uint64_t node_head(const struct frame *node, size_t key)
+{
+    const dt_bytes suffix = node_suffix(node, key);
+    return padded_head(suffix.data, suffix.size);
+}
+
+/* The position of a key's first entry. */
+HOT_INLINE size_t node_run_start(const struct frame *node, size_t key)
+{
+    return view_of(node)->run_starts ? node_start(node, view_of(node)->run_starts, key) : key;
+}
+
+/* The column of rows, in a form that a loop can keep in registers. */
+struct row_column {
+    const uint8_t *bits;
+    size_t width; /* 0 to 56, or 64, so that one load holds any row */
+    uint64_t mask;
+    dt_row_id base;
+};
+
+HOT_INLINE struct row_column node_rows(const struct frame *node)
+{
+    const struct node_view *view = view_of(node);
+    const uint64_t mask = view->row_bits == 64 ? UINT64_MAX : ((uint64_t)1 << view->row_bits) - 1;
+    return (struct row_column){node->bytes + view->rows, view->row_bits, mask, view->row_base};
+}
+
+HOT_INLINE dt_row_id row_at(struct row_column rows, size_t position)
+{
+    const size_t bit = position * rows.width;
+    return rows.base + (load_le64(rows.bits + bit / 8) >> bit % 8 & rows.mask);
+}
+
+HOT_INLINE dt_bytes node_value(const struct frame *node, size_t position)
+{
+    const struct node_view *view = view_of(node);
+    if (!view->values)
+        return bytes_of(NULL, 0);
+    const size_t start = node_start(node, view->value_starts, position);
+    return bytes_of(node->bytes + view->values + start,
+                    node_start(node, view->value_starts, position + 1) - start);
+}
+
+HOT_INLINE const uint8_t *node_child_bytes(const struct frame *node, size_t position)
+{
+    return node->bytes + view_of(node)->children + position * CHILD_SIZE;
+}
+
+HOT_INLINE struct child node_child(const struct frame *node, size_t position)
+{
+    const uint8_t *bytes = node_child_bytes(node, position);
+    return (struct child){block_ref_load(bytes), load_le64(bytes + BLOCK_REF_SIZE)};
+}
+
+/* Whether a stored value is in an overflow block, and if so which. */
+static inline bool value_overflows(dt_bytes stored, struct block_ref *ref)
+{
+    if (stored.size == 0 || *(const uint8_t *)stored.data != VALUE_OVERFLOW)
+        return false;
+    *ref = block_ref_load((const uint8_t *)stored.data + 1);
+    return true;
+}
+
+/* The key of the entry at `position`. */
+size_t node_key_at(const struct frame *node, size_t position);
+
+/* A place with room for its key. */
+struct place_copy {
+    struct place place;
+    uint8_t key[DT_MAX_KEY_SIZE];
+};
+
+void place_copy_set(struct place_copy *copy, const struct place *place);
+void node_copy_place(const struct frame *node, size_t position, struct place_copy *copy);
+
+/* ---- Searching, in two steps so that many searches can be interleaved ---- */
+
+/* The keys among which a search goes on. Those before are lower, and those after are higher. */
+struct stretch {
+    size_t low, high;
+    uint64_t head;
+};
+
+HOT_INLINE size_t samples_below(const struct node_view *view, uint64_t head)
+{
+    const size_t half = view->samples[SEARCH_WINDOW - 1] < head ? SEARCH_WINDOW : 0;
+    return half + search_window(view->samples + half, head);
+}
+
+HOT_INLINE struct stretch node_narrow(const struct frame *node, dt_bytes key)
+{
+    const struct node_view *view = view_of(node);
+    const int side = padded_compare_prefix(key, node_prefix(node));
+    if (unlikely(side != 0))
+        return side < 0 ? (struct stretch){0, 0, 0}
+                        : (struct stretch){view->key_count, view->key_count, 0};
+    const uint64_t head = bytes_head(key, view->prefix_size);
+    const size_t below = samples_below(view, head);
+    size_t above = below;
+    if (above < NODE_SAMPLES && view->samples[above] == head)
+        above = head == UINT64_MAX ? NODE_SAMPLES : samples_below(view, head + 1);
+    const struct stretch stretch = {below ? (below - 1) * view->stride + 1 : 0,
+                                    min_size(above * view->stride, view->key_count), head};
+    if (view->stride > 1) {
+        const uint8_t *suffixes = node->bytes + view->suffixes;
+        suffixes += view->sample_starts[below - (below > 0)];
+#pragma GCC unroll 5
+        for (size_t line = 0; line < 5; line++)
+            __builtin_prefetch(suffixes + line * CACHE_LINE);
+        if (view->suffix_starts)
+            prefetch_bytes(node->bytes + view->suffix_starts + 2 * stretch.low, 2U * view->stride);
+        if (!view->run_starts) {
+            const uint8_t *rows = node->bytes + view->rows + stretch.low * view->row_bits / 8;
+            __builtin_prefetch(rows);
+            __builtin_prefetch(rows + view->stride * view->row_bits / 8);
+        }
+    }
+    return stretch;
+}
+
+/* The first key that is not below `key`, and whether it is that key. */
+HOT_INLINE size_t node_find_key(const struct frame *node, dt_bytes key, struct stretch stretch,
+                                bool *exact)
+{
+    size_t low = stretch.low, high = stretch.high;
+    *exact = false;
+    if (low >= high)
+        return low;
+    for (size_t left = high - low; left > 1; left -= left / 2)
+        low += node_head(node, low + left / 2 - 1) < stretch.head ? left / 2 : 0;
+    /* That is nearly always the answer, so it is tried first. Equal heads take a real search. */
+    for (size_t middle = low; low < high; middle = (low + high) / 2) {
+        const int order =
+            padded_compare(key, view_of(node)->prefix_size, node_suffix(node, middle));
+        if (order == 0) {
+            *exact = true;
+            return middle;
+        }
+        if (order < 0)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+/* The first entry that is not below `place`, and whether it is that place. */
+HOT_INLINE size_t node_finish(const struct frame *node, const struct place *place,
+                              struct stretch stretch, bool *exact)
+{
+    const size_t key = node_find_key(node, place->key, stretch, exact);
+    size_t low = node_run_start(node, key);
+    if (view_of(node)->kind != TREE_PAIRS || !*exact)
+        return low;
+    const struct row_column rows = node_rows(node);
+    size_t left = node_run_start(node, key + 1) - low;
+    prefetch_bytes(rows.bits + low * rows.width / 8, min_size(left * rows.width / 8 + 8, 512));
+    for (; left > 1; left -= left / 2)
+        low += row_at(rows, low + left / 2 - 1) < place->row ? left / 2 : 0;
+    *exact = row_at(rows, low) == place->row;
+    return low + (row_at(rows, low) < place->row);
+}
+
+HOT_INLINE size_t node_search(const struct frame *node, const struct place *place, bool *exact)
+{
+    return node_finish(node, place, node_narrow(node, place->key), exact);
+}
+
+/* The child that holds `place`. */
+HOT_INLINE size_t node_route(const struct frame *node, const struct place *place)
+{
+    bool exact;
+    const size_t position = node_search(node, place, &exact);
+    return position - (!exact && position > 0);
+}
+
+/* Where a cut falls: the child that holds it, or in a leaf the number of entries below it. */
+size_t node_cut(const struct frame *node, const struct cut *cut);
+
+#endif

@@ -1,0 +1,268 @@
+/* Scans. Each call descends afresh from the root, so a cursor holds no node between calls. */
+#include "fetch.h"
+
+/* The nodes from a leaf up to the root, by level, and the position in each. */
+struct trail {
+    struct pool_reader reader;
+    const struct disktree *tree;
+    const struct disk_scan *scan;
+    const struct cut *start, *stop;
+    enum block_use use;
+    struct block_ref leaf_ref;
+    const struct frame *nodes[DISKTREE_MAX_HEIGHT];
+    size_t positions[DISKTREE_MAX_HEIGHT];
+};
+
+/* Some of a leaf's entries, in the scan's order. */
+struct slice {
+    const struct frame *leaf;
+    size_t first, count;
+    size_t step; /* 1, or -1 in modular arithmetic */
+};
+
+static dt_status fetch_child(struct trail *trail, unsigned level)
+{
+    const struct frame *parent = trail->nodes[level];
+    const size_t position = trail->positions[level];
+    const struct block_ref ref = trail->leaf_ref = node_child(parent, position).ref;
+    node_prefetch(bufpool_guess(trail->reader.pool, ref.checksum));
+    const struct frame **child = &trail->nodes[level - 1];
+    *child = bufpool_hit(trail->reader, ref, node_prepare, trail->use);
+    if (likely(*child))
+        return node_expect(trail->reader.pool->file, *child, ref, trail->tree->kind, level - 1);
+    const size_t last = node_cut(parent, trail->stop);
+    const struct read_ahead ahead = {trail->scan->reverse ? min_size(last, position)
+                                                          : max_size(last, position),
+                                     trail->scan->progress};
+    return fetch_with_siblings(trail->reader, parent, position, ahead, trail->use, child);
+}
+
+/* From the position at `level` down to the cut's place in a leaf. */
+static dt_status descend(struct trail *trail, unsigned level, const struct cut *cut)
+{
+    for (; level > 0; level--) {
+        TRY(fetch_child(trail, level));
+        trail->positions[level - 1] = node_cut(trail->nodes[level - 1], cut);
+    }
+    return DT_OK;
+}
+
+/* DT_END: the tree is empty. */
+static dt_status trail_begin(struct trail *trail, struct pool_reader reader,
+                             const struct disktree *tree, const struct disk_scan *scan)
+{
+    enum { SHORT_SCAN = 512 }; /* entries; up to here a scan is as good a reason as a lookup */
+    trail->reader = reader;
+    trail->tree = tree;
+    trail->scan = scan;
+    trail->start = scan->reverse ? &scan->span.high : &scan->span.low;
+    trail->stop = scan->reverse ? &scan->span.low : &scan->span.high;
+    trail->use = scan->progress < SHORT_SCAN ? USE_LOOKUP : USE_SCAN;
+    trail->leaf_ref = tree->root;
+    if (tree->height == 0)
+        return DT_END;
+    const unsigned top = tree->height - 1;
+    TRY(fetch_node(reader, tree->root, tree->kind, top, trail->use, &trail->nodes[top]));
+    trail->positions[top] = node_cut(trail->nodes[top], trail->start);
+    return descend(trail, top, trail->start);
+}
+
+/* DT_END: the span has no further leaf. */
+static dt_status next_leaf(struct trail *trail)
+{
+    const bool reverse = trail->scan->reverse;
+    for (unsigned level = 1; level < trail->tree->height; level++) {
+        size_t *position = &trail->positions[level];
+        if (reverse ? *position == 0 : *position + 1 == view_of(trail->nodes[level])->count)
+            continue;
+        const size_t last = node_cut(trail->nodes[level], trail->stop);
+        if (reverse ? last >= *position : last <= *position)
+            return DT_END;
+        *position = reverse ? *position - 1 : *position + 1;
+        return descend(trail, level, &(struct cut){.side = reverse ? CUT_LAST : CUT_FIRST});
+    }
+    return DT_END;
+}
+
+/* What is left of the span in the trail's leaf, and whether the span ends there. */
+static struct slice leaf_slice(const struct trail *trail, bool *ends)
+{
+    const struct frame *leaf = trail->nodes[0];
+    const size_t start = trail->positions[0], stop = node_cut(leaf, trail->stop);
+    if (trail->scan->reverse) {
+        *ends = stop > 0;
+        return (struct slice){leaf, start - 1, start - min_size(start, stop), (size_t)-1};
+    }
+    *ends = stop < view_of(leaf)->count;
+    return (struct slice){leaf, start, stop - min_size(start, stop), 1};
+}
+
+static size_t slice_last(struct slice slice)
+{
+    return slice.first + (slice.count - 1) * slice.step;
+}
+
+/* Keys are copied in fixed widths, which the frame's padding and the batch's slack allow. */
+HOT_INLINE uint8_t *copy_key(uint8_t *to, dt_bytes prefix, dt_bytes suffix)
+{
+    if (likely(prefix.size <= 16))
+        memcpy(to, prefix.data, 16);
+    else
+        bytes_copy(to, prefix);
+    to += prefix.size;
+    if (likely(suffix.size <= 32))
+        memcpy(to, suffix.data, 32);
+    else
+        memcpy(to, suffix.data, suffix.size);
+    return to + suffix.size;
+}
+
+/* The loop of every scan. `starts` is the leaf's column of them, or NULL if its keys are of one
+ * size; the callers make that, and `has_runs`, a constant. */
+HOT_INLINE uint8_t *copy_places(struct slice slice, const uint8_t *starts, bool has_runs,
+                                uint8_t *to, struct entry *entry)
+{
+    const struct frame *leaf = slice.leaf;
+    const dt_bytes prefix = node_prefix(leaf);
+    const uint8_t *suffixes = leaf->bytes + view_of(leaf)->suffixes;
+    const size_t width = view_of(leaf)->suffix_size;
+    const struct row_column rows = node_rows(leaf);
+    size_t key = node_key_at(leaf, slice.first), position = slice.first;
+    for (size_t left = slice.count; left > 0; key += slice.step) {
+        const size_t start = starts ? load_le16(starts + 2 * key) : key * width;
+        const size_t size = starts ? load_le16(starts + 2 * key + 2) - start : width;
+        const dt_bytes copy = {to, prefix.size + size};
+        to = copy_key(to, prefix, bytes_of(suffixes + start, size));
+        size_t run = 1;
+        if (has_runs)
+            run = min_size(left, slice.step == 1 ? node_run_start(leaf, key + 1) - position
+                                                 : position + 1 - node_run_start(leaf, key));
+        for (left -= run; run > 0; run--, position += slice.step)
+            *entry++ = (struct entry){.place = {copy, row_at(rows, position)}};
+    }
+    return to;
+}
+
+static dt_status copy_slice(struct slice slice, struct batch *batch)
+{
+    const struct frame *leaf = slice.leaf;
+    const struct node_view *view = view_of(leaf);
+    const size_t lowest = min_size(slice.first, slice_last(slice));
+    const size_t low = node_key_at(leaf, lowest);
+    const size_t high = node_key_at(leaf, lowest + slice.count - 1) + 1;
+    const size_t start = node_suffix_start(leaf, low), size = node_suffix_start(leaf, high) - start;
+    prefetch_bytes(leaf->bytes + view->suffixes + start, size);
+    prefetch_bytes(leaf->bytes + view->rows + lowest * view->row_bits / 8,
+                   slice.count * view->row_bits / 8);
+    TRY(batch_reserve(batch, (high - low) * view->prefix_size + size));
+
+    const uint8_t *starts = view->suffix_starts ? leaf->bytes + view->suffix_starts : NULL;
+    uint8_t *to = batch->bytes.data + batch->bytes.size;
+    struct entry *entries = batch->entries + batch->count;
+    if (view->run_starts)
+        to = copy_places(slice, starts, true, to, entries);
+    else if (starts)
+        to = copy_places(slice, starts, false, to, entries);
+    else
+        to = copy_places(slice, NULL, false, to, entries);
+    batch->bytes.size = (size_t)(to - batch->bytes.data);
+    batch->count += slice.count;
+    return DT_OK;
+}
+
+/* Gives the slice's entries, which end the batch, their values. It cuts the slice and the batch
+ * short when the batch has bytes enough. */
+static dt_status copy_values(const struct trail *trail, struct slice *slice, struct batch *batch)
+{
+    const size_t first_entry = batch->count - slice->count;
+    size_t copied = 0;
+    do {
+        const dt_bytes stored = node_value(slice->leaf, slice->first + copied * slice->step);
+        const size_t size = value_size(stored);
+        TRY(batch_reserve(batch, size));
+        uint8_t *to = batch->bytes.data + batch->bytes.size;
+        TRY(fetch_value(trail->reader, stored, trail->use, to));
+        batch->entries[first_entry + copied].value = bytes_of(to, size);
+        batch->bytes.size += size;
+    } while (++copied < slice->count && batch->bytes.size < BATCH_FULL_BYTES);
+    slice->count = copied;
+    batch->count = first_entry + copied;
+    return DT_OK;
+}
+
+static dt_status take_entries(const struct trail *trail, struct slice *slice, struct batch *batch)
+{
+    const size_t prefix_size = view_of(slice->leaf)->prefix_size;
+    slice->count = min_size(slice->count, batch->wanted - batch->count);
+    if (slice->count * prefix_size > BATCH_FULL_BYTES)
+        slice->count = BATCH_FULL_BYTES / prefix_size;
+    TRY(copy_slice(*slice, batch));
+    return trail->tree->kind == TREE_VALUES ? copy_values(trail, slice, batch) : DT_OK;
+}
+
+static dt_status take_rows(struct slice *slice, struct row_buffer *rows, struct batch *batch)
+{
+    const size_t count = slice->count = min_size(slice->count, rows->capacity - rows->count);
+    const struct row_column column = node_rows(slice->leaf);
+    dt_row_id *to = rows->rows + rows->count;
+    const size_t first = slice->first, step = slice->step;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++)
+        to[i] = row_at(column, first + i * step);
+    rows->count += count;
+    batch_clear(batch);
+    return copy_slice((struct slice){slice->leaf, slice_last(*slice), 1, 1}, batch);
+}
+
+/* `rows` is NULL to read whole entries. DT_END: the span is done. */
+static dt_status read_leaves(struct trail *trail, struct row_buffer *rows, struct batch *batch)
+{
+    enum { LEAVES_PER_CALL = 8 }; /* keeps the section short */
+    for (size_t leaves = 1;; leaves++) {
+        bool ends;
+        struct slice slice = leaf_slice(trail, &ends);
+        const size_t available = slice.count;
+        if (available > 0)
+            TRY(rows ? take_rows(&slice, rows, batch) : take_entries(trail, &slice, batch));
+        if (slice.count < available)
+            return DT_OK;
+        if (ends)
+            return DT_END;
+        if (leaves == LEAVES_PER_CALL ||
+            (rows ? rows->count == rows->capacity : batch_is_full(batch)))
+            return DT_OK;
+        TRY(next_leaf(trail));
+    }
+}
+
+static dt_status read_span(struct pool_reader reader, const struct disktree *tree,
+                           const struct disk_scan *scan, struct row_buffer *rows,
+                           struct batch *batch)
+{
+    struct trail trail;
+    batch_clear(batch);
+    dt_status status = trail_begin(&trail, reader, tree, scan);
+    if (status == DT_OK)
+        status = read_leaves(&trail, rows, batch);
+    if (status < 0)
+        return status;
+    batch->last = status == DT_END;
+    /* The next call starts from the last entry: were that not further on, the scan would circle. */
+    if (!batch->last && cut_is_below(tree->kind, trail.start,
+                                     &batch->entries[batch->count - 1].place) == scan->reverse)
+        return BLOCK_DAMAGED(reader.pool->file, trail.leaf_ref, "its keys are out of order");
+    return DT_OK;
+}
+
+dt_status disk_read(struct pool_reader reader, const struct disktree *tree,
+                    const struct disk_scan *scan, struct batch *batch)
+{
+    return read_span(reader, tree, scan, NULL, batch);
+}
+
+dt_status disk_read_rows(struct pool_reader reader, const struct disktree *tree,
+                         const struct disk_scan *scan, struct row_buffer *rows, struct batch *batch)
+{
+    rows->count = 0;
+    return read_span(reader, tree, scan, rows, batch);
+}

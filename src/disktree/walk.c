@@ -1,0 +1,192 @@
+#include "walk.h"
+
+#include "fetch.h"
+
+enum { WINDOW_SIZE = 256 << 10 };
+
+struct walk {
+    struct io_file *file;
+    const struct disk_visitor *visitor;
+    enum tree_kind kind;
+    uint64_t file_size, bytes_seen; /* blocks do not overlap, which bounds the walk */
+    struct buffer value;
+    /* Blocks that follow each other in the file are read many at a time. */
+    uint64_t last_end;
+    struct io_request window;
+    struct place_copy places[DISKTREE_MAX_HEIGHT][2]; /* by level: an item's, and its neighbour's */
+};
+
+/* A subtree as its parent describes it. */
+struct subtree {
+    struct child child;
+    unsigned level;
+    dt_bytes filter;
+    const struct place *from, *below;
+};
+
+static bool window_holds(const struct io_request *window, struct block_ref ref)
+{
+    return ref.offset >= window->offset &&
+           ref.offset + ref.stored_size <= window->offset + window->done;
+}
+
+static dt_status read_block(struct walk *walk, struct block_ref ref, uint8_t *raw)
+{
+    struct io_request *window = &walk->window;
+    if (!window_holds(window, ref) && ref.offset == walk->last_end) {
+        window->offset = round_down(ref.offset, IO_PAGE);
+        struct io_batch batch = {walk->file, IO_READING, window, 1, NULL};
+        io_start(&batch);
+        io_finish(&batch);
+    }
+    walk->last_end = ref.offset + ref.stored_size;
+    if (!window_holds(window, ref))
+        return block_read(walk->file, ref, raw);
+    return block_unpack(walk->file, ref, (uint8_t *)window->buffer + (ref.offset - window->offset),
+                        raw);
+}
+
+static dt_status announce(struct walk *walk, struct block_ref ref)
+{
+    /* A block past the end of a truncated file is reported when it is read, as other damage is. */
+    if (ref.offset + ref.stored_size <= walk->file_size &&
+        (walk->bytes_seen += ref.stored_size) > walk->file_size)
+        return BLOCK_DAMAGED(walk->file, ref, "its tree has more blocks than the file can hold");
+    return walk->visitor->block ? walk->visitor->block(walk->visitor->context, ref) : DT_OK;
+}
+
+static dt_status report(const struct walk *walk, dt_status status, const struct disk_loss *loss)
+{
+    if (!walk->visitor->damage || (status != DT_ERR_CORRUPT && status != DT_ERR_IO))
+        return status;
+    return walk->visitor->damage(walk->visitor->context, loss);
+}
+
+/* What is wrong with a node that its layout does not show, or NULL. */
+static const char *inspect(struct walk *walk, const struct frame *node,
+                           const struct subtree *subtree)
+{
+    const size_t count = view_of(node)->count;
+    const struct place *last = NULL;
+    uint64_t entries = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct place_copy *copy = &walk->places[subtree->level][i % 2];
+        node_copy_place(node, i, copy);
+        if (last ? place_compare(walk->kind, last, &copy->place) >= 0
+                 : subtree->from && place_compare(walk->kind, subtree->from, &copy->place) > 0)
+            return "its keys are out of order";
+        last = &copy->place;
+        entries += subtree->level > 0 ? node_child(node, i).entries : 1;
+        if (subtree->filter.size > 0) {
+            const uint64_t hash = filter_hash(walk->kind, last);
+            if (!filter_block_admits(filter_block(subtree->filter, hash), hash))
+                return "its filter lacks one of its keys";
+        }
+    }
+    if (last && subtree->below && place_compare(walk->kind, last, subtree->below) >= 0)
+        return "its keys reach into the next block's";
+    return entries == subtree->child.entries ? NULL : "its parent has the wrong count for it";
+}
+
+static dt_status load(struct walk *walk, const struct subtree *subtree, struct frame *node)
+{
+    const struct block_ref ref = subtree->child.ref;
+    TRY(read_block(walk, ref, node->bytes));
+    const char *fault = node_prepare(node);
+    if (!fault) {
+        TRY(node_expect(walk->file, node, ref, walk->kind, subtree->level));
+        fault = walk->visitor->entry ? inspect(walk, node, subtree) : NULL;
+    }
+    return fault ? BLOCK_DAMAGED(walk->file, ref, fault) : DT_OK;
+}
+
+static dt_status visit_entry(struct walk *walk, const struct frame *leaf, size_t position)
+{
+    const dt_bytes stored = node_value(leaf, position);
+    struct block_ref ref;
+    const bool overflows = value_overflows(stored, &ref);
+    if (overflows)
+        TRY(announce(walk, ref));
+    if (!walk->visitor->entry)
+        return DT_OK;
+    node_copy_place(leaf, position, &walk->places[0][0]);
+    struct entry entry = {.place = walk->places[0][0].place,
+                          .value = bytes_after(stored, stored.size > 0)};
+    if (overflows) {
+        buffer_truncate(&walk->value, 0);
+        uint8_t *raw = buffer_extend(&walk->value, ref.raw_size);
+        const dt_status status = raw ? read_block(walk, ref, raw) : DT_ERR_NOMEM;
+        if (status != DT_OK)
+            return report(walk, status, &(struct disk_loss){ref, 1, &entry.place, NULL, true});
+        entry.value = buffer_bytes(&walk->value);
+    }
+    return walk->visitor->entry(walk->visitor->context, &entry);
+}
+
+static dt_status visit(struct walk *walk, const struct subtree *subtree);
+
+static dt_status visit_child(struct walk *walk, const struct frame *node, size_t position,
+                             const struct subtree *parent)
+{
+    struct subtree subtree = {node_child(node, position), parent->level - 1,
+                              node_value(node, position), parent->from, parent->below};
+    struct place_copy *places = walk->places[parent->level];
+    if (position > 0) {
+        node_copy_place(node, position, &places[0]);
+        subtree.from = &places[0].place;
+    }
+    if (position + 1 < view_of(node)->count) {
+        node_copy_place(node, position + 1, &places[1]);
+        subtree.below = &places[1].place;
+    }
+    return visit(walk, &subtree);
+}
+
+static dt_status visit(struct walk *walk, const struct subtree *subtree)
+{
+    const struct block_ref ref = subtree->child.ref;
+    TRY(announce(walk, ref));
+    if (subtree->level == 0 && walk->kind != TREE_VALUES && !walk->visitor->entry)
+        return DT_OK;
+    struct frame *node = frame_alloc(ref);
+    if (!node)
+        return DT_ERR_NOMEM;
+    dt_status status = load(walk, subtree, node);
+    if (status == DT_OK) {
+        for (size_t i = 0; status == DT_OK && i < view_of(node)->count; i++)
+            status = subtree->level > 0 ? visit_child(walk, node, i, subtree)
+                                        : visit_entry(walk, node, i);
+    } else {
+        status = report(
+            walk, status,
+            &(struct disk_loss){ref, subtree->child.entries, subtree->from, subtree->below, false});
+    }
+    memory_free(node);
+    return status;
+}
+
+dt_status disk_walk(struct io_file *file, const struct disktree *tree,
+                    const struct disk_visitor *visitor)
+{
+    if (tree->height == 0)
+        return DT_OK;
+    uint64_t file_size;
+    TRY(io_size(file, &file_size));
+    struct walk *walk = memory_alloc(sizeof *walk);
+    void *window = walk ? memory_aligned(IO_PAGE, WINDOW_SIZE) : NULL;
+    dt_status status = DT_ERR_NOMEM;
+    if (window) {
+        memset(walk, 0, offsetof(struct walk, places));
+        walk->file = file;
+        walk->visitor = visitor;
+        walk->kind = tree->kind;
+        walk->file_size = file_size;
+        walk->window = (struct io_request){.buffer = window, .size = WINDOW_SIZE};
+        status = visit(walk, &(struct subtree){.child = {tree->root, tree->entries},
+                                               .level = tree->height - 1});
+        buffer_free(&walk->value);
+    }
+    memory_free(window);
+    memory_free(walk);
+    return status;
+}

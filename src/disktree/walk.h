@@ -1,0 +1,33 @@
+/* Visiting a whole DiskTree as the file holds it, whatever the pool has: to free its blocks, to
+ * check it, or to save what is left of it. */
+#ifndef DISKTREE_WALK_H
+#define DISKTREE_WALK_H
+
+#include "reader.h"
+
+/* What a damaged block took with it. */
+struct disk_loss {
+    struct block_ref block;
+    uint64_t entries;
+    const struct place *from;  /* the lowest place that it can have held; NULL at the left edge */
+    const struct place *below; /* the first that it cannot; NULL at the right edge or for a value */
+    bool is_value;             /* only the value of the entry at `from` */
+};
+
+/* Each may be NULL. Anything but DT_OK from one ends the walk with that status. */
+struct disk_visitor {
+    void *context;
+    dt_status (*block)(void *context, struct block_ref ref); /* a damaged one too */
+    /* Each entry, in order. With this, every block is read, and every order, count and filter is
+     * checked; without it, only the blocks that point to others are. */
+    dt_status (*entry)(void *context, const struct entry *entry);
+    /* A block that is damaged or unreadable, as dt_last_error() says. The walk goes on after it.
+     * Without this, damage ends the walk. */
+    dt_status (*damage)(void *context, const struct disk_loss *loss);
+};
+
+/* Runs outside any section. The tree's blocks must stay as they are meanwhile. */
+dt_status disk_walk(struct io_file *file, const struct disktree *tree,
+                    const struct disk_visitor *visitor);
+
+#endif
