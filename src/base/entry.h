@@ -45,6 +45,20 @@ struct span {
     struct cut low, high;
 };
 
+#define SPAN_ALL ((struct span){.low.side = CUT_FIRST, .high.side = CUT_LAST})
+
+/* A place with room for its key. */
+struct place_copy {
+    struct place place;
+    uint8_t key[DT_MAX_KEY_SIZE];
+};
+
+static inline void place_copy_set(struct place_copy *copy, const struct place *place)
+{
+    bytes_copy(copy->key, place->key);
+    copy->place = (struct place){{copy->key, place->key.size}, place->row};
+}
+
 static inline bool cut_is_below(enum tree_kind kind, const struct cut *cut,
                                 const struct place *place)
 {

@@ -180,7 +180,8 @@ static void close_holes(struct cache *cache)
 {
     for (size_t i = 0; i < 4; i++) {
         const enum block_use use = i % 2 ? USE_SCAN : USE_LOOKUP;
-        const size_t tolerated = cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)SEGMENT_SIZE;
+        const size_t tolerated =
+            cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)SEGMENT_SIZE;
         if (cache->queues[use].oldest && cache_bytes(cache) > tolerated)
             recycle_oldest(cache, use, SPARE_ALL);
     }

@@ -150,12 +150,6 @@ size_t node_key_at(const struct frame *node, size_t position)
     return key;
 }
 
-void place_copy_set(struct place_copy *copy, const struct place *place)
-{
-    bytes_copy(copy->key, place->key);
-    copy->place = (struct place){{copy->key, place->key.size}, place->row};
-}
-
 void node_copy_place(const struct frame *node, size_t position, struct place_copy *copy)
 {
     const uint8_t *end = bytes_copy(bytes_copy(copy->key, node_prefix(node)),

@@ -165,13 +165,6 @@ static inline bool value_overflows(dt_bytes stored, struct block_ref *ref)
 /* The key of the entry at `position`. */
 size_t node_key_at(const struct frame *node, size_t position);
 
-/* A place with room for its key. */
-struct place_copy {
-    struct place place;
-    uint8_t key[DT_MAX_KEY_SIZE];
-};
-
-void place_copy_set(struct place_copy *copy, const struct place *place);
 void node_copy_place(const struct frame *node, size_t position, struct place_copy *copy);
 
 /* ---- Searching, in two steps so that many searches can be interleaved ---- */

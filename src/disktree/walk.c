@@ -55,8 +55,9 @@ static dt_status announce(struct walk *walk, struct block_ref ref)
     return walk->visitor->block ? walk->visitor->block(walk->visitor->context, ref) : DT_OK;
 }
 
-static dt_status report(const struct walk *walk, dt_status status, const struct disk_loss *loss)
+static dt_status report(const struct walk *walk, const struct disk_loss *loss)
 {
+    const dt_status status = loss->status;
     if (!walk->visitor->damage || (status != DT_ERR_CORRUPT && status != DT_ERR_IO))
         return status;
     return walk->visitor->damage(walk->visitor->context, loss);
@@ -117,7 +118,7 @@ static dt_status visit_entry(struct walk *walk, const struct frame *leaf, size_t
         uint8_t *raw = buffer_extend(&walk->value, ref.raw_size);
         const dt_status status = raw ? read_block(walk, ref, raw) : DT_ERR_NOMEM;
         if (status != DT_OK)
-            return report(walk, status, &(struct disk_loss){ref, 1, &entry.place, NULL, true});
+            return report(walk, &(struct disk_loss){ref, status, 1, &entry.place, NULL, true});
         entry.value = buffer_bytes(&walk->value);
     }
     return walk->visitor->entry(walk->visitor->context, &entry);
@@ -157,9 +158,8 @@ static dt_status visit(struct walk *walk, const struct subtree *subtree)
             status = subtree->level > 0 ? visit_child(walk, node, i, subtree)
                                         : visit_entry(walk, node, i);
     } else {
-        status = report(
-            walk, status,
-            &(struct disk_loss){ref, subtree->child.entries, subtree->from, subtree->below, false});
+        status = report(walk, &(struct disk_loss){ref, status, subtree->child.entries,
+                                                  subtree->from, subtree->below, false});
     }
     memory_free(node);
     return status;

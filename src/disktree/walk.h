@@ -8,6 +8,7 @@
 /* What a damaged block took with it. */
 struct disk_loss {
     struct block_ref block;
+    dt_status status; /* DT_ERR_CORRUPT or DT_ERR_IO */
     uint64_t entries;
     const struct place *from;  /* the lowest place that it can have held; NULL at the left edge */
     const struct place *below; /* the first that it cannot; NULL at the right edge or for a value */

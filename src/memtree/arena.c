@@ -1,12 +1,13 @@
 #include "arena.h"
 
-dt_status mem_arena_create(struct mem_arena **arena)
+dt_status mem_arena_create(atomic_size_t *total_bytes, struct mem_arena **arena)
 {
     *arena = memory_alloc(sizeof **arena);
     if (!*arena)
         return DT_ERR_NOMEM;
     const size_t link = offsetof(struct mem_cell, next);
     **arena = (struct mem_arena){
+        .total_bytes = total_bytes,
         .references = 1,
         .generation = 1,
         /* The extra line spreads the nodes' headers over the processor's cache sets. */
@@ -26,6 +27,7 @@ void mem_arena_release(struct mem_arena *arena)
         older = blob->older;
         memory_free(blob);
     }
+    *arena->total_bytes -= arena->bytes;
     slab_destroy(&arena->small_nodes);
     slab_destroy(&arena->large_nodes);
     slab_destroy(&arena->trees);
@@ -38,26 +40,9 @@ size_t mem_arena_live_bytes(const struct mem_arena *arena)
     return atomic_load_explicit(&arena->live_bytes, memory_order_relaxed);
 }
 
-size_t mem_arena_held_bytes(const struct mem_arena *arena)
-{
-    return atomic_load_explicit(&arena->held_bytes, memory_order_relaxed);
-}
-
 bool mem_arena_was_written(const struct mem_arena *arena)
 {
     return arena->was_written;
-}
-
-/* The counters change under the mutex only, so they need no locked instruction. */
-static void add_bytes(atomic_size_t *counter, size_t bytes)
-{
-    atomic_store_explicit(counter, atomic_load_explicit(counter, memory_order_relaxed) + bytes,
-                          memory_order_relaxed);
-}
-
-static void subtract_bytes(atomic_size_t *counter, size_t bytes)
-{
-    add_bytes(counter, 0 - bytes);
 }
 
 static struct slab *slab_for(struct mem_arena *arena, size_t node_size)
@@ -69,7 +54,9 @@ static void give_birth(struct mem_arena *arena, struct mem_cell *cell, size_t si
 {
     cell->birth = arena->generation;
     cell->size = (uint32_t)size;
-    add_bytes(&arena->live_bytes, size);
+    arena->live_bytes += size;
+    arena->bytes += size;
+    *arena->total_bytes += size;
     atomic_store_explicit(&arena->was_written, true, memory_order_relaxed);
 }
 
@@ -105,6 +92,8 @@ struct mem_blob *arena_new_blob(struct mem_arena *arena, dt_bytes value)
 
 static void free_cell(struct mem_arena *arena, struct mem_cell *cell)
 {
+    arena->bytes -= cell->size;
+    *arena->total_bytes -= cell->size;
     if (!cell->is_blob) {
         slab_free(slab_for(arena, cell->size), cell);
         return;
@@ -122,7 +111,6 @@ static void hand_down(struct mem_arena *arena, struct mem_cell *cell, struct mem
     if (mark && cell->birth <= mark->generation) {
         cell->next = mark->retired;
         mark->retired = cell;
-        add_bytes(&arena->held_bytes, cell->size);
     } else {
         free_cell(arena, cell);
     }
@@ -131,7 +119,7 @@ static void hand_down(struct mem_arena *arena, struct mem_cell *cell, struct mem
 void arena_retire(struct mem_arena *arena, struct mem_cell *cell)
 {
     pthread_mutex_lock(&arena->mutex);
-    subtract_bytes(&arena->live_bytes, cell->size);
+    arena->live_bytes -= cell->size;
     hand_down(arena, cell, arena->newest_mark);
     pthread_mutex_unlock(&arena->mutex);
 }
@@ -168,7 +156,6 @@ void mem_mark_release(struct mem_mark *mark)
     pthread_mutex_lock(&arena->mutex);
     for (struct mem_cell *cell = mark->retired, *next; cell; cell = next) {
         next = cell->next;
-        subtract_bytes(&arena->held_bytes, cell->size);
         hand_down(arena, cell, mark->older);
     }
     if (mark->older)
@@ -203,8 +190,7 @@ void mem_mark_revive(struct mem_mark *mark)
                 continue;
             }
             *link = cell->next;
-            subtract_bytes(&arena->held_bytes, cell->size);
-            add_bytes(&arena->live_bytes, cell->size);
+            arena->live_bytes += cell->size;
         }
     }
     pthread_mutex_unlock(&arena->mutex);

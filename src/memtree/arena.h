@@ -18,11 +18,13 @@ struct mem_mark {
 
 struct mem_arena {
     _Atomic uint64_t frozen_through; /* the newest mark's generation, or 0 */
-    atomic_size_t live_bytes, held_bytes;
+    atomic_size_t live_bytes;
+    atomic_size_t *total_bytes;
     atomic_size_t references;
     atomic_bool was_written;
     pthread_mutex_t mutex; /* guards what follows; a writer takes it only to get or retire a cell */
     uint64_t generation;
+    size_t bytes; /* of all cells, live or kept by marks */
     struct mem_mark *newest_mark;
     struct slab small_nodes, large_nodes, trees;
     struct mem_blob *newest_blob;

@@ -28,13 +28,13 @@ struct memtree {
 
 /* ---- Arenas and marks. Any thread may call, except where the writers must be held back. ---- */
 
-/* The arena starts with one reference; the last release frees it and all its trees at once. */
-dt_status mem_arena_create(struct mem_arena **arena);
+/* The arena starts with one reference; the last release frees it and all its trees at once. It
+ * keeps `total_bytes`, which arenas may share, up to date with all that it holds. */
+dt_status mem_arena_create(atomic_size_t *total_bytes, struct mem_arena **arena);
 void mem_arena_release(struct mem_arena *arena); /* NULL is allowed */
 
-/* Bytes that the live trees use, and bytes that only marks keep alive. */
+/* Bytes that the live trees use. */
 size_t mem_arena_live_bytes(const struct mem_arena *arena);
-size_t mem_arena_held_bytes(const struct mem_arena *arena);
 
 /* Whether any tree of the arena has ever held an entry. */
 bool mem_arena_was_written(const struct mem_arena *arena);
@@ -96,6 +96,17 @@ dt_status memtree_put(struct memtree *tree, const struct entry *entry);
  * unless it sets `last`. Each entry, and each gap, was so at some time during the call. */
 dt_status memtree_read(const struct memtree *tree, const struct span *span, bool reverse,
                        struct batch *batch);
+
+/* Reads a span upwards a batch at a time, until `batch.last`. */
+struct mem_scan {
+    struct span span;
+    struct batch batch;
+    struct place_copy passed;
+};
+
+void mem_scan_begin(struct mem_scan *scan, const struct span *span);
+dt_status mem_scan_read(struct mem_scan *scan, const struct memtree *tree);
+void mem_scan_end(struct mem_scan *scan);
 
 /* About how many entries the span has, in O(log n). */
 uint64_t memtree_estimate(const struct memtree *tree, const struct span *span);

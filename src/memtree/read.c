@@ -210,6 +210,28 @@ dt_status memtree_read(const struct memtree *tree, const struct span *span, bool
     return status < 0 ? status : DT_OK;
 }
 
+void mem_scan_begin(struct mem_scan *scan, const struct span *span)
+{
+    scan->span = *span;
+    scan->batch.bytes = (struct buffer){0};
+    scan->batch.wanted = BATCH_MAX_ENTRIES;
+    batch_clear(&scan->batch);
+}
+
+dt_status mem_scan_read(struct mem_scan *scan, const struct memtree *tree)
+{
+    if (scan->batch.count > 0) {
+        place_copy_set(&scan->passed, &scan->batch.entries[scan->batch.count - 1].place);
+        scan->span.low = (struct cut){CUT_AFTER, scan->passed.place};
+    }
+    return memtree_read(tree, &scan->span, false, &scan->batch);
+}
+
+void mem_scan_end(struct mem_scan *scan)
+{
+    buffer_free(&scan->batch.bytes);
+}
+
 /* Counts what lies between two paths. The subtrees between them are taken to be as full as the
  * nodes on the paths that are not at the tree's edge, where appends leave nodes part empty. */
 static bool estimate_between(const struct memtree *tree, const struct mem_spot *low,

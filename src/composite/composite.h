@@ -1,0 +1,106 @@
+/* The front of src/composite: an index as a stack of layers.
+ *
+ *     active MemTree    the overlay; the only layer that is written
+ *     frozen MemTree    what a checkpoint is absorbing, if one is     \  together the
+ *     DiskTree          the last checkpoint                           /  cold layer
+ *
+ * The store keeps the layers of all its indexes in one set, and replaces the set as a whole.
+ *
+ * 1. A set is replaced only while the gate is closed. So the cold layer stands still for a writer,
+ *    and a write takes effect when it locks an overlay leaf that is as it saw it.
+ * 2. A reader may be overtaken. After reading the overlay it checks that its set is still the
+ *    current one: an entry leaves the overlay only after a newer set has it cold.
+ * 3. What a replaced set refers to lasts until the sections that were open have ended. */
+#ifndef COMPOSITE_COMPOSITE_H
+#define COMPOSITE_COMPOSITE_H
+
+#include "disktree/disktree.h"
+#include "memtree/memtree.h"
+
+struct layers {
+    _Atomic uint64_t id; /* of the index; 0 in a free slot, whose other fields mean nothing */
+    struct memtree *active;
+    struct memtree frozen;
+    struct disktree disk;
+};
+
+struct layer_set {
+    uint64_t serial;              /* differs between any two sets of a host */
+    struct mem_arena *arena;      /* of the active trees */
+    struct mem_mark *frozen_mark; /* of the frozen ones, or NULL */
+    size_t frozen_bytes;
+    struct layers slots[];
+};
+
+/* What an index needs of its store or snapshot. */
+struct index_host {
+    _Atomic(struct layer_set *) layers;
+    struct bufpool *pool;
+    size_t overlay_budget;
+    bool read_only;
+    struct gate gate;
+};
+
+struct dt_index {
+    struct index_host *host;
+    size_t slot;
+    uint64_t id;
+    enum tree_kind kind;
+    const char *name; /* empty for a tree that only its number identifies */
+};
+
+static inline size_t overlay_bytes(const struct layer_set *set)
+{
+    return mem_arena_live_bytes(set->arena) + set->frozen_bytes;
+}
+
+dt_status key_refuse(dt_bytes key);
+
+/* DT_ERR_TOO_BIG or DT_ERR_INVALID for a key that a caller should not have given. */
+static inline dt_status key_check(dt_bytes key)
+{
+    return likely(key.size <= DT_MAX_KEY_SIZE && (key.data || !key.size)) ? DT_OK : key_refuse(key);
+}
+
+/* Checks a caller's range, which may be NULL. The span borrows its keys. */
+dt_status span_of_range(const dt_range *range, struct span *span);
+
+/* DT_OK with the place's state, or DT_NOT_FOUND. A live value is appended to `value` unless that
+ * is NULL. */
+dt_status index_find(dt_index *index, const struct place *place, dt_owner *owner,
+                     struct buffer *value);
+
+/* A copy of the index's DiskTree. Its blocks last only as long as a snapshot holds them. */
+dt_status index_disktree(dt_index *index, struct disktree *tree);
+
+/* For an engine that knows what its index holds, and whose checkpoints all absorb. */
+enum known_change {
+    CHANGE_ADD,     /* the place has nothing live */
+    CHANGE_REPLACE, /* it has */
+    CHANGE_ERASE,   /* it has, and is to have nothing */
+};
+
+/* Makes the change without reading the cold layer. */
+dt_status index_change(dt_index *index, enum known_change change, const struct entry *entry);
+
+/* CHANGE_ADD, unless the place turns out to have a live owner: DT_DUPLICATE. */
+dt_status index_claim(dt_index *index, const struct entry *entry, dt_row_id *owner);
+
+/* Drops the live overlay entries that the cold layer repeats, and adds their number. */
+dt_status index_clean(dt_index *index, uint64_t *removed);
+
+/* The exact number of live entries, if nobody writes the index or `is_still`. DT_MISMATCH: it is
+ * not still and has entries of the span in memory, so count a snapshot of it. */
+dt_status index_count(dt_index *index, const struct span *span, bool is_still, uint64_t *live);
+dt_status index_estimate(dt_index *index, const struct span *span, uint64_t *live);
+
+/* A cursor with nothing to read until cursor_start(). */
+dt_status cursor_create(dt_cursor **cursor);
+
+/* Starts over on any index, keeping the cursor's memory. The span is copied. */
+void cursor_start(dt_cursor *cursor, dt_index *index, const struct span *span, unsigned flags);
+
+/* The next entries, at least one, or DT_END. They last until the next call on the cursor. */
+dt_status cursor_next_run(dt_cursor *cursor, const struct entry **entries, size_t *count);
+
+#endif

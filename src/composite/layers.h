@@ -1,0 +1,81 @@
+/* One operation's hold on an index's layers. */
+#ifndef COMPOSITE_LAYERS_H
+#define COMPOSITE_LAYERS_H
+
+#include "composite.h"
+
+struct visit {
+    struct pool_reader reader;
+    const struct layer_set *set;
+    const struct layers *layers;
+};
+
+dt_status refuse_dropped(const dt_index *index);
+dt_status refuse_kind(const dt_index *index, enum tree_kind wanted);
+dt_status refuse_flags(unsigned flags);
+
+HOT_INLINE dt_status check_flags(unsigned flags, unsigned allowed)
+{
+    return likely((flags & ~allowed) == 0) ? DT_OK : refuse_flags(flags & ~allowed);
+}
+
+HOT_INLINE dt_status check_call(const dt_index *index, enum tree_kind kind, dt_bytes key)
+{
+    return likely(index->kind == kind) ? key_check(key) : refuse_kind(index, kind);
+}
+
+/* Takes the current set. Inside the visit's section. */
+HOT_INLINE dt_status visit_refresh(struct visit *visit, const dt_index *index)
+{
+    visit->set = atomic_load(&index->host->layers);
+    visit->layers = &visit->set->slots[index->slot];
+    return likely(visit->layers->id == index->id) ? DT_OK : refuse_dropped(index);
+}
+
+/* Invariant 2. */
+HOT_INLINE bool visit_is_current(const struct visit *visit, const dt_index *index)
+{
+    return likely(atomic_load(&index->host->layers) == visit->set);
+}
+
+HOT_INLINE void visit_end(const struct visit *visit)
+{
+    section_end_write(visit->reader.section);
+}
+
+/* On DT_OK the caller must call visit_end(). */
+HOT_INLINE dt_status visit_begin(struct visit *visit, const dt_index *index, bool writes)
+{
+    visit->reader = (struct pool_reader){index->host->pool, section_of_thread()};
+    if (unlikely(!visit->reader.section))
+        return DT_ERR_NOMEM;
+    if (writes)
+        section_begin_write(visit->reader.section, &index->host->gate);
+    else
+        section_begin(visit->reader.section);
+    const dt_status status = visit_refresh(visit, index);
+    if (unlikely(status != DT_OK))
+        visit_end(visit);
+    return status;
+}
+
+/* Looks in the frozen MemTree and then the DiskTree. */
+dt_status find_below_frozen(const struct visit *visit, const struct place *place, dt_row_id *row,
+                            struct buffer *value);
+
+/* DT_OK with the cold layer's row, or DT_NOT_FOUND. */
+HOT_INLINE dt_status find_cold(const struct visit *visit, const struct place *place, dt_row_id *row,
+                               struct buffer *value)
+{
+    if (unlikely(!memtree_is_empty(&visit->layers->frozen)))
+        return find_below_frozen(visit, place, row, value);
+    return disk_find(visit->reader, &visit->layers->disk, place, row, value);
+}
+
+/* Calls `each` for the entries of one MemTree layer in a span, outside any section, so it may write
+ * the index. Anything but DT_OK from it ends the walk. */
+dt_status each_in_memory(dt_index *index, bool frozen, const struct span *span,
+                         dt_status (*each)(dt_index *, const struct entry *, void *context),
+                         void *context);
+
+#endif

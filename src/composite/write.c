@@ -1,0 +1,282 @@
+/* Point writes. Each is a rule that looks at a place's state and says what the overlay should hold;
+ * one loop applies the rule and tries again if another writer got in between. */
+#include "layers.h"
+
+struct state {
+    enum { NOWHERE, COLD, OVERLAY } where;
+    dt_owner owner;
+    bool covers_cold;
+};
+
+struct write {
+    struct entry entry; /* the place, and what a PUT stores there */
+    unsigned flags;
+    dt_owner expected;
+    dt_owner *existing;
+};
+
+struct verdict {
+    dt_status status;
+    enum { LEAVE, PUT, PUT_SHADOW, REMOVE } action;
+};
+
+typedef struct verdict write_rule(const struct write *write, const struct state *state);
+
+/* What a rule needs to know when the overlay has nothing. */
+enum cold_need { COLD_IGNORE, COLD_READ, COLD_KNOWN_LIVE };
+
+static dt_status refuse_write(const dt_index *index)
+{
+    return FAIL(DT_ERR_READONLY, "index \"%s\" belongs to a snapshot or a read-only store",
+                index->name);
+}
+
+static dt_status refuse_growth(const dt_index *index)
+{
+    return FAIL(DT_ERR_FULL, "the overlay has used its budget of %zu bytes: checkpoint the store",
+                index->host->overlay_budget);
+}
+
+/* DT_MISMATCH: the spot has changed. */
+HOT_INLINE dt_status carry_out(const struct visit *visit, const dt_index *index,
+                               const struct mem_spot *spot, struct write *write,
+                               const struct state *state, struct verdict verdict)
+{
+    if (verdict.action == LEAVE)
+        return DT_OK;
+    if (verdict.action == REMOVE)
+        return memtree_remove_at(visit->layers->active, spot);
+    const bool may_grow = !spot->found || write->entry.value.size > 0;
+    if (may_grow && unlikely(overlay_bytes(visit->set) >= index->host->overlay_budget))
+        return refuse_growth(index);
+    write->entry.deleted = verdict.action == PUT_SHADOW;
+    write->entry.covers_cold = state->covers_cold;
+    return memtree_put_at(visit->layers->active, spot, &write->entry);
+}
+
+HOT_INLINE dt_status apply(dt_index *index, write_rule *rule, enum cold_need need,
+                           struct write *write)
+{
+    if (unlikely(index->host->read_only))
+        return refuse_write(index);
+    struct visit visit;
+    TRY(visit_begin(&visit, index, true));
+    dt_status status;
+    for (unsigned attempts = 0;; back_off(&attempts)) {
+        struct mem_spot spot;
+        struct state state = {NOWHERE, {0, false}, need == COLD_KNOWN_LIVE};
+        memtree_find(visit.layers->active, &write->entry.place, &spot);
+        if (spot.found) {
+            state = (struct state){
+                OVERLAY, {spot.entry.place.row, spot.entry.deleted}, spot.entry.covers_cold};
+        } else if (need == COLD_READ) {
+            status = find_cold(&visit, &write->entry.place, &state.owner.row_id, NULL);
+            if (status < 0)
+                break;
+            state.where = status == DT_OK ? COLD : NOWHERE;
+            state.covers_cold = status == DT_OK;
+        }
+        const struct verdict verdict = rule(write, &state);
+        status = carry_out(&visit, index, &spot, write, &state, verdict);
+        if (status != DT_MISMATCH) {
+            status = status == DT_OK ? verdict.status : status;
+            break;
+        }
+    }
+    visit_end(&visit);
+    return status;
+}
+
+static bool is_own(const struct write *write, const struct state *state)
+{
+    return state->owner.row_id == write->entry.place.row;
+}
+
+static struct verdict duplicate(const struct write *write, const struct state *state)
+{
+    if (write->existing)
+        *write->existing = state->owner;
+    return (struct verdict){DT_DUPLICATE, LEAVE};
+}
+
+static struct verdict insert_rule(const struct write *write, const struct state *state)
+{
+    if (state->where == NOWHERE)
+        return (struct verdict){DT_OK, PUT};
+    if (state->owner.deleted && is_own(write, state) && (write->flags & DT_MERGE_DELETED))
+        return (struct verdict){DT_MERGED, PUT};
+    return duplicate(write, state);
+}
+
+static struct verdict claim_rule(const struct write *write, const struct state *state)
+{
+    if (state->where == NOWHERE || state->owner.deleted)
+        return (struct verdict){DT_OK, PUT};
+    return duplicate(write, state);
+}
+
+static struct verdict put_rule(const struct write *write, const struct state *state)
+{
+    (void)state;
+    return (struct verdict){DT_OK, write->entry.deleted ? PUT_SHADOW : PUT};
+}
+
+static struct verdict exchange_rule(const struct write *write, const struct state *state)
+{
+    if (state->where == NOWHERE)
+        return (struct verdict){DT_NOT_FOUND, LEAVE};
+    if (state->owner.row_id != write->expected.row_id ||
+        state->owner.deleted != write->expected.deleted)
+        return (struct verdict){DT_MISMATCH, LEAVE};
+    return put_rule(write, state);
+}
+
+static struct verdict remove_rule(const struct write *write, const struct state *state)
+{
+    if (state->where != OVERLAY)
+        return (struct verdict){DT_OK, LEAVE};
+    if (is_own(write, state) && (state->owner.deleted || (write->flags & DT_IGNORE_MASK)))
+        return (struct verdict){DT_OK, REMOVE};
+    return (struct verdict){DT_MISMATCH, LEAVE};
+}
+
+/* What never reached the cold layer needs no shadow. */
+static struct verdict erase_rule(const struct write *write, const struct state *state)
+{
+    (void)write;
+    return (struct verdict){DT_OK, state->covers_cold ? PUT_SHADOW : REMOVE};
+}
+
+static dt_status insert(dt_index *index, enum tree_kind kind, struct place place, unsigned flags,
+                        dt_owner *existing)
+{
+    TRY(check_call(index, kind, place.key));
+    TRY(check_flags(flags, DT_MERGE_DELETED));
+    return apply(index, insert_rule, COLD_READ,
+                 &(struct write){.entry.place = place, .flags = flags, .existing = existing});
+}
+
+static dt_status exchange(dt_index *index, enum tree_kind kind, dt_bytes key, dt_owner expected,
+                          dt_owner desired, enum cold_need need)
+{
+    TRY(check_call(index, kind, key));
+    const struct entry entry = {.place = {key, desired.row_id}, .deleted = desired.deleted};
+    return apply(index, exchange_rule, need, &(struct write){.entry = entry, .expected = expected});
+}
+
+static dt_status compare_delete(dt_index *index, enum tree_kind kind, struct place place,
+                                unsigned flags)
+{
+    TRY(check_call(index, kind, place.key));
+    TRY(check_flags(flags, DT_IGNORE_MASK));
+    return apply(index, remove_rule, COLD_IGNORE,
+                 &(struct write){.entry.place = place, .flags = flags});
+}
+
+dt_status dt_unique_insert_if_not_exists(dt_index *index, dt_bytes key, dt_row_id row_id,
+                                         unsigned flags, dt_owner *existing)
+{
+    REQUIRE(index);
+    return insert(index, TREE_UNIQUE, (struct place){key, row_id}, flags, existing);
+}
+
+dt_status dt_nonunique_insert_if_not_exists(dt_index *index, dt_bytes key, dt_row_id row_id,
+                                            unsigned flags, dt_owner *existing)
+{
+    REQUIRE(index);
+    return insert(index, TREE_PAIRS, (struct place){key, row_id}, flags, existing);
+}
+
+dt_status dt_unique_compare_exchange(dt_index *index, dt_bytes key, dt_owner expected,
+                                     dt_owner desired)
+{
+    REQUIRE(index);
+    return exchange(index, TREE_UNIQUE, key, expected, desired, COLD_READ);
+}
+
+dt_status dt_unique_mask_as_deleted(dt_index *index, dt_bytes key, dt_row_id row_id)
+{
+    REQUIRE(index);
+    return exchange(index, TREE_UNIQUE, key, (dt_owner){row_id, false}, (dt_owner){row_id, true},
+                    COLD_READ);
+}
+
+dt_status dt_nonunique_mask_as_deleted(dt_index *index, dt_bytes key, dt_row_id row_id)
+{
+    REQUIRE(index);
+    return exchange(index, TREE_PAIRS, key, (dt_owner){row_id, false}, (dt_owner){row_id, true},
+                    COLD_READ);
+}
+
+dt_status dt_nonunique_mask_as_active(dt_index *index, dt_bytes key, dt_row_id row_id)
+{
+    REQUIRE(index);
+    return exchange(index, TREE_PAIRS, key, (dt_owner){row_id, true}, (dt_owner){row_id, false},
+                    COLD_IGNORE);
+}
+
+dt_status dt_unique_compare_delete(dt_index *index, dt_bytes key, dt_row_id row_id, unsigned flags)
+{
+    REQUIRE(index);
+    return compare_delete(index, TREE_UNIQUE, (struct place){key, row_id}, flags);
+}
+
+dt_status dt_nonunique_compare_delete(dt_index *index, dt_bytes key, dt_row_id row_id,
+                                      unsigned flags)
+{
+    REQUIRE(index);
+    return compare_delete(index, TREE_PAIRS, (struct place){key, row_id}, flags);
+}
+
+dt_status dt_index_put_overlay(dt_index *index, dt_entry entry)
+{
+    REQUIRE(index);
+    TRY(key_check(entry.key));
+    struct write write = {.entry = {.place = {entry.key, entry.row_id}, .deleted = entry.deleted}};
+    return apply(index, put_rule, COLD_READ, &write);
+}
+
+dt_status index_change(dt_index *index, enum known_change change, const struct entry *entry)
+{
+    return apply(index, change == CHANGE_ERASE ? erase_rule : put_rule,
+                 change == CHANGE_ADD ? COLD_IGNORE : COLD_KNOWN_LIVE,
+                 &(struct write){.entry = *entry});
+}
+
+dt_status index_claim(dt_index *index, const struct entry *entry, dt_row_id *owner)
+{
+    dt_owner existing = {0};
+    const dt_status status = apply(index, claim_rule, COLD_READ,
+                                   &(struct write){.entry = *entry, .existing = &existing});
+    *owner = existing.row_id;
+    return status;
+}
+
+/* The entry is looked at again here, so one that a writer changed since the scan stays. */
+static dt_status remove_if_repeated(dt_index *index, const struct entry *entry, void *removed)
+{
+    if (entry->deleted)
+        return DT_OK;
+    struct visit visit;
+    TRY(visit_begin(&visit, index, true));
+    dt_row_id cold_row = 0;
+    dt_status status = find_cold(&visit, &entry->place, &cold_row, NULL);
+    for (unsigned attempts = 0; status == DT_OK; back_off(&attempts)) {
+        struct mem_spot spot;
+        memtree_find(visit.layers->active, &entry->place, &spot);
+        if (!spot.found || spot.entry.deleted || spot.entry.place.row != cold_row)
+            break;
+        status = memtree_remove_at(visit.layers->active, &spot);
+        *(uint64_t *)removed += status == DT_OK;
+        if (status != DT_MISMATCH)
+            break;
+        status = DT_OK;
+    }
+    visit_end(&visit);
+    return status < 0 ? status : DT_OK;
+}
+
+dt_status index_clean(dt_index *index, uint64_t *removed)
+{
+    return each_in_memory(index, false, &SPAN_ALL, remove_if_repeated, removed);
+}

@@ -1,0 +1,391 @@
+/* The steps of a checkpoint. store.h has the invariants that they keep. */
+#include <inttypes.h>
+
+#include "edit.h"
+
+/* One tree as the checkpoint will publish it. */
+struct planned_tree {
+    const dt_index *index; /* NULL in a free slot */
+    struct memtree frozen;
+    struct disktree disk;
+    struct memtree *overlay; /* replaces the active tree, or NULL */
+    bool has_unflushed_blocks;
+};
+
+struct checkpoint {
+    struct core *core;
+    unsigned flags;
+    struct edit *edit;
+    struct position position;
+    struct thaw thaw;
+    struct planned_tree *trees; /* by slot; NULL until the list of trees is settled */
+    size_t slot_count;
+    uint64_t next_id;
+    bool lost_track; /* damage hid some blocks of a tree that goes */
+    bool is_committed;
+};
+
+void turn_take(struct core *core)
+{
+    pthread_mutex_lock(&core->mutex);
+    while (core->turn_is_taken)
+        pthread_cond_wait(&core->turn_is_free, &core->mutex);
+    core->turn_is_taken = true;
+    pthread_mutex_unlock(&core->mutex);
+}
+
+void turn_give(struct core *core)
+{
+    pthread_mutex_lock(&core->mutex);
+    core->turn_is_taken = false;
+    pthread_cond_signal(&core->turn_is_free);
+    pthread_mutex_unlock(&core->mutex);
+}
+
+bool store_is_broken(dt_store *store)
+{
+    return store->core->is_broken;
+}
+
+dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **checkpoint)
+{
+    TRY(require_writable(store));
+    struct core *core = store->core;
+    struct checkpoint *begun = memory_zeroed(1, sizeof *begun);
+    if (!begun)
+        return DT_ERR_NOMEM;
+    turn_take(core);
+    begun->core = core;
+    begun->flags = flags;
+    begun->position = core->next_position;
+    const dt_status status =
+        core->is_broken ? error_restore(&core->breakage)
+                        : edit_begin(store, flags & CHECKPOINT_AT_END ? PLACE_AT_END : PLACE_LOWEST,
+                                     &begun->edit);
+    if (status != DT_OK) {
+        turn_give(core);
+        memory_free(begun);
+        return status;
+    }
+    *checkpoint = begun;
+    return DT_OK;
+}
+
+void checkpoint_set_position(struct checkpoint *checkpoint, dt_bytes position)
+{
+    assert(position.size <= DT_MAX_POSITION_SIZE);
+    checkpoint->position.size = position.size;
+    bytes_copy(checkpoint->position.bytes, position);
+}
+
+dt_status checkpoint_drop_tree(struct checkpoint *checkpoint, dt_index *tree)
+{
+    assert(!checkpoint->trees);
+    return tree_drop(checkpoint->core, tree, false);
+}
+
+/* Settles the list of trees, at the instant of the freeze if there is one. */
+static dt_status plan(struct checkpoint *checkpoint, bool freeze)
+{
+    struct core *core = checkpoint->core;
+    pthread_mutex_lock(&core->mutex);
+    struct planned_tree *trees = memory_zeroed(core->store.slot_count, sizeof *trees);
+    dt_status status = trees ? DT_OK : DT_ERR_NOMEM;
+    if (status == DT_OK && freeze)
+        status = layers_freeze(core, &checkpoint->thaw);
+    if (status == DT_OK) {
+        checkpoint->trees = trees;
+        checkpoint->slot_count = core->store.slot_count;
+        checkpoint->next_id = core->next_id;
+        for (size_t slot = 0; slot < checkpoint->slot_count; slot++) {
+            const struct layers *layers = &current_layers(core)->slots[slot];
+            if (layers->id)
+                trees[slot] = (struct planned_tree){core->store.trees[slot], layers->frozen,
+                                                    layers->disk, NULL, false};
+        }
+    } else {
+        memory_free(trees);
+    }
+    pthread_mutex_unlock(&core->mutex);
+    return status;
+}
+
+dt_status checkpoint_freeze(struct checkpoint *checkpoint)
+{
+    return plan(checkpoint, true);
+}
+
+static dt_status find_planned(struct checkpoint *checkpoint, const dt_index *tree,
+                              struct planned_tree **planned)
+{
+    if (tree->slot >= checkpoint->slot_count || checkpoint->trees[tree->slot].index != tree)
+        return FAIL(DT_ERR_INVALID, "index \"%s\" has been dropped, or is not of this store",
+                    tree->name);
+    *planned = &checkpoint->trees[tree->slot];
+    /* Its newest blocks are about to be read. */
+    return (*planned)->has_unflushed_blocks ? edit_flush(checkpoint->edit) : DT_OK;
+}
+
+dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree, bool from_empty,
+                            change_producer *produce, void *context)
+{
+    struct planned_tree *planned;
+    TRY(find_planned(checkpoint, tree, &planned));
+    const struct disktree empty = {.kind = tree->kind};
+    if (from_empty)
+        TRY(edit_release_tree(checkpoint->edit, &planned->disk, &checkpoint->lost_track));
+    struct disk_writer *writer;
+    TRY(edit_writer(checkpoint->edit, from_empty ? &empty : &planned->disk, &writer));
+    dt_status status = produce(context, writer);
+    if (status == DT_OK)
+        status = disk_writer_finish(writer, &planned->disk);
+    disk_writer_close(writer);
+    planned->has_unflushed_blocks = true;
+    return status;
+}
+
+dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, struct edit *edit,
+                           const struct disktree *built)
+{
+    struct planned_tree *planned;
+    TRY(find_planned(checkpoint, tree, &planned));
+    TRY(edit_flush(edit));
+    TRY(edit_release_tree(checkpoint->edit, &planned->disk, &checkpoint->lost_track));
+    planned->disk = *built;
+    return extents_add_all(&checkpoint->edit->used, &edit->used);
+}
+
+void checkpoint_set_overlay(struct checkpoint *checkpoint, const dt_index *tree,
+                            struct memtree *overlay)
+{
+    checkpoint->trees[tree->slot].overlay = overlay;
+}
+
+static dt_status produce_frozen(void *frozen, struct disk_writer *writer)
+{
+    struct mem_scan scan;
+    mem_scan_begin(&scan, &SPAN_ALL);
+    dt_status status = DT_OK;
+    while (status == DT_OK && !scan.batch.last) {
+        status = mem_scan_read(&scan, frozen);
+        for (size_t i = 0; status == DT_OK && i < scan.batch.count; i++)
+            status = disk_writer_apply(writer, &scan.batch.entries[i]);
+    }
+    mem_scan_end(&scan);
+    return status;
+}
+
+dt_status checkpoint_write_frozen(struct checkpoint *checkpoint)
+{
+    if (!checkpoint->trees)
+        TRY(plan(checkpoint, false));
+    for (size_t slot = 0; slot < checkpoint->slot_count; slot++) {
+        struct planned_tree *tree = &checkpoint->trees[slot];
+        if (tree->index && !memtree_is_empty(&tree->frozen))
+            TRY(checkpoint_change(checkpoint, tree->index, false, produce_frozen, &tree->frozen));
+    }
+    return DT_OK;
+}
+
+static dt_status add_block(void *set, struct block_ref ref)
+{
+    return extents_add(set, ref.offset, ref.offset + ref.stored_size);
+}
+
+/* When damage hides which blocks a dropped tree had, the free space is what the others leave. If
+ * they are damaged too, it stays as it is, and the hidden blocks stay out of use. */
+static dt_status recount_free_space(struct checkpoint *checkpoint, struct extents *free_space)
+{
+    struct extents used = {0};
+    const struct disk_visitor visitor = {.context = &used, .block = add_block};
+    dt_status status = edit_flush(checkpoint->edit);
+    for (size_t slot = 0; status == DT_OK && slot < checkpoint->slot_count; slot++)
+        status = disk_walk(checkpoint->core->facts.file, &checkpoint->trees[slot].disk, &visitor);
+    if (status == DT_OK) {
+        extents_tidy(&used, &(uint64_t){0});
+        free_space->count = 0;
+        status = extents_add(free_space, HEADERS_SIZE, EXTENT_INFINITY);
+    }
+    if (status == DT_OK)
+        status = extents_subtract(free_space, &used);
+    extents_free(&used);
+    return status == DT_ERR_CORRUPT ? DT_OK : status;
+}
+
+/* What was free and is not used now, and what was released. */
+static dt_status next_free_space(struct checkpoint *checkpoint, struct extents *free_space)
+{
+    struct core *core = checkpoint->core;
+    struct edit *edit = checkpoint->edit;
+    for (size_t i = 0; i < core->dropped_count; i++)
+        TRY(edit_release_tree(edit, &core->dropped[i], &checkpoint->lost_track));
+    uint64_t overlap = 0;
+    extents_tidy(&edit->used, &overlap);
+    TRY(extents_add_all(free_space, &core->store.durable->free));
+    TRY(extents_subtract(free_space, &edit->used));
+    TRY(add_block(free_space, core->store.durable->header.manifest));
+    for (size_t i = 0; i < edit->released_count; i++)
+        TRY(add_block(free_space, edit->released[i]));
+    if (!extents_tidy(free_space, &overlap) || free_space->items[0].start < HEADERS_SIZE)
+        return FAIL(DT_ERR_CORRUPT, "%s is damaged: the block at offset %" PRIu64 " has two owners",
+                    core->facts.path, overlap);
+    return checkpoint->lost_track ? recount_free_space(checkpoint, free_space) : DT_OK;
+}
+
+static dt_status encode_manifest(const struct checkpoint *checkpoint,
+                                 const struct extents *free_space, struct buffer *raw)
+{
+    struct manifest manifest = {
+        .next_id = checkpoint->next_id,
+        .position = {checkpoint->position.bytes, checkpoint->position.size},
+        .trees = memory_zeroed(checkpoint->slot_count, sizeof(struct manifest_tree)),
+        .free = *free_space,
+    };
+    if (!manifest.trees)
+        return DT_ERR_NOMEM;
+    for (size_t slot = 0; slot < checkpoint->slot_count; slot++) {
+        const struct planned_tree *tree = &checkpoint->trees[slot];
+        if (tree->index)
+            manifest.trees[manifest.tree_count++] = (struct manifest_tree){
+                tree->index->id, bytes_of_text(tree->index->name), tree->disk};
+    }
+    const dt_status status = manifest_encode(&manifest, raw);
+    memory_free(manifest.trees);
+    return status;
+}
+
+/* Writes the last blocks, and works out the checkpoint that they complete. */
+static dt_status write_manifest(struct checkpoint *checkpoint, struct durable *next)
+{
+    struct edit *edit = checkpoint->edit;
+    const struct header *old = &checkpoint->core->store.durable->header;
+    struct header *header = &next->header;
+    *header = (struct header){.required_features = old->required_features,
+                              .identity = old->identity,
+                              .checkpoint = old->checkpoint + 1};
+    next->position = checkpoint->position;
+    TRY(next_free_space(checkpoint, &next->free));
+    struct buffer raw = {0};
+    dt_status status = encode_manifest(checkpoint, &next->free, &raw);
+    if (status == DT_OK)
+        status =
+            edit->sink.write(&edit->sink, buffer_bytes(&raw), NULL, USE_SCAN, &header->manifest);
+    buffer_free(&raw);
+    TRY(status);
+    TRY(durable_exclude_manifest(next));
+
+    /* A little free space at the end is kept: the next checkpoint would only add it again. */
+    enum { KEPT_SLACK = 1 << 20 };
+    const uint64_t needed = round_up(next->free.items[next->free.count - 1].start, IO_PAGE);
+    const bool shrink = (checkpoint->flags & CHECKPOINT_SHRINK) ||
+                        old->file_size > needed + needed / 4 + KEPT_SLACK;
+    header->file_size = shrink ? needed : max_size(needed, old->file_size);
+    return edit_flush(edit);
+}
+
+/* Invariant 3. */
+static dt_status break_store(struct core *core, dt_status status)
+{
+    struct saved_error cause;
+    error_save(&cause, status);
+    error_set("nothing more is written until the store is reopened, since: %s", cause.text);
+    error_save(&core->breakage, DT_ERR_IO);
+    core->is_broken = true;
+    return error_restore(&cause);
+}
+
+static dt_status make_durable(struct core *core, const struct header *header)
+{
+    struct io_file *file = core->facts.file;
+    dt_status status = io_sync(file);
+    if (status != DT_OK)
+        return break_store(core, status);
+    struct header_failure failure;
+    status = header_write(file, header, 0, core->header_page, &failure);
+    if (status == DT_OK || failure.sync_failed)
+        return status == DT_OK ? DT_OK : break_store(core, status);
+    /* A write failed. The old header is put back, the doubtful copy first. */
+    struct saved_error cause;
+    error_save(&cause, status);
+    if (header_write(file, &core->store.durable->header, failure.failed_copy, core->header_page,
+                     &failure) != DT_OK)
+        return break_store(core, error_restore(&cause));
+    return error_restore(&cause);
+}
+
+static void publish(struct checkpoint *checkpoint, struct durable *next)
+{
+    struct core *core = checkpoint->core;
+    space_add_durable(&core->space, next);
+    pthread_mutex_lock(&core->mutex);
+    struct layer_set *set = layers_draft(core, current_layers(core));
+    struct mem_mark *absorbed = set->frozen_mark;
+    set->frozen_mark = NULL;
+    set->frozen_bytes = 0;
+    for (size_t slot = 0; slot < checkpoint->slot_count; slot++) {
+        struct planned_tree *tree = &checkpoint->trees[slot];
+        if (!tree->index)
+            continue;
+        struct layers *layers = &set->slots[slot];
+        layers->disk = tree->disk;
+        layers->frozen.root = NULL;
+        if (tree->overlay) {
+            struct memtree *replaced = layers->active;
+            layers->active = tree->overlay;
+            tree->overlay = replaced;
+        }
+    }
+    struct durable *previous = core->store.durable;
+    core->store.durable = next;
+    core->checkpoints++;
+    gate_close(&core->store.host.gate);
+    layers_publish(core);
+    pthread_mutex_unlock(&core->mutex);
+
+    /* No reader is left on the old roots, except in snapshots, which hold their own references. */
+    space_release_durable(&core->space, previous);
+    thaw_discard(&checkpoint->thaw);
+    mem_mark_release(absorbed);
+    for (size_t i = 0; i < checkpoint->edit->released_count; i++)
+        bufpool_forget(core->store.host.pool, checkpoint->edit->released[i]);
+    core->dropped_count = 0;
+    checkpoint->is_committed = true;
+}
+
+dt_status checkpoint_commit(struct checkpoint *checkpoint)
+{
+    struct durable *next = memory_zeroed(1, sizeof *next);
+    dt_status status = next ? write_manifest(checkpoint, next) : DT_ERR_NOMEM;
+    if (status == DT_OK)
+        status = make_durable(checkpoint->core, &next->header);
+    if (status == DT_OK)
+        publish(checkpoint, next);
+    else
+        durable_free(next);
+    return status;
+}
+
+dt_status checkpoint_end(struct checkpoint *checkpoint, dt_status status)
+{
+    struct core *core = checkpoint->core;
+    struct saved_error outcome;
+    error_save(&outcome, status);
+    if (checkpoint->thaw.before && !(checkpoint->flags & CHECKPOINT_NO_THAW)) {
+        pthread_mutex_lock(&core->mutex);
+        layers_thaw(core, &checkpoint->thaw);
+        pthread_mutex_unlock(&core->mutex);
+    }
+    if (checkpoint->is_committed || checkpoint->thaw.before)
+        core->next_position = checkpoint->position;
+    thaw_discard(&checkpoint->thaw);
+    for (size_t slot = 0; slot < checkpoint->slot_count; slot++)
+        if (checkpoint->trees[slot].overlay)
+            memtree_destroy(checkpoint->trees[slot].overlay);
+    edit_end(checkpoint->edit);
+    if (!core->is_broken)
+        space_trim(&core->space, core->facts.file, core->store.durable->header.file_size);
+    turn_give(core);
+    memory_free(checkpoint->trees);
+    memory_free(checkpoint);
+    return status == DT_OK ? DT_OK : error_restore(&outcome);
+}

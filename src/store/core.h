@@ -1,0 +1,125 @@
+/* What a store and its snapshots are made of. */
+#ifndef STORE_CORE_H
+#define STORE_CORE_H
+
+#include "space.h"
+
+/* The handle of a store or a snapshot. */
+struct dt_store {
+    struct index_host host;
+    struct core *core;
+    size_t slot_count;
+    dt_index **trees;        /* by slot */
+    struct durable *durable; /* a reference */
+    /* A snapshot's: */
+    struct mem_mark *mark;
+    atomic_size_t references;
+};
+
+/* A store's index handle. */
+struct named_index {
+    dt_index index;
+    struct named_index *next; /* with the same hash of its name, or dropped */
+    char name[];
+};
+
+enum { NAME_BUCKETS = 1024 };
+
+struct core {
+    dt_store store;
+    struct store_facts facts;
+    struct io_counters counters;
+    struct space space;
+    bool is_staged;
+    atomic_size_t open_views;
+    atomic_size_t arena_bytes; /* in all arenas, those that only snapshots keep too */
+    atomic_bool is_broken;
+
+    pthread_mutex_t mutex; /* guards `store` and what follows */
+    pthread_cond_t turn_is_free;
+    bool turn_is_taken;
+    /* A second set of the same capacity, so that replacing the layers never allocates. */
+    struct layer_set *spare;
+    size_t slot_capacity, first_free_slot;
+    uint64_t next_id, serial, checkpoints;
+    uint64_t creations;
+    struct named_index *names[NAME_BUCKETS];
+    struct named_index *dropped_handles; /* callers may still hold them */
+
+    /* Only for whoever has the turn: */
+    struct position next_position; /* what goes with the cold layer as it is in memory */
+    struct disktree *dropped;      /* their blocks are still in use in the last checkpoint */
+    size_t dropped_count, dropped_capacity;
+    struct saved_error breakage;
+    uint8_t *header_page;
+};
+
+static inline bool is_view(const dt_store *store)
+{
+    return store != &store->core->store;
+}
+
+/* DT_ERR_READONLY for a snapshot or a read-only store. */
+dt_status require_writable(const dt_store *store);
+
+/* Checkpoints and drops take turns. A turn is not tied to a thread. */
+void turn_take(struct core *core);
+void turn_give(struct core *core);
+
+/* ---- indexes.c ---- */
+
+/* With the mutex held. `id` may be 0. */
+dt_status tree_add(struct core *core, uint64_t id, dt_bytes name, const struct disktree *disk,
+                   dt_index **tree);
+
+/* With the turn. The handle is freed, unless callers may hold it. */
+dt_status tree_drop(struct core *core, dt_index *tree, bool keep_handle);
+void trees_free(struct core *core);
+
+/* The index with that name or, if `name` is NULL, number. DT_NOT_FOUND has an error text. */
+dt_status index_by_name(dt_store *store, const char *name, uint64_t id, dt_index **index);
+
+/* ---- layers.c; all with the mutex held ---- */
+
+static inline struct layer_set *current_layers(const struct core *core)
+{
+    return atomic_load_explicit(&core->store.host.layers, memory_order_relaxed);
+}
+
+static inline size_t layer_set_size(size_t slots)
+{
+    return sizeof(struct layer_set) + slots * sizeof(struct layers);
+}
+
+/* Makes the spare set a copy of `source`, to be changed and then published. */
+struct layer_set *layers_draft(struct core *core, const struct layer_set *source);
+
+/* Makes the spare set the current one. The gate is closed; this opens it, and returns when no
+ * reader is left in the old set. */
+void layers_publish(struct core *core);
+dt_status layers_reserve(struct core *core, size_t slots);
+
+/* The layers from before a freeze, with their references. */
+struct thaw {
+    struct layer_set *before; /* NULL if there was no freeze */
+    uint64_t creations;
+};
+
+dt_status layers_freeze(struct core *core, struct thaw *thaw);
+
+/* Undoes the freeze if nothing has been built on it, and says whether. */
+bool layers_thaw(struct core *core, struct thaw *thaw);
+void thaw_discard(struct thaw *thaw); /* needs no mutex */
+
+/* ---- snapshot.c ---- */
+
+void view_release(dt_store *view);
+
+/* ---- checkpoint.c ---- */
+
+/* Makes the commit also replace the tree's overlay, by a tree of the current arena. The checkpoint
+ * owns that from now on. */
+void checkpoint_set_overlay(struct checkpoint *checkpoint, const dt_index *tree,
+                            struct memtree *overlay);
+
+#endif

@@ -1,0 +1,35 @@
+/* Sets of bytes in the file. */
+#ifndef STORE_EXTENTS_H
+#define STORE_EXTENTS_H
+
+#include "base/base.h"
+
+/* Where the free space after the end of the file ends. */
+#define EXTENT_INFINITY ((uint64_t)1 << 62)
+
+struct extent {
+    uint64_t start, end;
+};
+
+/* All zero is the empty set. A tidy set is ascending, and no two of its extents touch. */
+struct extents {
+    struct extent *items;
+    size_t count, capacity;
+};
+
+/* Appends, joining the extent to the last one if it starts there. */
+dt_status extents_add(struct extents *set, uint64_t start, uint64_t end);
+dt_status extents_add_all(struct extents *set, const struct extents *more);
+
+/* Makes the set tidy. If two extents overlapped, returns false and an offset that both had. */
+bool extents_tidy(struct extents *set, uint64_t *overlap);
+
+/* Both sets are tidy, and so is the result. On failure `set` is as it was. */
+dt_status extents_intersect(struct extents *set, const struct extents *other);
+dt_status extents_subtract(struct extents *set, const struct extents *other);
+
+/* How many of its bytes lie below `limit`. */
+uint64_t extents_bytes(const struct extents *set, uint64_t limit);
+void extents_free(struct extents *set);
+
+#endif

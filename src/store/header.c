@@ -1,0 +1,123 @@
+#include "header.h"
+
+#include <inttypes.h>
+
+/* The mark, the version and the checksum keep their places in every format version. */
+static const char MARK[8] = {'d', 'u', 'a', 'l', 't', 'r', 'e', 'e'};
+
+enum {
+    VERSION_AT = 8,
+    REQUIRED_FEATURES_AT = 16,
+    OPTIONAL_FEATURES_AT = 24,
+    IDENTITY_AT = 32,
+    CHECKPOINT_AT = 40,
+    FILE_SIZE_AT = 48,
+    MANIFEST_AT = 56,
+    CHECKSUM_AT = IO_PAGE - 8,
+};
+
+void header_encode(const struct header *header, uint8_t page[IO_PAGE])
+{
+    memset(page, 0, IO_PAGE);
+    memcpy(page, MARK, sizeof MARK);
+    store_le32(page + VERSION_AT, FORMAT_VERSION);
+    store_le64(page + REQUIRED_FEATURES_AT, header->required_features);
+    store_le64(page + OPTIONAL_FEATURES_AT, header->optional_features);
+    store_le64(page + IDENTITY_AT, header->identity);
+    store_le64(page + CHECKPOINT_AT, header->checkpoint);
+    store_le64(page + FILE_SIZE_AT, header->file_size);
+    block_ref_store(page + MANIFEST_AT, header->manifest);
+    store_le64(page + CHECKSUM_AT, checksum_of(bytes_of(page, CHECKSUM_AT)));
+}
+
+dt_status header_decode(const uint8_t page[IO_PAGE], struct header *header)
+{
+    if (memcmp(page, MARK, sizeof MARK) != 0)
+        return DT_NOT_FOUND;
+    if (load_le64(page + CHECKSUM_AT) != checksum_of(bytes_of(page, CHECKSUM_AT)))
+        return DT_ERR_CORRUPT;
+    const uint32_t version = load_le32(page + VERSION_AT);
+    if (version > FORMAT_VERSION)
+        return FAIL(DT_ERR_VERSION,
+                    "its format version is %" PRIu32 ", newer than this library's %d", version,
+                    FORMAT_VERSION);
+    *header = (struct header){
+        .required_features = load_le64(page + REQUIRED_FEATURES_AT),
+        .optional_features = load_le64(page + OPTIONAL_FEATURES_AT),
+        .identity = load_le64(page + IDENTITY_AT),
+        .checkpoint = load_le64(page + CHECKPOINT_AT),
+        .file_size = load_le64(page + FILE_SIZE_AT),
+        .manifest = block_ref_load(page + MANIFEST_AT),
+    };
+    const uint64_t unknown = header->required_features & ~(uint64_t)FEATURES_KNOWN;
+    if (unknown)
+        return FAIL(DT_ERR_VERSION, "it needs features (0x%" PRIx64 ") of a newer library",
+                    unknown);
+    const struct block_ref manifest = header->manifest;
+    const bool has_sound_manifest = block_ref_is_plausible(manifest) &&
+                                    manifest.offset >= HEADERS_SIZE &&
+                                    manifest.offset + manifest.stored_size <= header->file_size;
+    const bool sound = version > 0 && header->file_size >= HEADERS_SIZE &&
+                       (header->checkpoint == 0 ? manifest.stored_size == 0 : has_sound_manifest);
+    return sound ? DT_OK : DT_ERR_CORRUPT;
+}
+
+static dt_status choose_copy(const char *path, const uint8_t *pages, uint64_t file_size,
+                             struct header *header, struct header_state *state)
+{
+    struct header copies[HEADER_COPIES];
+    bool marked = false;
+    int best = -1;
+    for (int i = 0; i < HEADER_COPIES; i++) {
+        const dt_status status = header_decode(pages + (size_t)i * IO_PAGE, &copies[i]);
+        if (status == DT_ERR_VERSION)
+            return FAIL_WITHIN(status, "%s cannot be opened", path);
+        marked |= status != DT_NOT_FOUND;
+        state->damaged[i] = status != DT_OK;
+        if (status == DT_OK && (best < 0 || copies[i].checkpoint > copies[best].checkpoint))
+            best = i;
+    }
+    if (!marked)
+        return FAIL(DT_ERR_CORRUPT, "%s is not a dualtree file", path);
+    if (best < 0 && file_size < HEADERS_SIZE)
+        return FAIL(DT_ERR_CORRUPT, "%s is truncated: it ends within its header", path);
+    if (best < 0)
+        return FAIL(DT_ERR_CORRUPT, "%s: both copies of the header are damaged", path);
+    *header = copies[best];
+    for (size_t i = 0; i < HEADER_COPIES; i++)
+        state->current[i] =
+            memcmp(pages + i * IO_PAGE, pages + (size_t)best * IO_PAGE, IO_PAGE) == 0;
+    return DT_OK;
+}
+
+dt_status header_read(struct io_file *file, struct header *header, struct header_state *state)
+{
+    uint64_t size;
+    TRY(io_size(file, &size));
+    uint8_t *pages = memory_aligned(IO_PAGE, HEADERS_SIZE);
+    if (!pages)
+        return DT_ERR_NOMEM;
+    memset(pages, 0, HEADERS_SIZE);
+    /* A copy that cannot be read may be the newer one, so that is an error and not damage. */
+    struct io_request request = {.buffer = pages, .size = HEADERS_SIZE};
+    struct io_batch batch = {file, IO_READING, &request, 1, NULL};
+    io_finish(&batch);
+    dt_status status = io_result(&batch, &request, 0);
+    if (status == DT_OK)
+        status = choose_copy(file->path, pages, size, header, state);
+    memory_free(pages);
+    return status;
+}
+
+dt_status header_write(struct io_file *file, const struct header *header, unsigned first,
+                       uint8_t page[IO_PAGE], struct header_failure *failure)
+{
+    header_encode(header, page);
+    for (unsigned i = 0; i < HEADER_COPIES; i++) {
+        *failure = (struct header_failure){(first + i) % HEADER_COPIES, false};
+        TRY(io_write(file, page, IO_PAGE, (uint64_t)failure->failed_copy * IO_PAGE));
+        failure->sync_failed = true;
+        TRY(io_sync(file));
+    }
+    return DT_OK;
+}

@@ -1,0 +1,41 @@
+/* The file's first two pages: two copies of the header. */
+#ifndef STORE_HEADER_H
+#define STORE_HEADER_H
+
+#include "store.h"
+
+enum { FORMAT_VERSION = 1, HEADER_COPIES = 2, HEADERS_SIZE = HEADER_COPIES * IO_PAGE };
+
+struct header {
+    uint64_t required_features;
+    uint64_t optional_features; /* a writer that does not know one clears it */
+    uint64_t identity;
+    uint64_t checkpoint;
+    uint64_t file_size;        /* a shorter file is truncated */
+    struct block_ref manifest; /* none before the first checkpoint */
+};
+
+void header_encode(const struct header *header, uint8_t page[IO_PAGE]);
+
+/* DT_NOT_FOUND: it is not marked as ours. DT_ERR_CORRUPT, DT_ERR_VERSION: as they say. */
+dt_status header_decode(const uint8_t page[IO_PAGE], struct header *header);
+
+struct header_state {
+    bool current[HEADER_COPIES]; /* whether each copy is the newest whole header */
+    bool damaged[HEADER_COPIES];
+};
+
+/* Reads the newest whole copy. */
+dt_status header_read(struct io_file *file, struct header *header, struct header_state *state);
+
+/* Writes and syncs both copies, `first` before the other. `page` is aligned scratch space. After a
+ * failure, `failed_copy` says where, and `sync_failed` whether it was in a sync. */
+struct header_failure {
+    unsigned failed_copy;
+    bool sync_failed;
+};
+
+dt_status header_write(struct io_file *file, const struct header *header, unsigned first,
+                       uint8_t page[IO_PAGE], struct header_failure *failure);
+
+#endif

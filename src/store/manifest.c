@@ -1,0 +1,86 @@
+#include "manifest.h"
+
+dt_status manifest_encode(const struct manifest *manifest, struct buffer *raw)
+{
+    buffer_put_varint(raw, manifest->next_id);
+    buffer_put_sized(raw, manifest->position);
+    buffer_put_varint(raw, manifest->tree_count);
+    for (size_t i = 0; i < manifest->tree_count; i++) {
+        const struct manifest_tree *tree = &manifest->trees[i];
+        uint8_t root[BLOCK_REF_SIZE];
+        block_ref_store(root, tree->disk.root);
+        buffer_put_varint(raw, tree->id);
+        buffer_put_sized(raw, tree->name);
+        buffer_put_u8(raw, (uint8_t)tree->disk.kind);
+        buffer_put_u8(raw, (uint8_t)tree->disk.height);
+        buffer_put_varint(raw, tree->disk.entries);
+        buffer_put(raw, bytes_of(root, sizeof root));
+    }
+    buffer_put_varint(raw, manifest->free.count);
+    for (uint64_t i = 0, at = 0; i < manifest->free.count; at = manifest->free.items[i++].end) {
+        buffer_put_varint(raw, manifest->free.items[i].start - at);
+        buffer_put_varint(raw, manifest->free.items[i].end - manifest->free.items[i].start);
+    }
+    return buffer_status(raw);
+}
+
+static bool parse_tree(struct parser *parser, uint64_t next_id, struct manifest_tree *tree)
+{
+    tree->id = parse_varint(parser);
+    tree->name = parse_sized(parser);
+    const uint8_t kind = parse_u8(parser), height = parse_u8(parser);
+    const uint64_t entries = parse_varint(parser);
+    const dt_bytes root = parse_bytes(parser, BLOCK_REF_SIZE);
+    if (parser->failed || tree->id == 0 || tree->id >= next_id || kind > TREE_VALUES ||
+        height > DISKTREE_MAX_HEIGHT || tree->name.size > DT_MAX_NAME_SIZE ||
+        memchr(tree->name.data, '\0', tree->name.size))
+        return false;
+    tree->disk = (struct disktree){block_ref_load(root.data), entries, height, kind};
+    if (height == 0)
+        return entries == 0 && tree->disk.root.stored_size == 0;
+    return entries > 0 && block_ref_is_plausible(tree->disk.root) &&
+           tree->disk.root.raw_size <= FRAME_MAX_RAW_SIZE;
+}
+
+static dt_status malformed(const char *part)
+{
+    return FAIL(DT_ERR_CORRUPT, "its list of %s is malformed", part);
+}
+
+static dt_status parse_free(struct parser *parser, struct extents *free_space)
+{
+    uint64_t at = 0;
+    for (uint64_t left = parse_varint(parser); left > 0; left--) {
+        const uint64_t gap = parse_varint(parser), size = parse_varint(parser);
+        if (gap < (at ? 1 : HEADERS_SIZE) || size == 0 || gap > EXTENT_INFINITY - at ||
+            size > EXTENT_INFINITY - at - gap)
+            return malformed("free space");
+        TRY(extents_add(free_space, at + gap, at + gap + size));
+        at += gap + size;
+    }
+    return at == EXTENT_INFINITY && parser_done(parser) ? DT_OK : malformed("free space");
+}
+
+dt_status manifest_decode(dt_bytes raw, struct manifest *manifest)
+{
+    struct parser parser = parser_of(raw);
+    *manifest = (struct manifest){.next_id = parse_varint(&parser)};
+    manifest->position = parse_sized(&parser);
+    const uint64_t count = parse_varint(&parser);
+    if (manifest->next_id == 0 || manifest->next_id > INT64_MAX ||
+        manifest->position.size > DT_MAX_POSITION_SIZE || count > DT_MAX_INDEXES)
+        return malformed("trees");
+    manifest->trees = memory_zeroed(count, sizeof manifest->trees[0]);
+    if (!manifest->trees)
+        return DT_ERR_NOMEM;
+    for (; manifest->tree_count < count; manifest->tree_count++)
+        if (!parse_tree(&parser, manifest->next_id, &manifest->trees[manifest->tree_count]))
+            return malformed("trees");
+    return parse_free(&parser, &manifest->free);
+}
+
+void manifest_free(struct manifest *manifest)
+{
+    memory_free(manifest->trees);
+    extents_free(&manifest->free);
+}

@@ -1,0 +1,266 @@
+/* Opening, creating and closing a store. */
+#include <inttypes.h>
+
+#include "core.h"
+
+enum { DEFAULT_BUDGET = 256 << 20 };
+
+/* A new file is made under this name and then renamed, so that a crash leaves it whole or absent.
+ */
+static const char STAGING_SUFFIX[] = ".dualtree-new";
+
+dt_status require_writable(const dt_store *store)
+{
+    if (!store->host.read_only)
+        return DT_OK;
+    return FAIL(DT_ERR_READONLY, "%s of %s is read-only",
+                is_view(store) ? "a snapshot" : "this handle", store->core->facts.path);
+}
+
+static dt_status write_first_header(struct core *core, uint64_t features)
+{
+    const struct header header = {
+        .required_features = features, .identity = io_random(), .file_size = HEADERS_SIZE};
+    header_encode(&header, core->header_page);
+    dt_status status = io_resize(core->facts.file, 0);
+    for (uint64_t at = 0; status == DT_OK && at < HEADERS_SIZE; at += IO_PAGE)
+        status = io_write(core->facts.file, core->header_page, IO_PAGE, at);
+    if (status == DT_OK)
+        return io_sync(core->facts.file);
+    struct saved_error cause;
+    error_save(&cause, status);
+    io_resize(core->facts.file, 0);
+    return error_restore(&cause);
+}
+
+static dt_status stage_file(struct core *core, unsigned io_flags, uint64_t features)
+{
+    char *staging = io_path_with(core->facts.path, STAGING_SUFFIX);
+    if (!staging)
+        return DT_ERR_NOMEM;
+    const dt_status status =
+        io_open(staging, io_flags | IO_CREATE, &core->counters, &core->facts.file);
+    memory_free(staging);
+    if (status != DT_OK)
+        return FAIL_WITHIN(status, "cannot create %s", core->facts.path);
+    TRY(io_lock(core->facts.file, true));
+    core->is_staged = true;
+    return write_first_header(core, features);
+}
+
+static void close_file(struct core *core)
+{
+    if (core->is_staged)
+        io_remove(core->facts.file->path);
+    core->is_staged = false;
+    io_close(core->facts.file);
+    core->facts.file = NULL;
+}
+
+dt_status store_publish(dt_store *store)
+{
+    struct core *core = store->core;
+    const dt_status status = io_publish(core->facts.file, core->facts.path);
+    /* If only the folder's sync failed, the file has its name, and others may rely on that. */
+    core->is_staged = strcmp(core->facts.file->path, core->facts.path) != 0;
+    return status;
+}
+
+static dt_status open_file(struct core *core, const struct store_config *config)
+{
+    const unsigned flags = config->options.flags;
+    const bool writes = !core->facts.read_only, creates = writes && !(flags & DT_OPEN_EXISTING);
+    const unsigned io_flags = (writes ? IO_WRITE : 0) | (flags & DT_OPEN_BUFFERED ? 0 : IO_DIRECT);
+    if (config->staged)
+        return stage_file(core, io_flags, config->features);
+    dt_status status = io_open(core->facts.path, io_flags, &core->counters, &core->facts.file);
+    if (status == DT_NOT_FOUND && creates) {
+        TRY(stage_file(core, io_flags, config->features));
+        status = store_publish(&core->store);
+        if (status != DT_DUPLICATE)
+            return status;
+        close_file(core); /* someone else has created it meanwhile */
+        status = io_open(core->facts.path, io_flags, &core->counters, &core->facts.file);
+    }
+    if (status != DT_OK)
+        return status == DT_NOT_FOUND ? DT_ERR_IO : status;
+    TRY(io_lock(core->facts.file, writes));
+    uint64_t size;
+    TRY(io_size(core->facts.file, &size));
+    if (size == 0 && creates)
+        TRY(write_first_header(core, config->features));
+    /* Whoever created it may have died before its name was durable. */
+    return writes && size <= HEADERS_SIZE ? io_sync_folder(core->facts.path) : DT_OK;
+}
+
+static dt_status check_header(const struct core *core, const struct store_config *config,
+                              const struct header *header)
+{
+    const char *path = core->facts.path;
+    uint64_t size;
+    TRY(io_size(core->facts.file, &size));
+    if (size < header->file_size)
+        return FAIL(DT_ERR_CORRUPT, "%s is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
+                    path, size, header->file_size);
+    if (config->any_features || header->required_features == config->features)
+        return DT_OK;
+    return FAIL(DT_ERR_INVALID,
+                config->features & FEATURE_TABLES
+                    ? "%s is a bare store, not a table database: open it with dt_store_open()"
+                    : "%s is a table database, not a bare store: open it with dt_db_open()",
+                path);
+}
+
+static dt_status adopt_manifest(struct core *core, dt_bytes raw, struct durable *durable)
+{
+    struct manifest manifest;
+    dt_status status = manifest_decode(raw, &manifest);
+    dt_index *tree;
+    for (size_t i = 0; status == DT_OK && i < manifest.tree_count; i++)
+        status = tree_add(core, manifest.trees[i].id, manifest.trees[i].name,
+                          &manifest.trees[i].disk, &tree);
+    if (status == DT_OK) {
+        core->next_id = manifest.next_id;
+        durable->position.size = manifest.position.size;
+        bytes_copy(durable->position.bytes, manifest.position);
+        durable->free = manifest.free;
+        manifest.free = (struct extents){0};
+        status = durable_exclude_manifest(durable);
+    }
+    manifest_free(&manifest);
+    if (status == DT_ERR_CORRUPT || status == DT_DUPLICATE)
+        return BLOCK_DAMAGED(core->facts.file, durable->header.manifest, dt_last_error());
+    return status;
+}
+
+static dt_status load_manifest(struct core *core, struct durable *durable)
+{
+    const struct block_ref ref = durable->header.manifest;
+    if (ref.stored_size == 0)
+        return extents_add(&durable->free, HEADERS_SIZE, EXTENT_INFINITY);
+    uint8_t *raw = memory_alloc(ref.raw_size);
+    dt_status status = raw ? block_read(core->facts.file, ref, raw) : DT_ERR_NOMEM;
+    if (status == DT_OK)
+        status = adopt_manifest(core, bytes_of(raw, ref.raw_size), durable);
+    memory_free(raw);
+    return status;
+}
+
+static dt_status load_checkpoint(struct core *core, const struct store_config *config,
+                                 struct durable *durable)
+{
+    struct header_state state;
+    TRY(header_read(core->facts.file, &durable->header, &state));
+    TRY(check_header(core, config, &durable->header));
+    TRY(load_manifest(core, durable));
+    core->facts.format_version = FORMAT_VERSION;
+    core->facts.features = durable->header.required_features;
+    core->facts.identity = durable->header.identity;
+    core->next_position = durable->position;
+    if (core->facts.read_only || (state.current[0] && state.current[1]))
+        return DT_OK;
+    /* The other copy could name blocks that are about to be reused, so it is brought up to date. */
+    struct header_failure failure;
+    return header_write(core->facts.file, &durable->header, state.current[0] ? 1 : 0,
+                        core->header_page, &failure);
+}
+
+static dt_status open_core(struct core *core, const char *path, const struct store_config *config)
+{
+    const dt_store_options *options = &config->options;
+    struct index_host *host = &core->store.host;
+    host->read_only = core->facts.read_only = options->flags & DT_OPEN_READONLY;
+    host->overlay_budget = options->overlay_bytes ? options->overlay_bytes : DEFAULT_BUDGET;
+    core->facts.counters = &core->counters;
+    core->next_id = 1;
+    if (!(core->facts.path = io_resolve(path)) ||
+        !(core->header_page = memory_aligned(IO_PAGE, IO_PAGE)))
+        return DT_ERR_NOMEM;
+    TRY(layers_reserve(core, 1));
+    TRY(mem_arena_create(&core->arena_bytes, &current_layers(core)->arena));
+    TRY(open_file(core, config));
+    TRY(bufpool_create(core->facts.file, options->pool_bytes ? options->pool_bytes : DEFAULT_BUDGET,
+                       &host->pool));
+    struct durable *durable = memory_zeroed(1, sizeof *durable);
+    const dt_status status = durable ? load_checkpoint(core, config, durable) : DT_ERR_NOMEM;
+    if (status != DT_OK) {
+        durable_free(durable);
+        return status;
+    }
+    space_add_durable(&core->space, durable);
+    core->store.durable = durable;
+    return DT_OK;
+}
+
+static void destroy_core(struct core *core)
+{
+    struct layer_set *set = current_layers(core);
+    if (set) {
+        mem_arena_release(set->arena);
+        mem_mark_release(set->frozen_mark);
+    }
+    memory_free(set);
+    memory_free(core->spare);
+    trees_free(core);
+    space_release_durable(&core->space, core->store.durable);
+    space_destroy(&core->space);
+    bufpool_destroy(core->store.host.pool);
+    close_file(core);
+    memory_free(core->header_page);
+    memory_free((char *)core->facts.path);
+    gate_destroy(&core->store.host.gate);
+    pthread_mutex_destroy(&core->mutex);
+    pthread_cond_destroy(&core->turn_is_free);
+    memory_free(core);
+}
+
+dt_status store_open(const char *path, const struct store_config *config, dt_store **store)
+{
+    const unsigned unknown =
+        config->options.flags & ~(unsigned)(DT_OPEN_READONLY | DT_OPEN_EXISTING | DT_OPEN_BUFFERED);
+    if (unknown)
+        return FAIL(DT_ERR_INVALID, "flags 0x%x are not flags for opening", unknown);
+    if (path[0] == '\0')
+        return FAIL(DT_ERR_INVALID, "the path is empty");
+    struct core *core = memory_zeroed(1, sizeof *core);
+    if (!core)
+        return DT_ERR_NOMEM;
+    core->store.core = core;
+    gate_init(&core->store.host.gate);
+    space_init(&core->space);
+    pthread_mutex_init(&core->mutex, NULL);
+    pthread_cond_init(&core->turn_is_free, NULL);
+    const dt_status status = open_core(core, path, config);
+    if (status == DT_OK) {
+        *store = &core->store;
+        return DT_OK;
+    }
+    struct saved_error cause;
+    error_save(&cause, status);
+    destroy_core(core);
+    error_restore(&cause);
+    return status;
+}
+
+dt_status dt_store_open(const char *path, const dt_store_options *options, dt_store **store)
+{
+    REQUIRE(path);
+    REQUIRE(store);
+    struct store_config config = {0};
+    TRY(sized_struct_read(&config.options, sizeof config.options,
+                          SIZE_THROUGH(dt_store_options, overlay_bytes), options));
+    return store_open(path, &config, store);
+}
+
+dt_status dt_store_close(dt_store *store)
+{
+    REQUIRE(store);
+    if (is_view(store)) {
+        view_release(store);
+        return DT_OK;
+    }
+    if (store->core->open_views > 0)
+        return FAIL(DT_ERR_BUSY, "%s still has an open snapshot", store->core->facts.path);
+    destroy_core(store->core);
+    return DT_OK;
+}

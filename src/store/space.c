@@ -1,0 +1,181 @@
+#include "space.h"
+
+enum { LARGEST_RUN = 1 << 20 };
+
+void space_init(struct space *space)
+{
+    *space = (struct space){.is_stale = true};
+    pthread_mutex_init(&space->mutex, NULL);
+}
+
+void space_destroy(struct space *space)
+{
+    extents_free(&space->available);
+    pthread_mutex_destroy(&space->mutex);
+}
+
+void space_add_durable(struct space *space, struct durable *durable)
+{
+    pthread_mutex_lock(&space->mutex);
+    durable->references = 1;
+    durable->next = space->durables;
+    space->durables = durable;
+    space->is_stale = true;
+    pthread_mutex_unlock(&space->mutex);
+}
+
+dt_status durable_exclude_manifest(struct durable *durable)
+{
+    const struct block_ref ref = durable->header.manifest;
+    struct extent own = {ref.offset, ref.offset + ref.stored_size};
+    return extents_subtract(&durable->free, &(struct extents){&own, 1, 1});
+}
+
+void durable_free(struct durable *durable)
+{
+    if (durable)
+        extents_free(&durable->free);
+    memory_free(durable);
+}
+
+void space_release_durable(struct space *space, struct durable *durable)
+{
+    if (!durable || --durable->references > 0)
+        return;
+    pthread_mutex_lock(&space->mutex);
+    struct durable **link = &space->durables;
+    while (*link != durable)
+        link = &(*link)->next;
+    *link = durable->next;
+    space->is_stale = true;
+    pthread_mutex_unlock(&space->mutex);
+    durable_free(durable);
+}
+
+void space_join(struct space *space, struct claims *claims)
+{
+    pthread_mutex_lock(&space->mutex);
+    claims->next = space->claims;
+    space->claims = claims;
+    pthread_mutex_unlock(&space->mutex);
+}
+
+void space_leave(struct space *space, struct claims *claims)
+{
+    pthread_mutex_lock(&space->mutex);
+    struct claims **link = &space->claims;
+    while (*link != claims)
+        link = &(*link)->next;
+    *link = claims->next;
+    space->is_stale = true;
+    pthread_mutex_unlock(&space->mutex);
+    extents_free(&claims->pages);
+}
+
+/* Adds what every checkpoint still in use has free to an empty set. */
+static dt_status free_in_all(const struct space *space, struct extents *set)
+{
+    TRY(extents_add(set, 0, EXTENT_INFINITY));
+    for (const struct durable *durable = space->durables; durable; durable = durable->next)
+        TRY(extents_intersect(set, &durable->free));
+    return DT_OK;
+}
+
+static dt_status refresh(struct space *space)
+{
+    struct extents *available = &space->available;
+    if (!space->is_stale)
+        return DT_OK;
+    available->count = 0;
+    TRY(free_in_all(space, available));
+    for (struct claims *claims = space->claims; claims; claims = claims->next) {
+        extents_tidy(&claims->pages, &(uint64_t){0});
+        TRY(extents_subtract(available, &claims->pages));
+    }
+    size_t kept = 0;
+    for (size_t i = 0; i < available->count; i++) {
+        const struct extent pages = {round_up(available->items[i].start, IO_PAGE),
+                                     round_down(available->items[i].end, IO_PAGE)};
+        if (pages.start < pages.end)
+            available->items[kept++] = pages;
+    }
+    available->count = kept;
+    space->is_stale = false;
+    return DT_OK;
+}
+
+/* The first extent that ends after `offset`. The last one is endless. */
+static struct extent *first_after(const struct extents *set, uint64_t offset)
+{
+    size_t low = 0;
+    for (size_t high = set->count - 1; low < high;) {
+        const size_t middle = (low + high) / 2;
+        if (set->items[middle].end <= offset)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return &set->items[low];
+}
+
+/* First fit. Each size of request goes through the file once, however many blocks the edit has. */
+static struct extent *choose(const struct space *space, struct claims *claims, size_t size)
+{
+    struct extent *last = &space->available.items[space->available.count - 1];
+    if (claims->placement == PLACE_AT_END)
+        return last;
+    uint64_t *searched = &claims->searched[63 - __builtin_clzll((size - 1) / IO_PAGE * 2 + 1)];
+    struct extent *candidate = first_after(&space->available, *searched);
+    while (candidate < last && candidate->end - candidate->start < size)
+        candidate++;
+    *searched = candidate->start;
+    return candidate;
+}
+
+dt_status space_claim(struct space *space, struct claims *claims, size_t size, size_t shortfall,
+                      struct extent *run)
+{
+    pthread_mutex_lock(&space->mutex);
+    dt_status status = refresh(space);
+    if (status == DT_OK) {
+        struct extent *from = first_after(&space->available, run->end);
+        if (from->start != run->end || from->end - from->start < shortfall)
+            from = choose(space, claims, size);
+        const uint64_t wanted = max_size(round_up(size, IO_PAGE), LARGEST_RUN);
+        const uint64_t end = from->start + min_size(wanted, from->end - from->start);
+        status = extents_add(&claims->pages, from->start, end);
+        if (status == DT_OK) {
+            *run = (struct extent){from->start, end};
+            from->start = end;
+        }
+    }
+    pthread_mutex_unlock(&space->mutex);
+    return status;
+}
+
+void space_trim(struct space *space, struct io_file *file, uint64_t size)
+{
+    pthread_mutex_lock(&space->mutex);
+    uint64_t needed = size, actual;
+    for (const struct durable *durable = space->durables; durable; durable = durable->next)
+        needed = max_size(needed, durable->free.items[durable->free.count - 1].start);
+    for (const struct claims *claims = space->claims; claims; claims = claims->next)
+        for (size_t i = 0; i < claims->pages.count; i++)
+            needed = max_size(needed, claims->pages.items[i].end);
+    needed = round_up(needed, IO_PAGE);
+    if (io_size(file, &actual) == DT_OK && actual > needed)
+        io_resize(file, needed);
+    pthread_mutex_unlock(&space->mutex);
+}
+
+dt_status space_held_bytes(struct space *space, const struct durable *current, uint64_t *bytes)
+{
+    struct extents everywhere = {0};
+    pthread_mutex_lock(&space->mutex);
+    const dt_status status = free_in_all(space, &everywhere);
+    pthread_mutex_unlock(&space->mutex);
+    *bytes = extents_bytes(&current->free, EXTENT_INFINITY) -
+             extents_bytes(&everywhere, EXTENT_INFINITY);
+    extents_free(&everywhere);
+    return status;
+}

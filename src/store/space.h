@@ -1,0 +1,62 @@
+/* Which pages of the file may be written.
+ *
+ * Each checkpoint records the bytes that it does not use. A page is available if it is wholly free
+ * in the current checkpoint and in every older one that a snapshot still holds, and no open edit
+ * has claimed it. So a snapshot holds only what it can reach, and giving up an edit undoes it. */
+#ifndef STORE_SPACE_H
+#define STORE_SPACE_H
+
+#include "manifest.h"
+
+/* A checkpoint that has reached the disk. */
+struct durable {
+    atomic_size_t references;
+    struct durable *next;
+    struct header header;
+    struct extents free; /* tidy and endless */
+    struct position position;
+};
+
+/* The pages that one edit has taken. Set `placement` and zero the rest. */
+struct claims {
+    struct claims *next;
+    enum edit_placement placement;
+    struct extents pages;
+    /* By the logarithm of a request's size: nothing below this offset was large enough. */
+    uint64_t searched[32];
+};
+
+struct space {
+    pthread_mutex_t mutex; /* guards all of it, and the lists' links */
+    struct durable *durables;
+    struct claims *claims;
+    struct extents available; /* ascending and page-aligned; claiming may leave some empty */
+    bool is_stale;            /* `available` must be worked out again */
+};
+
+void space_init(struct space *space);
+void space_destroy(struct space *space);
+
+/* The space takes over a durable with one reference, and frees it with the last. */
+void space_add_durable(struct space *space, struct durable *durable);
+void space_release_durable(struct space *space, struct durable *durable);
+/* Takes the manifest's own bytes out of the free space that it lists. */
+dt_status durable_exclude_manifest(struct durable *durable);
+void durable_free(struct durable *durable); /* one that was never added; NULL is allowed */
+
+void space_join(struct space *space, struct claims *claims);
+void space_leave(struct space *space, struct claims *claims);
+
+/* Claims a run of pages with room for `size` bytes. A run that starts at `run->end`, and so extends
+ * the caller's, needs only `shortfall`, and is preferred. */
+dt_status space_claim(struct space *space, struct claims *claims, size_t size, size_t shortfall,
+                      struct extent *run);
+
+/* Cuts the file down to `size`, or to what snapshots and edits still need. A failure is harmless.
+ */
+void space_trim(struct space *space, struct io_file *file, uint64_t size);
+
+/* Bytes that are free in `current` but that older checkpoints hold. */
+dt_status space_held_bytes(struct space *space, const struct durable *current, uint64_t *bytes);
+
+#endif

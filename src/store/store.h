@@ -1,0 +1,127 @@
+/* The front of src/store: the file, its list of trees, checkpoints and snapshots.
+ *
+ * 1. A block is written only to pages that neither the header on disk nor any snapshot can reach.
+ * 2. Blocks are synced before a header names them. The header has two copies, which are written and
+ *    synced one after the other, so that one is always whole, and both are current at rest.
+ * 3. After a failed sync nothing more is written.
+ * 4. A checkpoint allocates all that it needs before its header, and nothing after.
+ *
+ * The locks, in the order in which they are taken: the checkpoint turn, the store's mutex, the
+ * gate, the space's mutex. */
+#ifndef STORE_STORE_H
+#define STORE_STORE_H
+
+#include "composite/composite.h"
+
+/* A file that has a required feature which a library does not know gives DT_ERR_VERSION. */
+enum store_feature {
+    FEATURE_TABLES = 1 << 0, /* the trees are a table database's, which may have a log */
+    FEATURES_KNOWN = FEATURE_TABLES,
+};
+
+struct store_config {
+    dt_store_options options;
+    uint64_t features; /* of a new file; an old one must have just these */
+    bool any_features; /* or else any that are known */
+    /* Makes a new file, which takes its name only at store_publish() and vanishes without. */
+    bool staged;
+};
+
+dt_status store_open(const char *path, const struct store_config *config, dt_store **store);
+
+/* DT_DUPLICATE: the name has been taken meanwhile. */
+dt_status store_publish(dt_store *store);
+
+/* What is fixed for as long as the store is open. */
+struct store_facts {
+    const char *path; /* absolute */
+    struct io_file *file;
+    struct io_counters *counters;
+    uint32_t format_version;
+    uint64_t features;
+    uint64_t identity; /* random, made with the file */
+    bool read_only;
+};
+
+const struct store_facts *store_facts(const dt_store *store);
+
+/* ---- Trees by slot, for an engine that keeps its own catalog. ---- */
+
+/* Slots run from 0 to the count, and are the same in a store and its snapshots. A free one gives
+ * NULL. On a store, not beside a creation or a drop. */
+size_t store_slot_count(const dt_store *store);
+dt_index *store_tree_at(dt_store *store, size_t slot);
+
+/* A tree without a name. With `id` 0 it takes the next number. */
+dt_status store_create_tree(dt_store *store, uint64_t id, enum tree_kind kind, dt_index **tree);
+
+/* The bytes that count against the overlay's budget, and those of them that are not frozen. */
+struct overlay_usage {
+    size_t bytes, active_bytes;
+};
+
+struct overlay_usage store_overlay_usage(dt_store *store);
+
+/* With nobody writing. */
+void store_set_overlay_budget(dt_store *store, size_t budget_bytes);
+
+/* Takes every overlay back to a snapshot that is younger than the last freeze. Nobody else may be
+ * using the live trees. It cannot fail. */
+void store_revert(dt_store *store, const dt_store *view);
+
+/* ---- Edits: new blocks, which become part of the file if a checkpoint takes them in. ---- */
+
+struct edit;
+
+enum edit_placement { PLACE_LOWEST, PLACE_AT_END };
+
+/* Any number may be open, beside a checkpoint too. Each belongs to one thread at a time. */
+dt_status edit_begin(dt_store *store, enum edit_placement placement, struct edit **edit);
+dt_status edit_writer(struct edit *edit, const struct disktree *old, struct disk_writer **writer);
+
+/* Gives back the space, unless a checkpoint has published it. NULL is allowed. */
+void edit_end(struct edit *edit);
+
+/* ---- A checkpoint, step by step. It may pass from one thread to another. ---- */
+
+struct checkpoint;
+
+enum checkpoint_flag {
+    CHECKPOINT_AT_END = 1 << 0,  /* write at the end of the file */
+    CHECKPOINT_SHRINK = 1 << 1,  /* give all free space at the end back to the system */
+    CHECKPOINT_NO_THAW = 1 << 2, /* if it fails, what was frozen stays cold */
+};
+
+/* Waits for its turn. On DT_OK the caller must call checkpoint_end(). */
+dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **checkpoint);
+void checkpoint_set_position(struct checkpoint *checkpoint, dt_bytes position);
+
+/* Removes a tree, and frees its handle. Before the freeze. */
+dt_status checkpoint_drop_tree(struct checkpoint *checkpoint, dt_index *tree);
+
+/* The instant of an absorb: the overlays turn cold and new ones begin. */
+dt_status checkpoint_freeze(struct checkpoint *checkpoint);
+
+/* Merges what is frozen into the DiskTrees. It comes before any other change to them. */
+dt_status checkpoint_write_frozen(struct checkpoint *checkpoint);
+
+/* Changes one tree's DiskTree: `produce` gives the writer its changes. With `from_empty`, they
+ * replace all that it has. */
+typedef dt_status change_producer(void *context, struct disk_writer *writer);
+dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree, bool from_empty,
+                            change_producer *produce, void *context);
+
+/* Replaces a tree's DiskTree by one that `edit` wrote from nothing. End the edit afterwards. */
+dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, struct edit *edit,
+                           const struct disktree *built);
+
+/* Makes it all durable, and then visible. */
+dt_status checkpoint_commit(struct checkpoint *checkpoint);
+
+/* Passes the turn on, undoing what was not committed, and returns `status` with its error text. */
+dt_status checkpoint_end(struct checkpoint *checkpoint, dt_status status);
+
+/* Whether a sync has failed: the file may then hold a checkpoint that was reported as failed. */
+bool store_is_broken(dt_store *store);
+
+#endif
