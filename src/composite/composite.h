@@ -46,7 +46,8 @@ struct dt_index {
     size_t slot;
     uint64_t id;
     enum tree_kind kind;
-    const char *name; /* empty for a tree that only its number identifies */
+    const char *name;       /* empty for a tree that only its number identifies */
+    atomic_bool is_dropped; /* for cursors, which hand out copies without a look at the layers */
 };
 
 static inline size_t overlay_bytes(const struct layer_set *set)

@@ -33,6 +33,11 @@ static bool is_reverse(const dt_cursor *cursor)
     return cursor->flags & DT_SCAN_REVERSE;
 }
 
+static bool is_dropped(const dt_cursor *cursor)
+{
+    return atomic_load_explicit(&cursor->index->is_dropped, memory_order_relaxed);
+}
+
 static bool is_used_up(const struct source *source)
 {
     return source->next == source->batch.count;
@@ -270,6 +275,8 @@ dt_status dt_nonunique_lookup(dt_index *index, dt_bytes key, dt_cursor **cursor)
 dt_status dt_cursor_seek(dt_cursor *cursor, const dt_range *range)
 {
     REQUIRE(cursor);
+    if (is_dropped(cursor))
+        return refuse_dropped(cursor->index);
     struct span span;
     TRY(span_of_range(range, &span));
     cursor_start(cursor, cursor->index, &span, cursor->flags);
@@ -290,13 +297,15 @@ static __attribute__((noinline)) dt_status next_slowly(dt_cursor *cursor, dt_ent
 {
     if (!cursor || !entry)
         return FAIL(DT_ERR_INVALID, "dt_cursor_next: %s is NULL", cursor ? "entry" : "cursor");
+    if (is_dropped(cursor))
+        return refuse_dropped(cursor->index);
     TRY(advance(cursor, NULL));
     return hand_out(cursor, entry);
 }
 
 dt_status dt_cursor_next(dt_cursor *cursor, dt_entry *entry)
 {
-    if (likely(cursor && entry && cursor->next != cursor->end))
+    if (likely(cursor && entry && cursor->next != cursor->end && !is_dropped(cursor)))
         return hand_out(cursor, entry);
     return next_slowly(cursor, entry);
 }
@@ -309,6 +318,8 @@ dt_status dt_cursor_values(dt_cursor *cursor, dt_row_id *rows, size_t capacity, 
     *count = 0;
     if (capacity == 0)
         return FAIL(DT_ERR_INVALID, "dt_cursor_values: the capacity is 0");
+    if (is_dropped(cursor))
+        return refuse_dropped(cursor->index);
     dt_status status = DT_OK;
     size_t filled = 0;
     while (status == DT_OK && filled < capacity) {

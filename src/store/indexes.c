@@ -39,7 +39,7 @@ dt_status tree_add(struct core *core, uint64_t id, dt_bytes name, const struct d
     id = id ? id : core->next_id;
     core->next_id = max_size(core->next_id, id + 1);
     bytes_copy(handle->name, name);
-    handle->index = (dt_index){&store->host, slot, id, disk->kind, handle->name};
+    handle->index = (dt_index){&store->host, slot, id, disk->kind, handle->name, false};
     if (name.size > 0) {
         handle->next = *bucket_of(core, name);
         *bucket_of(core, name) = handle;
@@ -76,6 +76,7 @@ dt_status tree_drop(struct core *core, dt_index *tree, bool keep_handle)
     TRY(ARRAY_RESERVE(core->dropped, core->dropped_capacity, core->dropped_count + 1));
     pthread_mutex_lock(&core->mutex);
     struct layers *layers = &current_layers(core)->slots[tree->slot];
+    tree->is_dropped = true;
     layers->id = 0;
     epoch_wait(); /* for those who saw the id, writers included */
     memtree_destroy(layers->active);
