@@ -15,8 +15,8 @@ struct load {
     struct block_ref ref;
     frame_prepare *prepare;
     struct waiter *waiters;
-    size_t position; /* in the caller's arrays */
-    size_t request;  /* the read that covers it */
+    const struct frame **frame; /* the caller's result; set under the mutex as it is cached */
+    size_t request;             /* the read that covers it */
 };
 
 struct pool {
@@ -133,18 +133,19 @@ void bufpool_forget(struct bufpool *pool, struct block_ref ref)
     pthread_mutex_unlock(&self->mutex);
 }
 
+/* A load that has cached its frame takes no more waiters: the frame may have been evicted since,
+ * and a section that began after that would not keep it alive. */
 static struct load *find_load(const struct pool *pool, struct block_ref ref, frame_prepare *prepare)
 {
     for (struct load *load = pool->loads; load; load = load->next)
         if (load->ref.offset == ref.offset && load->ref.checksum == ref.checksum &&
-            load->ref.raw_size == ref.raw_size && load->prepare == prepare)
+            load->ref.raw_size == ref.raw_size && load->prepare == prepare && !*load->frame)
             return load;
     return NULL;
 }
 
 /* Hands a load's outcome to its waiters. Their sections began before the frame was cached. */
-static void end_load(struct pool *pool, struct load *load, const struct frame *frame,
-                     dt_status status)
+static void end_load(struct pool *pool, struct load *load, dt_status status)
 {
     pthread_mutex_lock(&pool->mutex);
     struct load **link = &pool->loads;
@@ -153,7 +154,7 @@ static void end_load(struct pool *pool, struct load *load, const struct frame *f
     *link = load->next;
     for (struct waiter *waiter = load->waiters; waiter; waiter = waiter->next) {
         waiter->done = true;
-        waiter->frame = frame;
+        waiter->frame = *load->frame;
         error_save(&waiter->error, status);
     }
     if (load->waiters)
@@ -195,7 +196,7 @@ static uint8_t *plan_reads(struct io_batch *batch, struct load *loads, size_t co
 }
 
 static dt_status decode(struct pool *pool, const struct io_batch *batch, const struct load *load,
-                        enum block_use use, const struct frame **cached)
+                        enum block_use use)
 {
     const struct io_request *request = &batch->requests[load->request];
     const size_t start = load->ref.offset - request->offset;
@@ -209,14 +210,13 @@ static dt_status decode(struct pool *pool, const struct io_batch *batch, const s
     else if (request->error && request->size > block_request(batch->file, load->ref).size)
         status = block_read(batch->file, load->ref, frame->bytes); /* a neighbour may be at fault */
     if (status == DT_OK)
-        status = admit(pool, load->ref, frame, load->prepare, use, cached);
+        status = admit(pool, load->ref, frame, load->prepare, use, load->frame);
     memory_free(frame);
     return status;
 }
 
 /* Returns the status of loads[0]. */
-static dt_status run_loads(struct pool *pool, struct load *loads, size_t count, enum block_use use,
-                           const struct frame **frames)
+static dt_status run_loads(struct pool *pool, struct load *loads, size_t count, enum block_use use)
 {
     struct io_request requests[IO_BATCH_MAX];
     struct io_batch batch = {pool->shared.file, IO_READING, requests, 0, NULL};
@@ -227,11 +227,10 @@ static dt_status run_loads(struct pool *pool, struct load *loads, size_t count, 
     }
     struct saved_error first = {DT_OK, ""};
     for (size_t i = 0; i < count; i++) {
-        const struct frame **frame = &frames[loads[i].position];
-        const dt_status status = pages ? decode(pool, &batch, &loads[i], use, frame) : DT_ERR_NOMEM;
+        const dt_status status = pages ? decode(pool, &batch, &loads[i], use) : DT_ERR_NOMEM;
         if (i == 0 && status != DT_OK)
             error_save(&first, status);
-        end_load(pool, &loads[i], *frame, status);
+        end_load(pool, &loads[i], status);
     }
     memory_free(pages);
     return first.status == DT_OK ? DT_OK : error_restore(&first);
@@ -271,7 +270,7 @@ dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, 
             continue;
         struct load *running = find_load(pool, refs[i], prepare);
         if (!running) {
-            loads[load_count] = (struct load){pool->loads, refs[i], prepare, NULL, i, 0};
+            loads[load_count] = (struct load){pool->loads, refs[i], prepare, NULL, &frames[i], 0};
             pool->loads = &loads[load_count++];
         } else if (i == 0) {
             waiter.next = running->waiters;
@@ -283,7 +282,7 @@ dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, 
     pthread_mutex_unlock(&pool->mutex);
 
     /* Our own loads end before we wait, so no two threads wait for each other. */
-    const dt_status status = load_count ? run_loads(pool, loads, load_count, use, frames) : DT_OK;
+    const dt_status status = load_count ? run_loads(pool, loads, load_count, use) : DT_OK;
     if (waiting)
         return await(pool, &waiter, &frames[0]);
     return frames[0] ? DT_OK : status;

@@ -1,0 +1,238 @@
+#include "bufpool/bufpool.h"
+#include "support/support.h"
+
+#include <errno.h>
+
+enum { BLOCK = 8000, BLOCKS = 2000, SMALL_BUDGET = 512 << 10, SEGMENTED_BUDGET = 4 << 20 };
+
+static struct io_counters counters;
+static struct io_system disk;
+static struct io_file *file;
+static struct bufpool *pool;
+static struct block_ref refs[BLOCKS];
+
+/* While `holding`, the next read stays in flight after it has taken its bytes. */
+static atomic_bool holding, held, failing;
+
+static long slow_read(int fd, void *buffer, size_t size, uint64_t offset)
+{
+    const long result = failing ? -EIO : io_linux.read(fd, buffer, size, offset);
+    if (holding && !atomic_exchange(&held, true))
+        for (unsigned attempts = 0; holding;)
+            back_off(&attempts);
+    return result;
+}
+
+/* Odd contents compress, and even ones are stored raw. */
+static struct block_ref write_block(size_t slot, uint64_t content)
+{
+    uint8_t raw[BLOCK] = {0}, stored[BLOCK];
+    uint64_t random = content;
+    for (size_t at = 8; content % 2 == 0 && at < BLOCK; at += 8)
+        store_le64(raw + at, random_next(&random));
+    store_le64(raw, content);
+    store_le64(raw + BLOCK - 8, content);
+    struct block_ref ref = block_pack(bytes_of(raw, BLOCK), stored);
+    ref.offset = (slot + 2) * BLOCK;
+    assert_ok(io_write(file, stored, ref.stored_size, ref.offset));
+    return ref;
+}
+
+static int open_file(void **state)
+{
+    (void)state;
+    disk = io_linux;
+    disk.read = slow_read;
+    io_use_system(&disk);
+    assert_ok(io_open(scratch_path(), IO_WRITE | IO_CREATE, &counters, &file));
+    for (size_t i = 0; i < BLOCKS; i++)
+        refs[i] = write_block(i, i);
+    return 0;
+}
+
+static int close_file(void **state)
+{
+    (void)state;
+    bufpool_destroy(pool);
+    io_close(file);
+    return 0;
+}
+
+static void new_pool(size_t budget_bytes)
+{
+    bufpool_destroy(pool);
+    assert_ok(bufpool_create(file, budget_bytes, &pool));
+    counters.reads = 0;
+}
+
+static dt_status get(struct block_ref ref, uint64_t content, enum block_use use)
+{
+    const struct pool_reader reader = {pool, section_of_thread()};
+    const struct frame *frame;
+    section_begin(reader.section);
+    const dt_status status = bufpool_get(reader, ref, NULL, use, &frame);
+    assert_that(status != DT_OK || (load_le64(frame->bytes) == content &&
+                                    load_le64(frame->bytes + BLOCK - 8) == content));
+    section_end(reader.section);
+    return status;
+}
+
+/* Returns the reads that it took. */
+static uint64_t get_range(size_t from, size_t to, enum block_use use)
+{
+    const uint64_t before = counters.reads;
+    for (size_t i = from; i < to; i++)
+        assert_ok(get(refs[i], i, use));
+    return counters.reads - before;
+}
+
+static void *get_at_random(void *budget_bytes)
+{
+    static atomic_uint threads;
+    uint64_t random = test_seed() + threads++;
+    for (int i = 0; i < 5000; i++) {
+        const size_t at = random_below(&random, i % 2 ? 40 : BLOCKS);
+        assert_ok(get(refs[at], at, i % 3 ? USE_LOOKUP : USE_SCAN));
+        assert_in_range(bufpool_stats(pool).bytes, 1, *(size_t *)budget_bytes);
+    }
+    return NULL;
+}
+
+static void pool_stays_in_budget_while_threads_evict(void **state)
+{
+    (void)state;
+    test_seed();
+    size_t budgets[] = {(size_t)3 * BLOCK, SMALL_BUDGET, SEGMENTED_BUDGET};
+    for (size_t i = 0; i < COUNT_OF(budgets); i++) {
+        new_pool(budgets[i]);
+        pthread_t thread;
+        assert_int_equal(pthread_create(&thread, NULL, get_at_random, &budgets[i]), 0);
+        get_at_random(&budgets[i]);
+        pthread_join(thread, NULL);
+        assert_true(bufpool_stats(pool).misses > BLOCKS);
+    }
+}
+
+static void scan_does_not_flush_lookups(void **state)
+{
+    (void)state;
+    for (size_t budget = SMALL_BUDGET; budget <= SEGMENTED_BUDGET; budget *= 8) {
+        const size_t hot = budget / 2 / BLOCK;
+        new_pool(budget);
+        assert_int_equal(get_range(0, hot, USE_LOOKUP), hot);
+        assert_int_equal(get_range(hot, BLOCKS, USE_SCAN), BLOCKS - hot);
+        assert_int_equal(get_range(0, hot, USE_LOOKUP), 0);
+    }
+}
+
+static void forgotten_frames_give_memory_back(void **state)
+{
+    (void)state;
+    new_pool(64 << 20);
+    for (size_t i = 0; i < BLOCKS; i++) {
+        get_range(i, i + 1, USE_LOOKUP);
+        if (i >= 10)
+            bufpool_forget(pool, refs[i]);
+    }
+    assert_in_range(bufpool_stats(pool).bytes, 1, 2 << 20);
+    assert_int_equal(get_range(0, 10, USE_LOOKUP), 0);
+}
+
+static void damaged_block_is_an_error_and_is_not_cached(void **state)
+{
+    (void)state;
+    new_pool(SMALL_BUDGET);
+    struct block_ref ref = refs[1];
+    ref.checksum++;
+    assert_error(get(ref, 1, USE_LOOKUP), DT_ERR_CORRUPT, "checksum");
+    ref = refs[1];
+    ref.raw_size++;
+    assert_status(get(ref, 1, USE_LOOKUP), DT_ERR_CORRUPT);
+    assert_int_equal(bufpool_stats(pool).bytes, 0);
+}
+
+struct miss {
+    pthread_t thread;
+    struct block_ref ref;
+    dt_status status;
+};
+
+static void *run_miss(void *argument)
+{
+    struct miss *miss = argument;
+    miss->status = get(miss->ref, 0, USE_LOOKUP);
+    return NULL;
+}
+
+static void start_held_miss(struct miss *miss)
+{
+    held = false;
+    holding = true;
+    assert_int_equal(pthread_create(&miss->thread, NULL, run_miss, miss), 0);
+    for (unsigned attempts = 0; !held;)
+        back_off(&attempts);
+}
+
+static void reused_address_gives_the_new_bytes_even_with_a_read_in_flight(void **state)
+{
+    (void)state;
+    new_pool(SMALL_BUDGET);
+    struct miss old = {.ref = write_block(BLOCKS, 0)};
+    start_held_miss(&old);
+    const struct block_ref second = write_block(BLOCKS, 2);
+    assert_ok(get(second, 2, USE_LOOKUP));
+    holding = false;
+    pthread_join(old.thread, NULL);
+    assert_ok(old.status);
+    assert_ok(get(second, 2, USE_LOOKUP));
+    assert_ok(get(write_block(BLOCKS, 4), 4, USE_LOOKUP));
+}
+
+/* A load reads ahead before it waits, so that read shows that it has joined the one in flight. */
+static void *join_miss(void *argument)
+{
+    struct miss *miss = argument;
+    const struct pool_reader reader = {pool, section_of_thread()};
+    const struct frame *frames[2];
+    section_begin(reader.section);
+    miss->status =
+        bufpool_load(reader, (struct block_ref[]){miss->ref, refs[9]}, 2, NULL, USE_LOOKUP, frames);
+    assert_that(miss->status != DT_OK || frames[0]->offset == miss->ref.offset);
+    section_end(reader.section);
+    return NULL;
+}
+
+static void two_misses_share_one_read_and_its_error(void **state)
+{
+    (void)state;
+    for (int fails = 0; fails < 2; fails++) {
+        new_pool(SMALL_BUDGET);
+        failing = fails;
+        struct miss first = {.ref = refs[0]}, second = first;
+        start_held_miss(&first);
+        failing = false;
+        assert_int_equal(pthread_create(&second.thread, NULL, join_miss, &second), 0);
+        for (unsigned attempts = 0; counters.reads == 0;)
+            back_off(&attempts);
+        holding = false;
+        pthread_join(first.thread, NULL);
+        pthread_join(second.thread, NULL);
+        assert_status(first.status, fails ? DT_ERR_IO : DT_OK);
+        assert_status(second.status, first.status);
+        assert_int_equal(counters.reads, 2);
+        assert_int_equal(get_range(0, 1, USE_LOOKUP), fails);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(pool_stays_in_budget_while_threads_evict),
+        cmocka_unit_test(scan_does_not_flush_lookups),
+        cmocka_unit_test(forgotten_frames_give_memory_back),
+        cmocka_unit_test(damaged_block_is_an_error_and_is_not_cached),
+        cmocka_unit_test(reused_address_gives_the_new_bytes_even_with_a_read_in_flight),
+        cmocka_unit_test(two_misses_share_one_read_and_its_error),
+    };
+    return cmocka_run_group_tests(tests, open_file, close_file);
+}
