@@ -206,10 +206,13 @@ static dt_status merge_leaves(struct climb *climb, struct mem_node *neighbour, u
     return carry(climb, depth - 1, &change);
 }
 
-/* The most that a leaf's items can take in another node, where they may lose their prefix. */
-static size_t unprefixed_bytes(const struct mem_node *leaf)
+/* The most that two leaves can take as one, which keeps only what their prefixes share. */
+static size_t merged_bytes(const struct mem_node *a, const struct mem_node *b)
 {
-    return node_used_bytes(leaf) + node_count(leaf) * leaf->prefix_size;
+    const dt_bytes a_prefix = node_prefix(a), b_prefix = node_prefix(b);
+    const size_t shared = bytes_shared(a_prefix, b_prefix);
+    return node_used_bytes(a) + node_count(a) * (a_prefix.size - shared) + node_used_bytes(b) +
+           node_count(b) * (b_prefix.size - shared);
 }
 
 /* Removes the spot's entry by a merge, if its leaf and a neighbour have become sparse enough to
@@ -228,9 +231,7 @@ static dt_status remove_by_merge(struct memtree *tree, const struct mem_spot *sp
     if (worthwhile) {
         version = version_note(&neighbour->version);
         worthwhile = version_holds(tree, &parent->node->version, parent->version) &&
-                     (unprefixed_bytes(leaf->node) + unprefixed_bytes(neighbour) <= MERGED ||
-                      (bytes_equal(node_prefix(leaf->node), node_prefix(neighbour)) &&
-                       node_used_bytes(leaf->node) + node_used_bytes(neighbour) <= MERGED));
+                     merged_bytes(leaf->node, neighbour) <= MERGED;
     }
     racing_end();
     if (!worthwhile)
