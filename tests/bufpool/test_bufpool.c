@@ -11,15 +11,20 @@ static struct io_file *file;
 static struct bufpool *pool;
 static struct block_ref refs[BLOCKS];
 
-/* While `holding`, the next read stays in flight after it has taken its bytes. */
 static atomic_bool holding, held, failing;
+
+/* While `holding`, the first thread to come here stays. */
+static void hold(void)
+{
+    if (holding && !atomic_exchange(&held, true))
+        for (unsigned attempts = 0; holding;)
+            back_off(&attempts);
+}
 
 static long slow_read(int fd, void *buffer, size_t size, uint64_t offset)
 {
     const long result = failing ? -EIO : io_linux.read(fd, buffer, size, offset);
-    if (holding && !atomic_exchange(&held, true))
-        for (unsigned attempts = 0; holding;)
-            back_off(&attempts);
+    hold();
     return result;
 }
 
@@ -224,6 +229,41 @@ static void two_misses_share_one_read_and_its_error(void **state)
     }
 }
 
+static bool admit_all(void)
+{
+    return true;
+}
+
+/* A load frees its scratch frame between caching the block and ending. */
+static void hold_on_free(int change)
+{
+    if (change < 0)
+        hold();
+}
+
+static void miss_does_not_join_a_load_whose_frame_is_gone(void **state)
+{
+    (void)state;
+    static const struct memory_simulator simulator = {admit_all, hold_on_free};
+    new_pool(SMALL_BUDGET);
+    disk.read = io_linux.read;
+    memory_simulate(&simulator);
+    struct miss first = {.ref = refs[0]}, late = first;
+    start_held_miss(&first);
+    assert_true(bufpool_stats(pool).bytes > 0);
+    bufpool_forget(pool, refs[0]);
+    assert_int_equal(pthread_create(&late.thread, NULL, join_miss, &late), 0);
+    for (unsigned attempts = 0; counters.reads < 2;)
+        back_off(&attempts);
+    holding = false;
+    pthread_join(first.thread, NULL);
+    pthread_join(late.thread, NULL);
+    memory_simulate(NULL);
+    disk.read = slow_read;
+    assert_ok(late.status);
+    assert_int_equal(counters.reads, 3);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -233,6 +273,7 @@ int main(void)
         cmocka_unit_test(damaged_block_is_an_error_and_is_not_cached),
         cmocka_unit_test(reused_address_gives_the_new_bytes_even_with_a_read_in_flight),
         cmocka_unit_test(two_misses_share_one_read_and_its_error),
+        cmocka_unit_test(miss_does_not_join_a_load_whose_frame_is_gone),
     };
     return cmocka_run_group_tests(tests, open_file, close_file);
 }

@@ -1,0 +1,120 @@
+#include "base/base.h"
+#include "support/support.h"
+
+static int sign(int value)
+{
+    return (value > 0) - (value < 0);
+}
+
+static void check_pair(dt_bytes a, dt_bytes b)
+{
+    const uint8_t *left = a.data, *right = b.data;
+    size_t shared = 0;
+    while (shared < a.size && shared < b.size && left[shared] == right[shared])
+        shared++;
+    const int order = shared < min_size(a.size, b.size) ? sign(left[shared] - right[shared])
+                                                        : compare_u64(a.size, b.size);
+    assert_int_equal(bytes_shared(a, b), shared);
+    assert_int_equal(sign(bytes_compare(a, b)), order);
+    assert_int_equal(bytes_equal(a, b), order == 0);
+    assert_int_equal(padded_compare(a, shared / 2, bytes_after(b, shared / 2)), order);
+    assert_int_equal(padded_compare_prefix(a, b), shared == b.size ? 0 : order);
+}
+
+static void comparisons_agree_with_a_byte_loop(void **state)
+{
+    (void)state;
+    uint64_t random = test_seed();
+    for (int round = 0; round < 100000; round++) {
+        uint8_t a[48], b[48];
+        for (size_t i = 0; i < sizeof a; i++) {
+            a[i] = (uint8_t) "\0\0\1\x80\xff"[random_below(&random, 5)];
+            b[i] = random_below(&random, 16) ? a[i] : (uint8_t)random_next(&random);
+        }
+        check_pair(bytes_of(a, random_below(&random, 40)), bytes_of(b, random_below(&random, 40)));
+    }
+}
+
+static void copies_and_heads_are_exact_at_every_size(void **state)
+{
+    (void)state;
+    for (size_t size = 0; size < 48; size++) {
+        uint8_t from[64], to[64] = {0}, expected[64] = {0};
+        for (size_t i = 0; i < sizeof from; i++)
+            from[i] = (uint8_t)(0x81 + i);
+        memcpy(expected, from, size);
+        assert_ptr_equal(bytes_copy(to, bytes_of(from, size)), to + size);
+        assert_memory_equal(to, expected, sizeof to);
+        assert_int_equal(padded_head(from, size), load_be64(expected));
+        for (size_t skip = 0; skip <= size + 1; skip++)
+            assert_int_equal(bytes_head(bytes_of(from, size), skip), load_be64(expected + skip));
+    }
+}
+
+static void check_searches(uint64_t *random, size_t count)
+{
+    uint64_t values[100];
+    uint64_t value = (uint64_t[]){0, UINT32_MAX - 40, INT64_MAX - 40}[count % 3];
+    for (size_t i = 0; i < count; i++)
+        values[i] = value += random_below(random, 3) << (count % 2 ? 0 : 31);
+    for (size_t i = 0; i < 3 * count; i++) {
+        const uint64_t target = values[i / 3] + i % 3 - 1;
+        size_t below = 0;
+        while (below < count && values[below] < target)
+            below++;
+        assert_int_equal(search_sorted(values, count, target), below);
+    }
+}
+
+static void every_search_path_agrees_with_a_linear_search(void **state)
+{
+    (void)state;
+    uint64_t random = test_seed();
+    assert_true(search_use(SEARCH_PORTABLE));
+    for (enum search_path path = SEARCH_PORTABLE; path <= SEARCH_AVX2; path++)
+        for (size_t count = 0; count <= 100 && search_use(path); count++)
+            check_searches(&random, count);
+}
+
+static void parser_reads_what_a_buffer_wrote_and_refuses_every_cut(void **state)
+{
+    (void)state;
+    struct buffer buffer = {0};
+    for (unsigned bit = 0; bit < 64; bit++)
+        buffer_put_varint(&buffer, UINT64_MAX >> bit);
+    buffer_put_sized(&buffer, text("tail"));
+    assert_ok(buffer_status(&buffer));
+    for (size_t size = 0; size <= buffer.size; size++) {
+        struct parser parser = parser_of(bytes_of(buffer.data, size));
+        for (unsigned bit = 0; bit < 64; bit++)
+            assert_that(parse_varint(&parser) == UINT64_MAX >> bit || parser.failed);
+        assert_int_equal(bytes_equal(parse_sized(&parser), text("tail")), size == buffer.size);
+        assert_int_equal(parser_done(&parser), size == buffer.size);
+    }
+    buffer_free(&buffer);
+}
+
+static void open_section_holds_back_reclamation(void **state)
+{
+    (void)state;
+    struct section *section = section_of_thread();
+    section_begin(section);
+    const uint64_t unlinked_at = epoch_advance();
+    assert_true(epoch_oldest() <= unlinked_at);
+    section_end(section);
+    section_begin(section);
+    assert_true(epoch_oldest() > unlinked_at);
+    section_end(section);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(comparisons_agree_with_a_byte_loop),
+        cmocka_unit_test(copies_and_heads_are_exact_at_every_size),
+        cmocka_unit_test(every_search_path_agrees_with_a_linear_search),
+        cmocka_unit_test(parser_reads_what_a_buffer_wrote_and_refuses_every_cut),
+        cmocka_unit_test(open_section_holds_back_reclamation),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,324 @@
+#include "base/tree_model.h"
+#include "disktree/disktree.h"
+#include "disktree/node.h"
+
+enum { MAX_BLOCKS = 1 << 16 };
+
+/* A tree in a file that only grows, with a ledger of the blocks written and not yet released. */
+struct fixture {
+    struct block_sink sink;
+    struct tree_model *model;
+    struct io_counters counters;
+    struct io_file *file;
+    struct pool_reader reader;
+    struct disktree tree;
+    uint64_t end;
+    size_t written, live, nodes_written, walked_blocks, walked_places;
+    uint64_t offsets[MAX_BLOCKS];
+    bool released[MAX_BLOCKS];
+};
+
+static dt_status write_block(struct block_sink *sink, dt_bytes raw, frame_prepare *prepare,
+                             enum block_use use, struct block_ref *ref)
+{
+    (void)use;
+    static uint8_t stored[MODEL_MAX_VALUE];
+    struct fixture *fixture = (struct fixture *)sink;
+    assert_that(raw.size <= sizeof stored && fixture->written < MAX_BLOCKS);
+    *ref = block_pack(raw, stored);
+    fixture->offsets[fixture->written++] = ref->offset = fixture->end;
+    fixture->end += ref->stored_size;
+    fixture->live++;
+    fixture->nodes_written += prepare != NULL;
+    return io_write(fixture->file, stored, ref->stored_size, ref->offset);
+}
+
+static size_t find_live(const struct fixture *fixture, struct block_ref ref)
+{
+    const size_t at = search_sorted(fixture->offsets, fixture->written, ref.offset);
+    assert_that(at < fixture->written && fixture->offsets[at] == ref.offset);
+    assert_that(!fixture->released[at]);
+    return at;
+}
+
+static dt_status release_block(struct block_sink *sink, struct block_ref ref)
+{
+    struct fixture *fixture = (struct fixture *)sink;
+    fixture->released[find_live(fixture, ref)] = true;
+    fixture->live--;
+    return DT_OK;
+}
+
+static void for_each_case(unsigned cases, void (*run)(struct fixture *))
+{
+    for (unsigned number = 0; number < cases; number++) {
+        struct fixture *fixture = calloc(1, sizeof *fixture);
+        assert_that(fixture);
+        fixture->sink = (struct block_sink){write_block, release_block};
+        fixture->model = model_create(number);
+        fixture->tree.kind = fixture->model->kind;
+        fixture->end = (uint64_t)2 * IO_PAGE;
+        fixture->reader.section = section_of_thread();
+        allocator_start();
+        assert_ok(
+            io_open(scratch_path(), IO_WRITE | IO_CREATE, &fixture->counters, &fixture->file));
+        assert_ok(bufpool_create(fixture->file, 1 << 20, &fixture->reader.pool));
+        run(fixture);
+        bufpool_destroy(fixture->reader.pool);
+        io_close(fixture->file);
+        assert_int_equal(allocator_stop(), 0);
+        model_free(fixture->model);
+        free(fixture);
+    }
+}
+
+/* Makes the next tree, in which every `step`th place of [from, to) is put or removed. */
+static void rewrite(struct fixture *fixture, size_t from, size_t to, size_t step,
+                    unsigned percent_puts)
+{
+    struct tree_model *model = fixture->model;
+    struct disk_writer *writer;
+    assert_ok(disk_writer_open(fixture->reader.pool, &fixture->sink, &fixture->tree, &writer));
+    for (size_t at = from; at < to; at += step) {
+        dt_row_id row = 0;
+        const uint32_t old = model->stamps[at];
+        if (at % 2) {
+            assert_status(disk_writer_find(writer, &model->places[at], &row),
+                          old ? DT_OK : DT_NOT_FOUND);
+            assert_that(!old || row == model_entry(model, at, old).place.row);
+        }
+        const bool put = random_below(&model->random, 100) < percent_puts;
+        model->stamps[at] = put ? model_new_stamp(model) : 0;
+        struct entry entry = model_entry(model, at, model->stamps[at]);
+        entry.deleted = !put;
+        assert_ok(disk_writer_apply(writer, &entry));
+    }
+    assert_ok(disk_writer_finish(writer, &fixture->tree));
+    disk_writer_close(writer);
+}
+
+static dt_status see_block(void *context, struct block_ref ref)
+{
+    struct fixture *fixture = context;
+    find_live(fixture, ref);
+    fixture->walked_blocks++;
+    return DT_OK;
+}
+
+static dt_status see_entry(void *context, const struct entry *entry)
+{
+    struct fixture *fixture = context;
+    size_t at = fixture->walked_places;
+    while (at + 1 < fixture->model->count && !fixture->model->stamps[at])
+        at++;
+    model_expect(fixture->model, at, fixture->model->stamps[at], entry);
+    fixture->walked_places = at + 1;
+    return DT_OK;
+}
+
+static void check_scan(struct fixture *fixture, struct model_scan scan)
+{
+    uint64_t count;
+    assert_ok(disk_count(fixture->reader, &fixture->tree, &scan.span, &count));
+    assert_int_equal(count, model_count(fixture->model->stamps, &scan));
+    struct batch batch = {0};
+    uint64_t progress = 0;
+    do {
+        batch.wanted = 1 + random_below(&fixture->model->random, BATCH_MAX_ENTRIES);
+        assert_ok(disk_read(fixture->reader, &fixture->tree,
+                            &(struct disk_scan){scan.span, scan.reverse, progress}, &batch));
+        progress += batch.count;
+    } while (model_take_batch(fixture->model, fixture->model->stamps, &scan, &batch));
+    buffer_free(&batch.bytes);
+}
+
+static void check_lookups(struct fixture *fixture)
+{
+    struct tree_model *model = fixture->model;
+    struct disk_probe probes[DISK_FIND_MANY_MAX];
+    size_t picks[DISK_FIND_MANY_MAX];
+    for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
+        picks[i] = model_pick(model);
+        probes[i].place = model->places[picks[i]];
+    }
+    assert_ok(disk_find_many(fixture->reader, &fixture->tree, probes, DISK_FIND_MANY_MAX));
+    for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
+        const uint32_t stamp = model->stamps[picks[i]];
+        struct buffer value = {0};
+        dt_row_id row = 0;
+        assert_status(disk_find(fixture->reader, &fixture->tree, &model->places[picks[i]], &row,
+                                model->kind == TREE_VALUES ? &value : NULL),
+                      stamp ? DT_OK : DT_NOT_FOUND);
+        assert_that(probes[i].found == (stamp != 0) && (!stamp || probes[i].place.row == row));
+        if (stamp)
+            model_expect(model, picks[i], stamp,
+                         &(struct entry){.place = probes[i].place, .value = buffer_bytes(&value)});
+        buffer_free(&value);
+    }
+}
+
+static void check(struct fixture *fixture)
+{
+    fixture->walked_blocks = fixture->walked_places = 0;
+    assert_ok(disk_walk(fixture->file, &fixture->tree,
+                        &(struct disk_visitor){fixture, see_block, see_entry, NULL}));
+    assert_int_equal(fixture->walked_blocks, fixture->live);
+    section_begin(fixture->reader.section);
+    check_scan(fixture, model_whole_scan(fixture->model, fixture->written % 2));
+    check_scan(fixture, model_random_scan(fixture->model));
+    check_lookups(fixture);
+    section_end(fixture->reader.section);
+}
+
+static void run_generations(struct fixture *fixture)
+{
+    struct tree_model *model = fixture->model;
+    rewrite(fixture, 0, model->count, 1, 80);
+    for (unsigned generation = 0; generation < 30; generation++) {
+        const struct model_scan part = model_random_scan(model);
+        rewrite(fixture, part.low, part.high, generation % 2 ? 1 : 1 + model_pick(model) / 8,
+                (unsigned[]){0, 100, 3, 60, 100}[generation % 5]);
+        check(fixture);
+    }
+    rewrite(fixture, 0, model->count, 1, 0);
+    check(fixture);
+    assert_that(fixture->tree.height == 0 && fixture->live == 0);
+}
+
+static void generations_match_the_model_and_account_for_every_block(void **state)
+{
+    (void)state;
+    for_each_case(MODEL_CASES, run_generations);
+}
+
+static void change_single_places(struct fixture *fixture)
+{
+    rewrite(fixture, 0, fixture->model->count, 1, 90);
+    for (int i = 0; i < 30; i++) {
+        const size_t at = model_pick(fixture->model);
+        fixture->nodes_written = 0;
+        rewrite(fixture, at, at + 1, 1, 100);
+        assert_in_range(fixture->nodes_written, 1, 2 * fixture->tree.height);
+    }
+    check(fixture);
+}
+
+static void one_change_rewrites_one_path(void **state)
+{
+    (void)state;
+    for_each_case(MODEL_CASES, change_single_places);
+}
+
+/* Removes 19 of each 20 places, a short stretch at a time. */
+static void thin_out(struct fixture *fixture)
+{
+    const size_t count = fixture->model->count;
+    rewrite(fixture, 0, count, 1, 100);
+    const size_t full_blocks = fixture->live;
+    for (size_t at = 0; at < count; at += count / 200)
+        rewrite(fixture, at, min_size(at + count / 200, count), 1, 5);
+    check(fixture);
+    /* Each leaf but the last is a quarter full or more, and there is a root. */
+    assert_in_range(fixture->live, 1, full_blocks * 4 / 20 + 2);
+}
+
+static void removals_leave_no_trail_of_sparse_leaves(void **state)
+{
+    (void)state;
+    for_each_case(6, thin_out);
+}
+
+static dt_status remove_a_third(struct fixture *fixture, struct disktree *tree)
+{
+    struct disk_writer *writer = NULL;
+    dt_status status =
+        disk_writer_open(fixture->reader.pool, &fixture->sink, &fixture->tree, &writer);
+    for (size_t at = 0; status == DT_OK && at < fixture->model->count; at += 3)
+        status = disk_writer_apply(
+            writer, &(struct entry){.place = fixture->model->places[at], .deleted = true});
+    if (status == DT_OK)
+        status = disk_writer_finish(writer, tree);
+    disk_writer_close(writer);
+    return status;
+}
+
+static void fail_each_allocation(struct fixture *fixture)
+{
+    rewrite(fixture, 0, fixture->model->count / 8, 1, 100);
+    const size_t old_blocks = fixture->written;
+    struct disktree tree;
+    for (long nth = 1;; nth++) {
+        allocator_fail_at(nth);
+        const dt_status status = remove_a_third(fixture, &tree);
+        if (status == DT_OK && !allocator_has_failed())
+            break;
+        assert_that(allocator_has_failed() && (status == DT_ERR_NOMEM || status == DT_OK));
+        memset(fixture->released, 0, fixture->written);
+        fixture->written = fixture->live = old_blocks;
+    }
+    allocator_fail_at(0);
+    fixture->tree = tree;
+    for (size_t at = 0; at < fixture->model->count; at += 3)
+        fixture->model->stamps[at] = 0;
+    check(fixture);
+}
+
+static void writer_without_memory_fails_cleanly_and_a_retry_works(void **state)
+{
+    (void)state;
+    for_each_case(MODEL_CASES, fail_each_allocation);
+}
+
+/* Loads the root with one byte changed, as if its checksum had been made to fit. */
+static void spoil_root(struct fixture *fixture)
+{
+    rewrite(fixture, 0, fixture->model->count, 1, 100);
+    const struct block_ref ref = fixture->tree.root;
+    for (size_t at = 0; at < NODE_HEADER_SIZE / 2; at++) {
+        struct frame *frame = frame_alloc(ref);
+        assert_that(frame);
+        assert_ok(block_read(fixture->file, ref, frame->bytes));
+        frame->bytes[at] ^= 0x80;
+        assert_non_null(node_prepare(frame));
+        memory_free(frame);
+    }
+    fixture->tree.height++;
+    assert_error(disk_walk(fixture->file, &fixture->tree, &(struct disk_visitor){0}),
+                 DT_ERR_CORRUPT, "another tree or level");
+}
+
+static void malformed_nodes_are_refused(void **state)
+{
+    (void)state;
+    for_each_case(MODEL_CASES, spoil_root);
+}
+
+static void filter_admits_its_keys_and_under_three_percent_of_others(void **state)
+{
+    (void)state;
+    enum { ENTRIES = 512, PROBES = 100000 };
+    uint8_t filter[ENTRIES * FILTER_BITS_PER_ENTRY / 8] = {0};
+    assert_int_equal(filter_size(ENTRIES), sizeof filter);
+    size_t admitted = 0;
+    for (uint64_t i = 0; i < ENTRIES + PROBES; i++) {
+        const uint64_t hash = filter_hash(TREE_PAIRS, &(struct place){text("key"), i});
+        if (i < ENTRIES)
+            filter_add(filter, sizeof filter, hash);
+        admitted += filter_block_admits(filter_block(bytes_of(filter, sizeof filter), hash), hash);
+        assert_that(i >= ENTRIES || admitted == i + 1);
+    }
+    assert_in_range(admitted - ENTRIES, 0, PROBES * 3 / 100);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(generations_match_the_model_and_account_for_every_block),
+        cmocka_unit_test(one_change_rewrites_one_path),
+        cmocka_unit_test(removals_leave_no_trail_of_sparse_leaves),
+        cmocka_unit_test(writer_without_memory_fails_cleanly_and_a_retry_works),
+        cmocka_unit_test(malformed_nodes_are_refused),
+        cmocka_unit_test(filter_admits_its_keys_and_under_three_percent_of_others),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
