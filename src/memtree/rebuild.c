@@ -123,6 +123,7 @@ dt_status rebuild(struct memtree *tree, const struct draft *draft,
 {
     /* A node that is rebuilt nearly full would soon be rebuilt again. */
     enum { SMALL_LIMIT = SMALL_NODE - SMALL_NODE / 8, LONG_ITEM = SMALL_NODE / 6 };
+    static_assert(NEVER_SPLIT_ITEMS * LONG_ITEM <= SMALL_LIMIT, "so few items are small or long");
     const size_t total = draft_bytes(draft, 0, draft->count);
     const bool long_items = total > draft->count * LONG_ITEM;
     *rebuilt = (struct rebuilt){0};

@@ -197,9 +197,9 @@ static dt_status merge_leaves(struct climb *climb, struct mem_node *neighbour, u
     draft_add_run(&draft, leaf->node, 0, leaf->position);
     draft_add_run(&draft, leaf->node, leaf->position + 1, leaf->node->cell.count);
     draft_add_run(&draft, neighbour, 0, on_left ? 0 : neighbour->cell.count);
-    assert(draft_bytes(&draft, 0, draft.count) <= SMALL_NODE);
     struct rebuilt rebuilt;
     TRY(rebuild(climb->tree, &draft, climb->separators[0], &rebuilt));
+    assert(!rebuilt.nodes[1]);
     struct change change = {.position = climb->spot->path[depth - 1].position - on_left};
     pass_up(climb, &rebuilt, &change);
     change.removed = 2;
@@ -215,23 +215,36 @@ static size_t merged_bytes(const struct mem_node *a, const struct mem_node *b)
            node_count(b) * (b_prefix.size - shared);
 }
 
+static bool is_sparse(const struct mem_node *leaf)
+{
+    return leaf->cell.size == LARGE_NODE ? node_count(leaf) <= NEVER_SPLIT_ITEMS
+                                         : node_used_bytes(leaf) < SMALL_NODE / 4;
+}
+
+/* Whether one node, no larger than the two, would hold them once an entry is removed. */
+static bool can_merge(const struct mem_node *a, const struct mem_node *b)
+{
+    return merged_bytes(a, b) <= SMALL_NODE * 3 / 4 ||
+           (a->cell.size == LARGE_NODE && b->cell.size == LARGE_NODE &&
+            node_count(a) + node_count(b) - 1 <= NEVER_SPLIT_ITEMS);
+}
+
 /* Removes the spot's entry by a merge, if its leaf and a neighbour have become sparse enough to
  * share a node: that is how removals give memory back. DT_END: they have not. */
 static dt_status remove_by_merge(struct memtree *tree, const struct mem_spot *spot)
 {
-    enum { SPARSE = SMALL_NODE / 4, MERGED = SMALL_NODE * 3 / 4 };
     const struct mem_step *leaf = &spot->path[spot->height - 1], *parent = leaf - 1;
     const bool on_left = parent->position > 0;
     struct mem_node *neighbour = NULL;
     uint64_t version = 0;
     racing_begin();
-    if (node_used_bytes(leaf->node) < SPARSE && node_count(parent->node) > 1)
+    if (is_sparse(leaf->node) && node_count(parent->node) > 1)
         neighbour = node_child(parent->node, on_left ? parent->position - 1 : 1);
     bool worthwhile = neighbour && version_holds(tree, &parent->node->version, parent->version);
     if (worthwhile) {
         version = version_note(&neighbour->version);
         worthwhile = version_holds(tree, &parent->node->version, parent->version) &&
-                     merged_bytes(leaf->node, neighbour) <= MERGED;
+                     can_merge(leaf->node, neighbour);
     }
     racing_end();
     if (!worthwhile)
