@@ -289,6 +289,7 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
     struct change change;
     change.removed = spot->found;
     change.item_count = 1;
+    change.children[0] = NULL;
     change.items[0] = (struct item){
         .suffix = entry->place.key,
         .value = entry->value,
