@@ -10,9 +10,11 @@
 #define DUALTREE_H
 
 #include <dualtree/common.h>
+#include <dualtree/db.h>
 #include <dualtree/fixture.h>
 #include <dualtree/index.h>
 #include <dualtree/key.h>
 #include <dualtree/store.h>
+#include <dualtree/table.h>
 
 #endif

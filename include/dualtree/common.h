@@ -34,15 +34,16 @@ typedef enum {
     DT_MISMATCH = 4,  /* the entry is not in the state that the call expected */
     DT_END = 5,       /* nothing is left to read */
 
-    DT_ERR_INVALID = -1,  /* a wrong argument, or a call that is not allowed now */
-    DT_ERR_TOO_BIG = -2,  /* past a stated limit */
-    DT_ERR_NOMEM = -3,    /* the allocator refused */
-    DT_ERR_FULL = -4,     /* the overlay's budget or the disk is used up */
-    DT_ERR_IO = -5,       /* the system refused or failed a file operation */
-    DT_ERR_CORRUPT = -6,  /* the file is damaged, truncated or not ours */
-    DT_ERR_VERSION = -7,  /* the file needs a newer library */
-    DT_ERR_BUSY = -8,     /* someone else has the file, or the handle is still in use */
-    DT_ERR_READONLY = -9, /* a write through a snapshot or a read-only handle */
+    DT_ERR_INVALID = -1,    /* a wrong argument, or a call that is not allowed now */
+    DT_ERR_TOO_BIG = -2,    /* past a stated limit */
+    DT_ERR_NOMEM = -3,      /* the allocator refused */
+    DT_ERR_FULL = -4,       /* the overlay's budget or the disk is used up */
+    DT_ERR_IO = -5,         /* the system refused or failed a file operation */
+    DT_ERR_CORRUPT = -6,    /* the file is damaged, truncated or not ours */
+    DT_ERR_VERSION = -7,    /* the file needs a newer library */
+    DT_ERR_BUSY = -8,       /* someone else has the file, or the handle is still in use */
+    DT_ERR_READONLY = -9,   /* a write through a snapshot or a read-only handle */
+    DT_ERR_CANCELLED = -10, /* the caller's progress function said to stop */
 } dt_status;
 
 /* Bytes that the struct does not own. `data` may be NULL when `size` is 0. */

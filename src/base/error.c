@@ -36,6 +36,7 @@ const char *dt_status_name(dt_status status)
         NAME(DT_ERR_VERSION);
         NAME(DT_ERR_BUSY);
         NAME(DT_ERR_READONLY);
+        NAME(DT_ERR_CANCELLED);
     }
 #undef NAME
     return "unknown status";

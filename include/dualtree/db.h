@@ -1,0 +1,107 @@
+/* The table database and its transactions.
+ *
+ * Any thread may use a dt_db, except that nothing may run beside dt_db_close(). A transaction, and
+ * whatever was opened from it, belongs to one thread at a time. */
+#ifndef DUALTREE_DB_H
+#define DUALTREE_DB_H
+
+#include <dualtree/store.h>
+
+DT_BEGIN_DECLS
+
+typedef struct dt_db dt_db;
+typedef struct dt_txn dt_txn;
+
+/* What a commit has survived once it returns. */
+typedef enum {
+    DT_DURABLE_SYNC = 0, /* a power cut: each commit, or group of them, costs one fdatasync */
+    DT_DURABLE_LOG,      /* the process's death; a power cut may lose the last commits, whole */
+    DT_DURABLE_NONE,     /* nothing until the next checkpoint: for a caller with its own log */
+} dt_durability;
+
+/* Besides the flags of dt_store_open(): */
+enum {
+    DT_OPEN_AUTO_INDEX = 1 << 3, /* a query may build an index that it lacks */
+    DT_OPEN_NO_THREAD = 1 << 4,  /* checkpoints run in the committing thread, not beside it */
+};
+
+typedef struct {
+    size_t size;
+    unsigned flags; /* DT_OPEN_* */
+    dt_durability durability;
+    size_t pool_bytes;         /* default 256 MiB */
+    size_t overlay_bytes;      /* default 256 MiB; a checkpoint begins at half of it */
+    size_t sort_bytes;         /* of each sort, index build or bulk load; default 64 MiB */
+    uint64_t log_bytes;        /* a checkpoint begins at this much log; default 64 MiB */
+    unsigned busy_timeout_ms;  /* how long a writer waits for its turn; by default without end */
+    unsigned scan_percent;     /* a query scans the table if more rows match; default 20 */
+    unsigned auto_index_limit; /* automatic indexes on one table; default 8 */
+    uint64_t auto_index_rows;  /* a smaller table gets none; default 10,000 */
+    /* Hears of trouble that no call reports: a damaged index that a query went around, a failed
+     * background checkpoint. Any thread may call it. It must not call into the library. */
+    void (*warn)(void *context, const char *message);
+    void *warn_context;
+} dt_db_options;
+
+/* Opens or creates the database, and replays its log if it was not closed. NULL options mean the
+ * defaults. The statuses are those of dt_store_open(); also DT_ERR_CORRUPT if the log is damaged,
+ * missing or not this checkpoint's, and DT_ERR_INVALID if the file is a bare store. */
+dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db);
+
+/* Checkpoints and removes the log, so that the one file is the whole database. DT_ERR_BUSY: a
+ * transaction or query is still open, and so is the database. After any other status the handle is
+ * gone, and the next open recovers whatever the log has. */
+dt_status dt_db_close(dt_db *db);
+
+/* Returns when all commits so far are in the database file and the log is cut. It waits for the
+ * writer's turn as dt_txn_begin() does, but writers go on while the file is written. */
+dt_status dt_db_checkpoint(dt_db *db);
+
+typedef enum { DT_READ, DT_WRITE } dt_txn_mode;
+
+/* A reader sees the commits that were durable when it began, and never waits or makes anyone wait.
+ * A writer waits for the one before it, and sees its own changes.
+ * DT_ERR_BUSY: the wait timed out, or it is this thread that has the writer's turn.
+ * DT_ERR_READONLY: a writer on a read-only database.
+ * DT_ERR_IO: a writer after a failed sync; reopen the database. */
+dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn);
+
+/* Ends the transaction, whatever the status. On an error it was rolled back, except that after
+ * DT_ERR_IO or DT_ERR_FULL from a log write or sync the next open shows whether it committed. */
+dt_status dt_txn_commit(dt_txn *txn);
+
+/* Ends the transaction and undoes it. It cannot fail. NULL is allowed. */
+void dt_txn_rollback(dt_txn *txn);
+
+/* A write that is refused (a duplicate, a wrong type, a limit) changes nothing, and the transaction
+ * goes on. One that gives DT_ERR_FULL, because the transaction has outgrown the overlay's budget,
+ * or that runs out of memory half way, aborts it: every later call gives that error, until
+ * dt_txn_rollback_to() or the transaction's end. Half of the budget is always there for it. */
+
+/* Savepoints nest, and are numbered from 0 by their depth. They copy no rows. */
+dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint);
+
+/* Undoes all since the savepoint, which stays; later ones go. It fails only for a wrong number. */
+dt_status dt_txn_rollback_to(dt_txn *txn, size_t savepoint);
+
+/* Forgets the savepoint and later ones, and keeps their changes. */
+dt_status dt_txn_release(dt_txn *txn, size_t savepoint);
+
+/* Stores up to DT_MAX_POSITION_SIZE bytes of the caller's with the commit, such as the position in
+ * its own log that the commit brings the tables up to. */
+dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position);
+
+/* The position as the transaction sees it, empty if there is none. The bytes last until the next
+ * call on the transaction. */
+dt_status dt_txn_position(dt_txn *txn, dt_bytes *position);
+
+/* Long work calls this now and then, in the caller's thread. `total` is 0 if it is not known.
+ * Returning false stops the work with DT_ERR_CANCELLED. It must not call into the library. */
+typedef struct {
+    bool (*report)(void *context, const char *phase, uint64_t done, uint64_t total);
+    void *context;
+} dt_progress;
+
+DT_END_DECLS
+
+#endif

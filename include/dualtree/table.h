@@ -1,0 +1,206 @@
+/* Tables, their indexes and their rows.
+ *
+ * Tables and indexes are named by 1 to DT_MAX_NAME_SIZE bytes, as are a table's columns. Names are
+ * kept as written and compared without regard to ASCII case. An unknown table or index gives
+ * DT_ERR_INVALID, except where a function says DT_NOT_FOUND. A change through a reader gives
+ * DT_ERR_READONLY. Changes to the schema are part of their transaction, like any others. */
+#ifndef DUALTREE_TABLE_H
+#define DUALTREE_TABLE_H
+
+#include <dualtree/db.h>
+#include <dualtree/key.h>
+
+DT_BEGIN_DECLS
+
+/* Past each of these, and for an index key that encodes to over DT_MAX_KEY_SIZE: DT_ERR_TOO_BIG. */
+#define DT_MAX_ROW_SIZE (16 << 20) /* bytes of text and blobs in one row */
+#define DT_MAX_COLUMNS 1024
+#define DT_MAX_TABLE_INDEXES 64
+#define DT_MAX_INDEX_COLUMNS 32
+
+/* Beside each, the type of its values. A number of another type is taken if it converts exactly.
+ * Anything else gives DT_ERR_INVALID with the column's name. */
+typedef enum {
+    DT_COLUMN_INTEGER,   /* DT_INT */
+    DT_COLUMN_UNSIGNED,  /* DT_UINT */
+    DT_COLUMN_REAL,      /* DT_DOUBLE; -0.0 is stored as 0.0, and NaN is refused */
+    DT_COLUMN_BOOLEAN,   /* DT_BOOL */
+    DT_COLUMN_TIMESTAMP, /* DT_INT: microseconds since 1970-01-01 00:00 UTC */
+    DT_COLUMN_TEXT,      /* DT_TEXT, ordered by its bytes */
+    DT_COLUMN_BLOB,      /* DT_BYTES */
+    DT_COLUMN_UUID,      /* DT_UUID */
+} dt_column_type;
+
+enum {
+    DT_NOT_NULL = 1 << 0,
+    DT_ROW_ID = 1 << 1, /* this integer column is the row id; writing NULL to it assigns one */
+};
+
+typedef struct {
+    const char *name;
+    dt_column_type type;
+    unsigned flags;
+    dt_value default_value; /* all zero is NULL */
+} dt_column;
+
+typedef struct {
+    const char *name;
+    bool descending;
+} dt_index_column;
+
+enum {
+    DT_INDEX_UNIQUE = 1 << 0,    /* no two rows agree in all its columns; NULLs never collide */
+    DT_INDEX_AUTOMATIC = 1 << 1, /* a query made it */
+};
+
+typedef struct {
+    const char *name; /* no two indexes of a database share one */
+    const dt_index_column *columns;
+    size_t column_count;
+    unsigned flags;
+} dt_index_definition;
+
+typedef enum {
+    DT_INDEX_READY,
+    DT_INDEX_BUILDING,
+    /* Queries go around it until it is rebuilt. If it is unique, a write that it would have to
+     * check gives DT_ERR_CORRUPT. */
+    DT_INDEX_DAMAGED,
+} dt_index_state;
+
+/* The library owns the two structs below and may add fields to their ends, so it hands out
+ * pointers. They last until the transaction ends, changes the schema or rolls back. */
+
+typedef struct {
+    dt_index_definition definition;
+    const char *table;
+    uint64_t id;
+    int64_t created; /* as a timestamp column has it */
+    dt_index_state state;
+} dt_table_index;
+
+typedef struct {
+    const char *name;
+    uint64_t id; /* it stays through a rename */
+    const dt_column *columns;
+    size_t column_count;
+    const dt_table_index *const *indexes; /* in order of creation */
+    size_t index_count;
+} dt_table;
+
+/* "integer", "timestamp" and so on. The text is static. */
+const char *dt_column_type_name(dt_column_type type);
+
+/* ---- Tables ---- */
+
+/* DT_DUPLICATE: the name is taken. */
+dt_status dt_table_create(dt_txn *txn, const char *name, const dt_column *columns, size_t count);
+dt_status dt_table_rename(dt_txn *txn, const char *name, const char *new_name);
+
+/* Both take constant time, and the space comes back with the next checkpoint. Dropping takes the
+ * table's indexes with it. */
+dt_status dt_table_drop(dt_txn *txn, const char *name);
+dt_status dt_table_clear(dt_txn *txn, const char *name);
+
+/* Rewrites no row: those that exist read as having the default. So a NOT NULL column needs one,
+ * unless the table is empty. DT_DUPLICATE: the table has a column of that name. */
+dt_status dt_table_add_column(dt_txn *txn, const char *table, const dt_column *column);
+
+/* DT_NOT_FOUND: no such table. */
+dt_status dt_table_find(dt_txn *txn, const char *name, const dt_table **table);
+
+/* The tables in order of name, from position 0, and then DT_END. */
+dt_status dt_table_at(dt_txn *txn, size_t position, const dt_table **table);
+
+/* The exact number of rows, without reading those that are cold. */
+dt_status dt_table_count(dt_txn *txn, const char *table, uint64_t *rows);
+
+/* ---- Indexes ---- */
+
+/* Builds an index beside readers and writers, who wait only for a short catch-up at the end. It
+ * sorts within the sort budget, and returns when the index is ready and durable. If it fails, is
+ * cancelled or is cut short by a crash, nothing of it is left. `progress` may be NULL.
+ * DT_DUPLICATE: the name is taken, or two rows collide in a unique index (see dt_last_conflict()).
+ * DT_ERR_BUSY: as for dt_txn_begin(); or the table was dropped, or cleared again and again. */
+dt_status dt_db_build_index(dt_db *db, const char *table, const dt_index_definition *index,
+                            const dt_progress *progress);
+
+/* Builds an index anew from its rows, in the same way. The old one serves until then. */
+dt_status dt_db_rebuild_index(dt_db *db, const char *index, const dt_progress *progress);
+
+/* Creates an index as part of a transaction. Its entries go through the overlay, so this is for new
+ * and small tables. DT_DUPLICATE is as for dt_db_build_index(). */
+dt_status dt_table_add_index(dt_txn *txn, const char *table, const dt_index_definition *index);
+
+/* The space comes back with the next checkpoint. */
+dt_status dt_table_drop_index(dt_txn *txn, const char *index);
+
+/* DT_NOT_FOUND: no such index. */
+dt_status dt_table_find_index(dt_txn *txn, const char *name, const dt_table_index **index);
+
+/* ---- Rows ---- */
+
+/* Values in the order of the table's columns. A write may give fewer than there are columns: the
+ * rest take their defaults in an insert, and stay as they are in an update. */
+typedef struct {
+    int64_t id;
+    const dt_value *values;
+    size_t count;
+} dt_row;
+
+enum {
+    DT_WITH_ID = 1 << 0, /* use the row's `id`; a DT_ROW_ID column's value does the same */
+    DT_REPLACE = 1 << 1, /* first delete every row that has the id or one of the unique keys */
+};
+
+/* Without an id the row gets one more than the table's highest, or 1. `id` receives it, and may be
+ * NULL. DT_DUPLICATE: the id or a unique key is taken; see dt_last_conflict(). */
+dt_status dt_row_insert(dt_txn *txn, const char *table, const dt_row *row, unsigned flags,
+                        int64_t *id);
+
+/* Changes row `id`, and only the indexes whose columns change. If `row` has another id, the row
+ * moves there. DT_NOT_FOUND: no such row. DT_DUPLICATE: as for an insert. */
+dt_status dt_row_update(dt_txn *txn, const char *table, int64_t id, const dt_row *row,
+                        unsigned flags);
+
+/* DT_NOT_FOUND: no such row. */
+dt_status dt_row_delete(dt_txn *txn, const char *table, int64_t id);
+
+/* DT_OK or DT_NOT_FOUND. The values last until the transaction ends, changes the schema, rolls back
+ * or fetches another row; they may be passed to a write. */
+dt_status dt_row_get(dt_txn *txn, const char *table, int64_t id, dt_row *row);
+
+/* What this thread's last DT_DUPLICATE from a row, a build or a load was about. */
+typedef struct {
+    const char *index; /* empty if it was the row id, and NULL if it was a name */
+    int64_t row_id;    /* the row that was refused */
+    int64_t other_row_id;
+} dt_conflict;
+
+/* It lasts until the thread's next call into the library. */
+const dt_conflict *dt_last_conflict(void);
+
+/* ---- Bulk loads ---- */
+
+typedef struct dt_load dt_load;
+
+/* Begins adding any number of rows to a table, within the sort budget and without the log. On DT_OK
+ * the load owns the writer's transaction: what that has done so far, such as creating the table and
+ * its indexes, commits or rolls back with the rows. `progress` may be NULL. */
+dt_status dt_load_begin(dt_txn *txn, const char *table, const dt_progress *progress,
+                        dt_load **load);
+
+/* As dt_row_insert(), without DT_REPLACE, except that duplicates are found only by the commit.
+ * After a refused row the load goes on; after any other error it can only fail. */
+dt_status dt_load_row(dt_load *load, const dt_row *row, unsigned flags, int64_t *id);
+
+/* Publishes everything atomically by a checkpoint, so it is durable in every mode. It ends the load
+ * and the transaction, whatever the status. DT_DUPLICATE: see dt_last_conflict(). */
+dt_status dt_load_commit(dt_load *load);
+
+/* Ends the load and rolls its transaction back. NULL is allowed. */
+void dt_load_abort(dt_load *load);
+
+DT_END_DECLS
+
+#endif

@@ -1,0 +1,62 @@
+/* The definitions of tables. They are immutable and shared: a change makes new ones. */
+#ifndef TABLE_SCHEMA_H
+#define TABLE_SCHEMA_H
+
+#include "key/key.h"
+#include "store/store.h"
+
+/* A tree of the store. An id of 0 is none. */
+struct tree_ref {
+    uint64_t id;
+    size_t slot;
+};
+
+struct table_index {
+    dt_table_index info;
+    struct tree_ref tree;                   /* only a ready index has one */
+    uint16_t columns[DT_MAX_INDEX_COLUMNS]; /* their positions in the table */
+    dt_index_column named_columns[DT_MAX_INDEX_COLUMNS];
+};
+
+#define NO_COLUMN SIZE_MAX
+
+struct table {
+    dt_table info;
+    atomic_size_t references;
+    struct tree_ref rows;
+    size_t row_id_column; /* or NO_COLUMN */
+    struct table_index *indexes;
+    dt_column *columns;
+    const dt_table_index **index_pointers;
+    struct buffer record; /* as the catalog has it; the names and defaults point into it */
+};
+
+struct schema {
+    atomic_size_t references;
+    size_t table_count;
+    struct table *tables[]; /* in order of name */
+};
+
+static inline bool index_is_unique(const struct table_index *index)
+{
+    return index->info.definition.flags & DT_INDEX_UNIQUE;
+}
+
+/* The order of names, in which ASCII case does not count. */
+int name_compare(const char *a, const char *b);
+
+/* Each gives NULL, or NO_COLUMN, if there is none. `table` may be NULL. */
+const struct table *schema_table(const struct schema *schema, const char *name);
+const struct table *schema_table_by_id(const struct schema *schema, uint64_t id);
+const struct table_index *schema_index(const struct schema *schema, const char *name,
+                                       const struct table **table);
+const struct table_index *table_index_by_id(const struct table *table, uint64_t id);
+size_t table_column(const struct table *table, const char *name);
+
+/* The same for a caller's name: an unknown one is DT_ERR_INVALID. */
+dt_status schema_need_table(const struct schema *schema, const char *name,
+                            const struct table **table);
+dt_status schema_need_index(const struct schema *schema, const char *name,
+                            const struct table **table, const struct table_index **index);
+
+#endif

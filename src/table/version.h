@@ -1,0 +1,73 @@
+/* What the layer above needs of a database and its transactions. */
+#ifndef TABLE_VERSION_H
+#define TABLE_VERSION_H
+
+#include "schema.h"
+
+/* All tables at one instant. Any thread may read it for as long as it holds a reference, which
+ * also keeps the database from closing. */
+struct version {
+    atomic_size_t references;
+    dt_db *db;
+    dt_store *view;
+    struct schema *schema;
+    uint64_t sequence; /* of the commit */
+    /* Of the last commit that did more than build or drop an index: two committed versions that
+     * agree in this have the same tables and rows. */
+    uint64_t content_sequence;
+};
+
+void version_release(struct version *version); /* NULL is allowed */
+
+/* A reference to what the transaction sees now. Its later changes do not show in it, and neither
+ * does a rollback. */
+dt_status txn_version(dt_txn *txn, struct version **version);
+
+/* A reference to what a reader would see now. */
+struct version *db_visible_version(dt_db *db);
+
+/* What the transaction sees, without a reference: good until its next change. */
+struct sight {
+    dt_store *store;
+    const struct schema *schema;
+};
+
+/* Fails if the transaction has been aborted. */
+dt_status txn_sight(dt_txn *txn, struct sight *sight);
+
+static inline dt_index *tree_in(dt_store *store, struct tree_ref tree)
+{
+    return store_tree_at(store, tree.slot);
+}
+
+/* dt_row_get() with the table at hand. */
+dt_status txn_get_row(dt_txn *txn, const struct table *table, int64_t id, dt_row *row);
+
+dt_db *txn_db(const dt_txn *txn);
+bool txn_is_writer(const dt_txn *txn);
+
+/* With the defaults filled in. */
+const dt_db_options *db_options(const dt_db *db);
+dt_store *db_store(const dt_db *db);
+
+/* Whether anyone has the writer's turn at this moment. */
+bool db_has_writer(dt_db *db);
+
+/* Passes dt_last_error(), after `context`, to the caller's hook. */
+void db_warn(dt_db *db, const char *context);
+
+/* Notes that an index's tree is damaged, as dt_last_error() says, and warns. From now on it is not
+ * usable, and the next writer records that in the catalog. Any thread may call. */
+void db_report_damage(dt_db *db, const struct table_index *index);
+
+/* Whether the index is ready and nobody has reported it damaged. */
+bool index_is_usable(dt_db *db, const struct table_index *index);
+
+/* A place where the layer above keeps its own state for a database, such as counters. */
+struct db_attachment {
+    void (*destroy)(struct db_attachment *attachment); /* called when the database closes */
+};
+
+_Atomic(struct db_attachment *) *db_attachment(dt_db *db);
+
+#endif
