@@ -78,9 +78,10 @@ typedef struct {
 /* Publishes the roots of all indexes, their list and the position, atomically and durably. NULL
  * options mean an absorb. Checkpoints of one store take turns. DT_ERR_FULL: the disk is full.
  *
- * After a failure the old roots stand and a later checkpoint can succeed. If another thread wrote
- * during a failed absorb, it has built on the absorbed state: those entries then stay cold, in
- * memory, and the next checkpoint of either mode writes them.
+ * After a failure the old roots stand and a later checkpoint can succeed. A failed absorb
+ * gives the overlay back, though a reader may have seen it absorbed meanwhile. But if another
+ * thread called a write or created an index during it, that has built on the absorbed state: the
+ * entries then stay cold, in memory, and the next checkpoint of either mode writes them.
  *
  * After a failed sync the file holds either checkpoint. Reads and overlay writes still work, but
  * every checkpoint gives DT_ERR_IO until the store is reopened. */

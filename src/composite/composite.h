@@ -38,6 +38,8 @@ struct index_host {
     struct bufpool *pool;
     size_t overlay_budget;
     bool read_only;
+    atomic_bool
+        built_on_frozen; /* a write has come since the last freeze, so it cannot be undone */
     struct gate gate;
 };
 
@@ -83,9 +85,6 @@ enum known_change {
 
 /* Makes the change without reading the cold layer. */
 dt_status index_change(dt_index *index, enum known_change change, const struct entry *entry);
-
-/* CHANGE_ADD, unless the place turns out to have a live owner: DT_DUPLICATE. */
-dt_status index_claim(dt_index *index, const struct entry *entry, dt_row_id *owner);
 
 /* Drops the live overlay entries that the cold layer repeats, and adds their number. */
 dt_status index_clean(dt_index *index, uint64_t *removed);

@@ -56,6 +56,8 @@ HOT_INLINE dt_status visit_begin(struct visit *visit, const dt_index *index, boo
     const dt_status status = visit_refresh(visit, index);
     if (unlikely(status != DT_OK))
         visit_end(visit);
+    else if (writes && unlikely(visit->set->frozen_mark) && !index->host->built_on_frozen)
+        index->host->built_on_frozen = true;
     return status;
 }
 

@@ -46,8 +46,7 @@ HOT_INLINE dt_status carry_out(const struct visit *visit, const dt_index *index,
         return DT_OK;
     if (verdict.action == REMOVE)
         return memtree_remove_at(visit->layers->active, spot);
-    const bool may_grow = !spot->found || write->entry.value.size > 0;
-    if (may_grow && unlikely(overlay_bytes(visit->set) >= index->host->overlay_budget))
+    if (!spot->found && unlikely(overlay_bytes(visit->set) >= index->host->overlay_budget))
         return refuse_growth(index);
     write->entry.deleted = verdict.action == PUT_SHADOW;
     write->entry.covers_cold = state->covers_cold;
@@ -92,27 +91,15 @@ static bool is_own(const struct write *write, const struct state *state)
     return state->owner.row_id == write->entry.place.row;
 }
 
-static struct verdict duplicate(const struct write *write, const struct state *state)
-{
-    if (write->existing)
-        *write->existing = state->owner;
-    return (struct verdict){DT_DUPLICATE, LEAVE};
-}
-
 static struct verdict insert_rule(const struct write *write, const struct state *state)
 {
     if (state->where == NOWHERE)
         return (struct verdict){DT_OK, PUT};
     if (state->owner.deleted && is_own(write, state) && (write->flags & DT_MERGE_DELETED))
         return (struct verdict){DT_MERGED, PUT};
-    return duplicate(write, state);
-}
-
-static struct verdict claim_rule(const struct write *write, const struct state *state)
-{
-    if (state->where == NOWHERE || state->owner.deleted)
-        return (struct verdict){DT_OK, PUT};
-    return duplicate(write, state);
+    if (write->existing)
+        *write->existing = state->owner;
+    return (struct verdict){DT_DUPLICATE, LEAVE};
 }
 
 static struct verdict put_rule(const struct write *write, const struct state *state)
@@ -241,15 +228,6 @@ dt_status index_change(dt_index *index, enum known_change change, const struct e
     return apply(index, change == CHANGE_ERASE ? erase_rule : put_rule,
                  change == CHANGE_ADD ? COLD_IGNORE : COLD_KNOWN_LIVE,
                  &(struct write){.entry = *entry});
-}
-
-dt_status index_claim(dt_index *index, const struct entry *entry, dt_row_id *owner)
-{
-    dt_owner existing = {0};
-    const dt_status status = apply(index, claim_rule, COLD_READ,
-                                   &(struct write){.entry = *entry, .existing = &existing});
-    *owner = existing.row_id;
-    return status;
 }
 
 /* The entry is looked at again here, so one that a writer changed since the scan stays. */

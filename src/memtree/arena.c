@@ -40,11 +40,6 @@ size_t mem_arena_live_bytes(const struct mem_arena *arena)
     return atomic_load_explicit(&arena->live_bytes, memory_order_relaxed);
 }
 
-bool mem_arena_was_written(const struct mem_arena *arena)
-{
-    return arena->was_written;
-}
-
 static struct slab *slab_for(struct mem_arena *arena, size_t node_size)
 {
     return node_size == SMALL_NODE ? &arena->small_nodes : &arena->large_nodes;
@@ -57,7 +52,6 @@ static void give_birth(struct mem_arena *arena, struct mem_cell *cell, size_t si
     arena->live_bytes += size;
     arena->bytes += size;
     *arena->total_bytes += size;
-    atomic_store_explicit(&arena->was_written, true, memory_order_relaxed);
 }
 
 struct mem_node *arena_new_node(struct mem_arena *arena, size_t size)

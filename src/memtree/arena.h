@@ -21,7 +21,6 @@ struct mem_arena {
     atomic_size_t live_bytes;
     atomic_size_t *total_bytes;
     atomic_size_t references;
-    atomic_bool was_written;
     pthread_mutex_t mutex; /* guards what follows; a writer takes it only to get or retire a cell */
     uint64_t generation;
     size_t bytes; /* of all cells, live or kept by marks */

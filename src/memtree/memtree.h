@@ -36,9 +36,6 @@ void mem_arena_release(struct mem_arena *arena); /* NULL is allowed */
 /* Bytes that the live trees use. */
 size_t mem_arena_live_bytes(const struct mem_arena *arena);
 
-/* Whether any tree of the arena has ever held an entry. */
-bool mem_arena_was_written(const struct mem_arena *arena);
-
 /* With the writers held back. The mark has one reference, and holds one to the arena. */
 dt_status mem_mark_take(struct mem_arena *arena, struct mem_mark **mark);
 struct mem_mark *mem_mark_retain(struct mem_mark *mark); /* NULL is allowed */

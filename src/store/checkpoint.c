@@ -17,10 +17,11 @@ struct checkpoint {
     unsigned flags;
     struct edit *edit;
     struct position position;
-    struct thaw thaw;
+    struct layer_set *unfrozen; /* the layers from before the freeze, or NULL */
     struct planned_tree *trees; /* by slot; NULL until the list of trees is settled */
     size_t slot_count;
     uint64_t next_id;
+    uint64_t damaged_tree;
     bool lost_track; /* damage hid some blocks of a tree that goes */
     bool is_committed;
 };
@@ -42,11 +43,6 @@ void turn_give(struct core *core)
     pthread_mutex_unlock(&core->mutex);
 }
 
-bool store_is_broken(dt_store *store)
-{
-    return store->core->is_broken;
-}
-
 dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **checkpoint)
 {
     TRY(require_writable(store));
@@ -58,10 +54,10 @@ dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **
     begun->core = core;
     begun->flags = flags;
     begun->position = core->next_position;
-    const dt_status status =
-        core->is_broken ? error_restore(&core->breakage)
-                        : edit_begin(store, flags & CHECKPOINT_AT_END ? PLACE_AT_END : PLACE_LOWEST,
-                                     &begun->edit);
+    dt_status status = store_settle(store);
+    if (status == DT_OK)
+        status = edit_begin(store, flags & CHECKPOINT_AT_END ? PLACE_AT_END : PLACE_LOWEST,
+                            &begun->edit);
     if (status != DT_OK) {
         turn_give(core);
         memory_free(begun);
@@ -92,7 +88,7 @@ static dt_status plan(struct checkpoint *checkpoint, bool freeze)
     struct planned_tree *trees = memory_zeroed(core->store.slot_count, sizeof *trees);
     dt_status status = trees ? DT_OK : DT_ERR_NOMEM;
     if (status == DT_OK && freeze)
-        status = layers_freeze(core, &checkpoint->thaw);
+        status = layers_freeze(core, &checkpoint->unfrozen);
     if (status == DT_OK) {
         checkpoint->trees = trees;
         checkpoint->slot_count = core->store.slot_count;
@@ -141,7 +137,13 @@ dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree,
         status = disk_writer_finish(writer, &planned->disk);
     disk_writer_close(writer);
     planned->has_unflushed_blocks = true;
+    checkpoint->damaged_tree = status == DT_ERR_CORRUPT ? tree->id : 0;
     return status;
+}
+
+uint64_t checkpoint_damaged_tree(const struct checkpoint *checkpoint)
+{
+    return checkpoint->damaged_tree;
 }
 
 dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, struct edit *edit,
@@ -283,36 +285,6 @@ static dt_status write_manifest(struct checkpoint *checkpoint, struct durable *n
     return edit_flush(edit);
 }
 
-/* Invariant 3. */
-static dt_status break_store(struct core *core, dt_status status)
-{
-    struct saved_error cause;
-    error_save(&cause, status);
-    error_set("nothing more is written until the store is reopened, since: %s", cause.text);
-    error_save(&core->breakage, DT_ERR_IO);
-    core->is_broken = true;
-    return error_restore(&cause);
-}
-
-static dt_status make_durable(struct core *core, const struct header *header)
-{
-    struct io_file *file = core->facts.file;
-    dt_status status = io_sync(file);
-    if (status != DT_OK)
-        return break_store(core, status);
-    struct header_failure failure;
-    status = header_write(file, header, 0, core->header_page, &failure);
-    if (status == DT_OK || failure.sync_failed)
-        return status == DT_OK ? DT_OK : break_store(core, status);
-    /* A write failed. The old header is put back, the doubtful copy first. */
-    struct saved_error cause;
-    error_save(&cause, status);
-    if (header_write(file, &core->store.durable->header, failure.failed_copy, core->header_page,
-                     &failure) != DT_OK)
-        return break_store(core, error_restore(&cause));
-    return error_restore(&cause);
-}
-
 static void publish(struct checkpoint *checkpoint, struct durable *next)
 {
     struct core *core = checkpoint->core;
@@ -344,7 +316,7 @@ static void publish(struct checkpoint *checkpoint, struct durable *next)
 
     /* No reader is left on the old roots, except in snapshots, which hold their own references. */
     space_release_durable(&core->space, previous);
-    thaw_discard(&checkpoint->thaw);
+    layers_discard(&checkpoint->unfrozen);
     mem_mark_release(absorbed);
     for (size_t i = 0; i < checkpoint->edit->released_count; i++)
         bufpool_forget(core->store.host.pool, checkpoint->edit->released[i]);
@@ -370,14 +342,14 @@ dt_status checkpoint_end(struct checkpoint *checkpoint, dt_status status)
     struct core *core = checkpoint->core;
     struct saved_error outcome;
     error_save(&outcome, status);
-    if (checkpoint->thaw.before && !(checkpoint->flags & CHECKPOINT_NO_THAW)) {
+    if (checkpoint->unfrozen && !(checkpoint->flags & CHECKPOINT_NO_THAW)) {
         pthread_mutex_lock(&core->mutex);
-        layers_thaw(core, &checkpoint->thaw);
+        layers_thaw(core, &checkpoint->unfrozen);
         pthread_mutex_unlock(&core->mutex);
     }
-    if (checkpoint->is_committed || checkpoint->thaw.before)
+    if (checkpoint->is_committed || checkpoint->unfrozen)
         core->next_position = checkpoint->position;
-    thaw_discard(&checkpoint->thaw);
+    layers_discard(&checkpoint->unfrozen);
     for (size_t slot = 0; slot < checkpoint->slot_count; slot++)
         if (checkpoint->trees[slot].overlay)
             memtree_destroy(checkpoint->trees[slot].overlay);

@@ -42,7 +42,6 @@ struct core {
     struct layer_set *spare;
     size_t slot_capacity, first_free_slot;
     uint64_t next_id, serial, checkpoints;
-    uint64_t creations;
     struct named_index *names[NAME_BUCKETS];
     struct named_index *dropped_handles; /* callers may still hold them */
 
@@ -51,6 +50,8 @@ struct core {
     struct disktree *dropped;      /* their blocks are still in use in the last checkpoint */
     size_t dropped_count, dropped_capacity;
     struct saved_error breakage;
+    bool is_settled;        /* both header copies are known to be durable */
+    unsigned doubtful_copy; /* until then, the one to write first */
     uint8_t *header_page;
 };
 
@@ -99,21 +100,21 @@ struct layer_set *layers_draft(struct core *core, const struct layer_set *source
 void layers_publish(struct core *core);
 dt_status layers_reserve(struct core *core, size_t slots);
 
-/* The layers from before a freeze, with their references. */
-struct thaw {
-    struct layer_set *before; /* NULL if there was no freeze */
-    uint64_t creations;
-};
+/* `before` receives a copy of the old set, with its references, for one of the next two. */
+dt_status layers_freeze(struct core *core, struct layer_set **before);
 
-dt_status layers_freeze(struct core *core, struct thaw *thaw);
-
-/* Undoes the freeze if nothing has been built on it, and says whether. */
-bool layers_thaw(struct core *core, struct thaw *thaw);
-void thaw_discard(struct thaw *thaw); /* needs no mutex */
+/* Undoes the freeze, if nothing has been built on it, and then sets `before` to NULL. */
+void layers_thaw(struct core *core, struct layer_set **before);
+void layers_discard(struct layer_set **before); /* needs no mutex */
 
 /* ---- snapshot.c ---- */
 
 void view_release(dt_store *view);
+
+/* ---- durability.c ---- */
+
+/* Syncs the blocks, and then writes and syncs the header that names them. */
+dt_status make_durable(struct core *core, const struct header *header);
 
 /* ---- checkpoint.c ---- */
 

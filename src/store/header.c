@@ -84,9 +84,9 @@ static dt_status choose_copy(const char *path, const uint8_t *pages, uint64_t fi
     if (best < 0)
         return FAIL(DT_ERR_CORRUPT, "%s: both copies of the header are damaged", path);
     *header = copies[best];
-    for (size_t i = 0; i < HEADER_COPIES; i++)
-        state->current[i] =
-            memcmp(pages + i * IO_PAGE, pages + (size_t)best * IO_PAGE, IO_PAGE) == 0;
+    /* Copy 0 is written first, so it is in doubt only while copy 1 has not followed. */
+    state->doubtful_copy =
+        state->damaged[1] || (!state->damaged[0] && copies[0].checkpoint <= copies[1].checkpoint);
     return DT_OK;
 }
 

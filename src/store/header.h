@@ -21,8 +21,8 @@ void header_encode(const struct header *header, uint8_t page[IO_PAGE]);
 dt_status header_decode(const uint8_t page[IO_PAGE], struct header *header);
 
 struct header_state {
-    bool current[HEADER_COPIES]; /* whether each copy is the newest whole header */
     bool damaged[HEADER_COPIES];
+    unsigned doubtful_copy; /* the one that is likelier not to be on the disk as it was read */
 };
 
 /* Reads the newest whole copy. */

@@ -51,7 +51,7 @@ dt_status tree_add(struct core *core, uint64_t id, dt_bytes name, const struct d
     *tree = store->trees[slot] = &handle->index;
     store->slot_count = max_size(store->slot_count, slot + 1);
     core->first_free_slot = slot + 1;
-    core->creations++;
+    store->host.built_on_frozen = true;
     return DT_OK;
 }
 

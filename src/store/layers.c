@@ -97,13 +97,13 @@ static dt_status turn_cold(struct core *core, const struct layer_set *old, struc
     return DT_OK;
 }
 
-dt_status layers_freeze(struct core *core, struct thaw *thaw)
+dt_status layers_freeze(struct core *core, struct layer_set **before)
 {
     const struct layer_set *old = current_layers(core);
-    struct layer_set *before = memory_alloc(layer_set_size(core->store.slot_count));
-    if (!before)
+    struct layer_set *copy = memory_alloc(layer_set_size(core->store.slot_count));
+    if (!copy)
         return DT_ERR_NOMEM;
-    memcpy(before, old, layer_set_size(core->store.slot_count));
+    memcpy(copy, old, layer_set_size(core->store.slot_count));
     struct layer_set *set = layers_draft(core, old);
     dt_status status = mem_arena_create(&core->arena_bytes, &set->arena);
     for (size_t slot = 0; status == DT_OK && slot < core->store.slot_count; slot++)
@@ -114,36 +114,36 @@ dt_status layers_freeze(struct core *core, struct thaw *thaw)
         gate_close(&core->store.host.gate);
         status = turn_cold(core, old, set);
         if (status == DT_OK) {
+            core->store.host.built_on_frozen = false;
             layers_publish(core);
-            *thaw = (struct thaw){before, core->creations};
+            *before = copy;
             return DT_OK;
         }
         gate_open(&core->store.host.gate);
     }
     mem_arena_release(set->arena);
-    memory_free(before);
+    memory_free(copy);
     return status;
 }
 
-bool layers_thaw(struct core *core, struct thaw *thaw)
+void layers_thaw(struct core *core, struct layer_set **before)
 {
     gate_close(&core->store.host.gate);
-    if (mem_arena_was_written(current_layers(core)->arena) || core->creations != thaw->creations) {
+    if (core->store.host.built_on_frozen) {
         gate_open(&core->store.host.gate);
-        return false;
+        return;
     }
-    layers_draft(core, thaw->before);
+    layers_draft(core, *before);
     layers_publish(core);
     release_references(core->spare);
-    memory_free(thaw->before);
-    thaw->before = NULL;
-    return true;
+    memory_free(*before);
+    *before = NULL;
 }
 
-void thaw_discard(struct thaw *thaw)
+void layers_discard(struct layer_set **before)
 {
-    if (thaw->before)
-        release_references(thaw->before);
-    memory_free(thaw->before);
-    thaw->before = NULL;
+    if (*before)
+        release_references(*before);
+    memory_free(*before);
+    *before = NULL;
 }

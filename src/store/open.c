@@ -11,7 +11,7 @@ static const char STAGING_SUFFIX[] = ".dualtree-new";
 
 dt_status require_writable(const dt_store *store)
 {
-    if (!store->host.read_only)
+    if (!is_view(store) && !store->core->facts.read_only)
         return DT_OK;
     return FAIL(DT_ERR_READONLY, "%s of %s is read-only",
                 is_view(store) ? "a snapshot" : "this handle", store->core->facts.path);
@@ -22,27 +22,44 @@ static dt_status write_first_header(struct core *core, uint64_t features)
     const struct header header = {
         .required_features = features, .identity = io_random(), .file_size = HEADERS_SIZE};
     header_encode(&header, core->header_page);
-    dt_status status = io_resize(core->facts.file, 0);
+    dt_status status = DT_OK;
     for (uint64_t at = 0; status == DT_OK && at < HEADERS_SIZE; at += IO_PAGE)
         status = io_write(core->facts.file, core->header_page, IO_PAGE, at);
     if (status == DT_OK)
-        return io_sync(core->facts.file);
+        status = io_sync(core->facts.file);
+    core->is_settled = status == DT_OK;
+    if (status == DT_OK)
+        return DT_OK;
     struct saved_error cause;
     error_save(&cause, status);
     io_resize(core->facts.file, 0);
     return error_restore(&cause);
 }
 
+/* A leftover of a crash is unlinked, never emptied: it may be a second name of a finished file. */
+static dt_status remove_leftover(struct core *core, const char *staging)
+{
+    struct io_file *leftover = NULL;
+    dt_status status = io_open(staging, IO_WRITE, &core->counters, &leftover);
+    if (status == DT_OK)
+        status = io_lock(leftover, true);
+    if (status == DT_OK)
+        status = io_remove(staging);
+    io_close(leftover);
+    return status == DT_NOT_FOUND ? DT_OK : status;
+}
+
 static dt_status stage_file(struct core *core, unsigned io_flags, uint64_t features)
 {
     char *staging = io_path_with(core->facts.path, STAGING_SUFFIX);
-    if (!staging)
-        return DT_ERR_NOMEM;
-    const dt_status status =
-        io_open(staging, io_flags | IO_CREATE, &core->counters, &core->facts.file);
+    dt_status status = staging ? remove_leftover(core, staging) : DT_ERR_NOMEM;
+    if (status == DT_OK)
+        status = io_open(staging, io_flags | IO_CREATE | IO_EXCLUSIVE, &core->counters,
+                         &core->facts.file);
     memory_free(staging);
     if (status != DT_OK)
-        return FAIL_WITHIN(status, "cannot create %s", core->facts.path);
+        return FAIL_WITHIN(status == DT_DUPLICATE ? DT_ERR_BUSY : status, "cannot create %s",
+                           core->facts.path);
     TRY(io_lock(core->facts.file, true));
     core->is_staged = true;
     return write_first_header(core, features);
@@ -157,19 +174,16 @@ static dt_status load_checkpoint(struct core *core, const struct store_config *c
     core->facts.features = durable->header.required_features;
     core->facts.identity = durable->header.identity;
     core->next_position = durable->position;
-    if (core->facts.read_only || (state.current[0] && state.current[1]))
-        return DT_OK;
-    /* The other copy could name blocks that are about to be reused, so it is brought up to date. */
-    struct header_failure failure;
-    return header_write(core->facts.file, &durable->header, state.current[0] ? 1 : 0,
-                        core->header_page, &failure);
+    core->doubtful_copy = state.doubtful_copy;
+    return DT_OK;
 }
 
 static dt_status open_core(struct core *core, const char *path, const struct store_config *config)
 {
     const dt_store_options *options = &config->options;
     struct index_host *host = &core->store.host;
-    host->read_only = core->facts.read_only = options->flags & DT_OPEN_READONLY;
+    core->facts.read_only = options->flags & DT_OPEN_READONLY;
+    host->read_only = core->facts.read_only && !config->has_overlay;
     host->overlay_budget = options->overlay_bytes ? options->overlay_bytes : DEFAULT_BUDGET;
     core->facts.counters = &core->counters;
     core->next_id = 1;

@@ -18,11 +18,6 @@ struct overlay_usage store_overlay_usage(dt_store *store)
     return usage;
 }
 
-void store_set_overlay_budget(dt_store *store, size_t budget_bytes)
-{
-    store->host.overlay_budget = budget_bytes;
-}
-
 bool dt_store_checkpoint_due(dt_store *store)
 {
     if (!store || store->host.read_only)

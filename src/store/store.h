@@ -25,12 +25,17 @@ struct store_config {
     bool any_features; /* or else any that are known */
     /* Makes a new file, which takes its name only at store_publish() and vanishes without. */
     bool staged;
+    bool has_overlay; /* a read-only store takes overlay writes, such as the replay of a log */
 };
 
 dt_status store_open(const char *path, const struct store_config *config, dt_store **store);
 
 /* DT_DUPLICATE: the name has been taken meanwhile. */
 dt_status store_publish(dt_store *store);
+
+/* Makes sure that the checkpoint which the open found is durable. The first checkpoint does this by
+ * itself; an edit before that, or anything else that relies on it, must ask. */
+dt_status store_settle(dt_store *store);
 
 /* What is fixed for as long as the store is open. */
 struct store_facts {
@@ -61,9 +66,6 @@ struct overlay_usage {
 };
 
 struct overlay_usage store_overlay_usage(dt_store *store);
-
-/* With nobody writing. */
-void store_set_overlay_budget(dt_store *store, size_t budget_bytes);
 
 /* Takes every overlay back to a snapshot that is younger than the last freeze. Nobody else may be
  * using the live trees. It cannot fail. */
@@ -111,9 +113,13 @@ typedef dt_status change_producer(void *context, struct disk_writer *writer);
 dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree, bool from_empty,
                             change_producer *produce, void *context);
 
-/* Replaces a tree's DiskTree by one that `edit` wrote from nothing. End the edit afterwards. */
+/* Replaces a tree's DiskTree by one that `edit` wrote from nothing. The edit must stay open until
+ * after checkpoint_end(). */
 dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, struct edit *edit,
                            const struct disktree *built);
+
+/* After a failed change, the tree whose old blocks were damaged, or 0. */
+uint64_t checkpoint_damaged_tree(const struct checkpoint *checkpoint);
 
 /* Makes it all durable, and then visible. */
 dt_status checkpoint_commit(struct checkpoint *checkpoint);

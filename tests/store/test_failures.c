@@ -8,7 +8,10 @@
 
 #include "io/io.h"
 
-enum { END = 1500 };
+enum {
+    END = 1500,
+    SETTLING = 2, /* writes, and syncs, of the old header before the first checkpoint of an open */
+};
 
 static const struct series evens = {SHAPE_MIXED, 0, END, 2}, odds = {SHAPE_MIXED, 1, END, 2};
 
@@ -241,8 +244,8 @@ static void writes_made_during_a_failed_absorb_are_kept_with_what_it_held(void *
     for (int batch_between = 0; batch_between < 2; batch_between++) {
         struct pair pair = open_pair();
         replace_series(&pair, evens, odds);
-        spy_fail_at(SPY_WRITE, 1, EIO);
-        assert_true(spy_overlap(SPY_WRITE, 1, absorb_in_vain, trim_the_odds, &pair));
+        spy_fail_at(SPY_WRITE, SETTLING + 1, EIO);
+        assert_true(spy_overlap(SPY_WRITE, SETTLING + 1, absorb_in_vain, trim_the_odds, &pair));
         assert_pair(&pair, trimmed);
         assert_false(file_holds_odds(&pair));
         if (batch_between)
@@ -255,10 +258,31 @@ static void writes_made_during_a_failed_absorb_are_kept_with_what_it_held(void *
     }
 }
 
+static void absorb_rig_in_vain(void *rig)
+{
+    assert_status(dt_store_checkpoint(((struct rig *)rig)->store, NULL), DT_ERR_IO);
+}
+
+static void remove_the_shadow(void *rig)
+{
+    assert_ok(rig_compare_delete(rig, text("k"), 1, 0));
+}
+
+static void a_failed_absorb_does_not_bring_back_a_shadow_that_was_removed_meanwhile(void **state)
+{
+    (void)state;
+    struct rig rig = rig_open(DT_UNIQUE);
+    rig_compose(&rig, "k=1", "-k=1");
+    spy_fail_at(SPY_WRITE, 1, EIO);
+    assert_true(spy_overlap(SPY_WRITE, 1, absorb_rig_in_vain, remove_the_shadow, &rig));
+    assert_layers(&rig, "", "");
+    rig_close(&rig);
+}
+
 static void after_a_failed_sync_nothing_is_written_until_the_store_is_reopened(void **state)
 {
     (void)state;
-    for (long nth = 1; nth <= 3; nth++) {
+    for (long nth = 1; nth <= SETTLING + 3; nth++) {
         struct pair pair = open_pair();
         replace_series(&pair, evens, odds);
         spy_fail_at(SPY_SYNC, nth, EIO);
@@ -275,7 +299,7 @@ static void after_a_failed_sync_nothing_is_written_until_the_store_is_reopened(v
         assert_int_equal(calls, 0);
 
         /* The later syncs are those of the header's copies, whose writes the spy let through. */
-        assert_that(file_holds_odds(&pair) == (nth > 1));
+        assert_that(file_holds_odds(&pair) == (nth > SETTLING + 1));
         reopen_pair(&pair);
         assert_ok(apply_odds(&pair));
         assert_true(file_holds_odds(&pair));
@@ -463,6 +487,7 @@ int main(void)
         spied(a_failed_read_leaves_the_old_roots_and_loses_no_entry_or_block),
         spied(a_failed_allocation_leaves_the_old_roots_and_loses_no_entry_or_block),
         spied(writes_made_during_a_failed_absorb_are_kept_with_what_it_held),
+        spied(a_failed_absorb_does_not_bring_back_a_shadow_that_was_removed_meanwhile),
         spied(after_a_failed_sync_nothing_is_written_until_the_store_is_reopened),
         spied(a_cursor_goes_on_from_where_a_read_or_an_allocation_failed),
         test_of_both_kinds(any_call_that_runs_out_of_memory_can_be_repeated_and_leaks_nothing),

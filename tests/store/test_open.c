@@ -168,10 +168,28 @@ static void a_flipped_bit_is_an_error_and_never_an_early_end_or_older_data(void 
     free(bytes);
 }
 
+static void creating_a_file_does_not_empty_what_its_staging_name_is_linked_to(void **state)
+{
+    (void)state;
+    struct rig rig = rig_open_cold(DT_UNIQUE, defaults, content);
+    rig_close(&rig);
+    const char *path = scratch_path();
+    char staging[PAGE];
+    snprintf(staging, sizeof staging, "%s.dualtree-new", path);
+    assert_that(link(rig.path, staging) == 0);
+    dt_store *created;
+    assert_ok(dt_store_open(path, NULL, &created));
+    assert_ok(dt_store_close(created));
+    rig_reopen(&rig);
+    assert_series(&rig, content);
+    rig_close(&rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_missing_file_is_created_only_by_default),
+        cmocka_unit_test(creating_a_file_does_not_empty_what_its_staging_name_is_linked_to),
         cmocka_unit_test(one_handle_writes_a_file_or_several_read_it),
         cmocka_unit_test(a_foreign_file_is_refused_and_left_alone),
         cmocka_unit_test(a_truncated_file_is_refused_and_left_alone),

@@ -1,0 +1,54 @@
+/* The order of syncs and header writes: invariants 2 and 3 of store.h. */
+#include "core.h"
+
+bool store_is_broken(dt_store *store)
+{
+    return store->core->is_broken;
+}
+
+static dt_status break_store(struct core *core, dt_status status)
+{
+    struct saved_error cause;
+    error_save(&cause, status);
+    error_set("nothing more is written until the store is reopened, since: %s", cause.text);
+    error_save(&core->breakage, DT_ERR_IO);
+    core->is_broken = true;
+    return error_restore(&cause);
+}
+
+dt_status make_durable(struct core *core, const struct header *header)
+{
+    struct io_file *file = core->facts.file;
+    dt_status status = io_sync(file);
+    if (status != DT_OK)
+        return break_store(core, status);
+    struct header_failure failure;
+    status = header_write(file, header, 0, core->header_page, &failure);
+    if (status == DT_OK || failure.sync_failed)
+        return status == DT_OK ? DT_OK : break_store(core, status);
+    /* A write failed. The old header is put back, the doubtful copy first. */
+    struct saved_error cause;
+    error_save(&cause, status);
+    if (header_write(file, &core->store.durable->header, failure.failed_copy, core->header_page,
+                     &failure) != DT_OK)
+        return break_store(core, error_restore(&cause));
+    return error_restore(&cause);
+}
+
+/* What an open reads may be only in a cache, if the last writer died or a sync failed. Until both
+ * copies are known to be on the disk, the other one could name blocks that are about to be reused.
+ */
+dt_status store_settle(dt_store *store)
+{
+    struct core *core = store->core;
+    if (core->is_broken)
+        return error_restore(&core->breakage);
+    if (core->is_settled)
+        return DT_OK;
+    struct header_failure failure;
+    const dt_status status = header_write(core->facts.file, &store->durable->header,
+                                          core->doubtful_copy, core->header_page, &failure);
+    core->is_settled = status == DT_OK;
+    core->doubtful_copy = failure.failed_copy;
+    return status != DT_OK && failure.sync_failed ? break_store(core, status) : status;
+}
