@@ -375,7 +375,7 @@ static void run_every_shape(dt_index_kind kind, dt_store_options options, uint64
         run.keys = (shape == SHAPE_MAXIMUM ? 400 : MAX_SLOTS) / run.slots_per_key;
         run.live.rig = rig_open_with(kind, options);
         rig_absorb(&run.live.rig);
-        for (size_t i = 0; i < steps; i++)
+        for (size_t i = 0; i < steps; i += SOLO_STRIDE)
             take_step(&run);
         absorb(&run);
         reopen(&run);

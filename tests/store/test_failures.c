@@ -200,7 +200,7 @@ static void fail_every_call(const struct fault *fault, bool batch)
     uint64_t expected, left_over;
     assert_false(fail_checkpoint(fault, 0, batch, &expected));
     long nth = 1;
-    for (; fail_checkpoint(fault, nth, batch, &left_over); nth++)
+    for (; fail_checkpoint(fault, nth, batch, &left_over); nth += SOLO_STRIDE)
         assert_int_equal(left_over, expected);
     assert_that(nth > 2);
 }
@@ -410,7 +410,7 @@ static void any_call_that_runs_out_of_memory_can_be_repeated_and_leaks_nothing(v
 
 /* ---- Lost power ---- */
 
-enum { IMAGE_ROOM = 2 << 20, SECTOR = 512, TRIALS = 24 };
+enum { IMAGE_ROOM = 2 << 20, SECTOR = 512, TRIALS = 24 / SOLO_STRIDE };
 
 struct image {
     size_t size;

@@ -153,7 +153,7 @@ static void a_flipped_bit_is_an_error_and_never_an_early_end_or_older_data(void 
     uint8_t *bytes = bytes_of_store(rig.kind, &size);
     uint64_t random = test_seed();
     /* The first bytes of every page, where a header has its fields, and anywhere else. */
-    for (size_t page = 0; page < size; page += PAGE) {
+    for (size_t page = 0; page < size; page += PAGE * SOLO_STRIDE) {
         for (size_t reach = 64; reach <= PAGE; reach *= 8) {
             const size_t at = page + random_below(&random, reach);
             const uint8_t bit = (uint8_t)(1 << random_below(&random, 8));
@@ -164,7 +164,7 @@ static void a_flipped_bit_is_an_error_and_never_an_early_end_or_older_data(void 
             met_in_mid_scan += scan_damaged(&rig);
         }
     }
-    assert_that(met_in_mid_scan > size / PAGE);
+    assert_that(met_in_mid_scan > size / PAGE / SOLO_STRIDE);
     free(bytes);
 }
 

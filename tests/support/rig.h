@@ -12,6 +12,14 @@
 /* A pool of a few blocks. */
 enum { RIG_SMALL_POOL = 256 << 10 };
 
+/* TSan slows a test twentyfold and learns nothing from a long loop on one thread, so there such a
+ * loop takes one step in this many. */
+#ifdef __SANITIZE_THREAD__
+enum { SOLO_STRIDE = 8 };
+#else
+enum { SOLO_STRIDE = 1 };
+#endif
+
 struct rig {
     const char *path;
     dt_store_options options;
