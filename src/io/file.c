@@ -170,6 +170,12 @@ dt_status io_resize(struct io_file *file, uint64_t size)
     return checked(os->resize(file->fd, size), "resize", file->path);
 }
 
+dt_status io_share_access(struct io_file *file, const struct io_file *model)
+{
+    return checked(os->share_access ? os->share_access(file->fd, model->fd) : 0,
+                   "set the permissions of", file->path);
+}
+
 dt_status io_publish(struct io_file *file, const char *path)
 {
     char *name = memory_text(path);

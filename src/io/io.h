@@ -41,6 +41,7 @@ struct io_system {
     int (*sync)(int fd);
     int64_t (*size)(int fd);
     int (*resize)(int fd, uint64_t size);
+    int (*share_access)(int fd, int model);           /* may be NULL */
     int (*publish)(const char *from, const char *to); /* renames; -EEXIST if `to` is there */
     int (*remove)(const char *path);
     int (*sync_folder)(const char *path); /* of the folder that holds `path` */
@@ -87,6 +88,9 @@ dt_status io_write(struct io_file *file, const void *buffer, size_t size, uint64
 dt_status io_sync(struct io_file *file);
 dt_status io_size(struct io_file *file, uint64_t *size);
 dt_status io_resize(struct io_file *file, uint64_t size);
+
+/* Gives the file the permissions of `model`, whose data it is about to hold. */
+dt_status io_share_access(struct io_file *file, const struct io_file *model);
 
 /* Transfers that are in flight together. The requests and their buffers must live from io_start()
  * until io_finish(), which the same thread must call. */

@@ -135,6 +135,17 @@ static int linux_resize(int fd, uint64_t size)
     return result_of((int)TEMP_FAILURE_RETRY(ftruncate(fd, (off_t)size)));
 }
 
+/* A file system that has no permissions to set is no error. */
+static int linux_share_access(int fd, int model)
+{
+    struct stat info;
+    if (fstat(model, &info) != 0)
+        return -errno;
+    if (geteuid() == 0 && fchown(fd, info.st_uid, info.st_gid) != 0 && errno == EIO)
+        return -EIO;
+    return fchmod(fd, info.st_mode & 0666) != 0 && errno == EIO ? -EIO : 0;
+}
+
 static int linux_publish(const char *from, const char *to)
 {
     int result = result_of(renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE));
@@ -198,6 +209,7 @@ const struct io_system io_linux = {
     .sync = linux_sync,
     .size = linux_size,
     .resize = linux_resize,
+    .share_access = linux_share_access,
     .publish = linux_publish,
     .remove = linux_remove,
     .sync_folder = linux_sync_folder,

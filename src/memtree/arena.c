@@ -118,19 +118,29 @@ void arena_retire(struct mem_arena *arena, struct mem_cell *cell)
     pthread_mutex_unlock(&arena->mutex);
 }
 
-dt_status mem_mark_take(struct mem_arena *arena, struct mem_mark **mark)
+struct mem_mark *mem_mark_alloc(void)
 {
-    struct mem_mark *taken = memory_alloc(sizeof *taken);
-    if (!taken)
-        return DT_ERR_NOMEM;
+    return memory_alloc(sizeof(struct mem_mark));
+}
+
+void mem_mark_set(struct mem_mark *mark, struct mem_arena *arena)
+{
     arena->references++;
     pthread_mutex_lock(&arena->mutex);
-    *taken = (struct mem_mark){arena, arena->generation++, 1, arena->newest_mark, NULL, NULL};
-    if (taken->older)
-        taken->older->newer = taken;
-    arena->newest_mark = taken;
-    atomic_store_explicit(&arena->frozen_through, taken->generation, memory_order_release);
+    *mark = (struct mem_mark){arena, arena->generation++, 1, arena->newest_mark, NULL, NULL};
+    if (mark->older)
+        mark->older->newer = mark;
+    arena->newest_mark = mark;
+    atomic_store_explicit(&arena->frozen_through, mark->generation, memory_order_release);
     pthread_mutex_unlock(&arena->mutex);
+}
+
+dt_status mem_mark_take(struct mem_arena *arena, struct mem_mark **mark)
+{
+    struct mem_mark *taken = mem_mark_alloc();
+    if (!taken)
+        return DT_ERR_NOMEM;
+    mem_mark_set(taken, arena);
     *mark = taken;
     return DT_OK;
 }

@@ -38,6 +38,10 @@ size_t mem_arena_live_bytes(const struct mem_arena *arena);
 
 /* With the writers held back. The mark has one reference, and holds one to the arena. */
 dt_status mem_mark_take(struct mem_arena *arena, struct mem_mark **mark);
+/* The same in two steps. Until the second, memory_free() gives the mark back. */
+struct mem_mark *mem_mark_alloc(void);
+void mem_mark_set(struct mem_mark *mark, struct mem_arena *arena);
+
 struct mem_mark *mem_mark_retain(struct mem_mark *mark); /* NULL is allowed */
 void mem_mark_release(struct mem_mark *mark);            /* NULL is allowed */
 struct mem_arena *mem_mark_arena(const struct mem_mark *mark);

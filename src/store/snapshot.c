@@ -7,39 +7,47 @@ struct view_tree {
     struct memtree active;
 };
 
-/* One allocation: the handle, the layer set, each slot's view_tree, and the pointers to those. */
-static dt_store *view_alloc(struct core *core, struct view_tree **trees)
+/* One allocation: the handle, the layer set, the pointers to the trees, and each slot's view_tree.
+ * No tree is being created. */
+static dt_status reserve(struct core *core, dt_store **view)
 {
     const size_t slots = core->store.slot_count;
-    const size_t set_at = sizeof(dt_store), trees_at = set_at + layer_set_size(slots);
-    const size_t pointers_at = trees_at + slots * sizeof(struct view_tree);
-    uint8_t *memory = memory_alloc(pointers_at + slots * sizeof(dt_index *));
-    if (!memory)
-        return NULL;
-    dt_store *view = (dt_store *)memory;
-    *view = (dt_store){
+    const size_t set_at = sizeof(dt_store), pointers_at = set_at + layer_set_size(slots);
+    struct mem_mark *mark = mem_mark_alloc();
+    uint8_t *memory =
+        mark ? memory_alloc(pointers_at + slots * (sizeof(dt_index *) + sizeof(struct view_tree)))
+             : NULL;
+    if (!memory) {
+        memory_free(mark);
+        return DT_ERR_NOMEM;
+    }
+    *view = (dt_store *)memory;
+    **view = (dt_store){
         .host = {.layers = (struct layer_set *)(memory + set_at),
                  .pool = core->store.host.pool,
                  .read_only = true},
         .core = core,
         .slot_count = slots,
         .trees = (dt_index **)(memory + pointers_at),
+        .mark = mark,
         .references = 1,
     };
-    *trees = (struct view_tree *)(memory + trees_at);
-    return view;
+    return DT_OK;
 }
 
-/* With the mutex held and the gate closed. */
-static dt_status capture(struct core *core, dt_store *view, struct view_tree *trees)
+/* With the mutex held. */
+static void capture(struct core *core, dt_store *view)
 {
+    assert(view->slot_count == core->store.slot_count);
     const struct layer_set *live = current_layers(core);
-    TRY(mem_mark_take(live->arena, &view->mark));
+    struct view_tree *trees = (struct view_tree *)(view->trees + view->slot_count);
     struct layer_set *set = memcpy(view->host.layers, live, layer_set_size(view->slot_count));
     mem_mark_retain(set->frozen_mark);
     view->durable = core->store.durable;
     view->durable->references++;
     core->open_views++;
+    gate_close(&core->store.host.gate);
+    mem_mark_set(view->mark, live->arena);
     for (size_t slot = 0; slot < view->slot_count; slot++) {
         view->trees[slot] = NULL;
         if (!core->store.trees[slot])
@@ -52,7 +60,25 @@ static dt_status capture(struct core *core, dt_store *view, struct view_tree *tr
         trees[slot].index.name = trees[slot].index.name[0] ? trees[slot].index.name : "";
         view->trees[slot] = &trees[slot].index;
     }
-    return DT_OK;
+    gate_open(&core->store.host.gate);
+}
+
+dt_status snapshot_reserve(dt_store *store, dt_store **view)
+{
+    return reserve(store->core, view);
+}
+
+void snapshot_fill(dt_store *view)
+{
+    pthread_mutex_lock(&view->core->mutex);
+    capture(view->core, view);
+    pthread_mutex_unlock(&view->core->mutex);
+}
+
+void snapshot_unreserve(dt_store *view)
+{
+    memory_free(view->mark);
+    memory_free(view);
 }
 
 dt_status dt_store_snapshot(dt_store *store, dt_store **view)
@@ -64,21 +90,11 @@ dt_status dt_store_snapshot(dt_store *store, dt_store **view)
         *view = store;
         return DT_OK;
     }
-    struct core *core = store->core;
-    pthread_mutex_lock(&core->mutex);
-    struct view_tree *trees;
-    dt_store *taken = view_alloc(core, &trees);
-    dt_status status = DT_ERR_NOMEM;
-    if (taken) {
-        gate_close(&store->host.gate);
-        status = capture(core, taken, trees);
-        gate_open(&store->host.gate);
-    }
-    pthread_mutex_unlock(&core->mutex);
+    pthread_mutex_lock(&store->core->mutex);
+    const dt_status status = reserve(store->core, view);
     if (status == DT_OK)
-        *view = taken;
-    else
-        memory_free(taken);
+        capture(store->core, *view);
+    pthread_mutex_unlock(&store->core->mutex);
     return status;
 }
 

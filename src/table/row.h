@@ -36,6 +36,12 @@ static inline dt_status row_id_of_key(dt_bytes key, int64_t *id)
 /* The type of a column's values. */
 dt_type column_value_type(dt_column_type type);
 
+/* What counts against DT_MAX_ROW_SIZE. */
+static inline size_t value_size_in_row(const dt_value *value)
+{
+    return value->type == DT_TEXT || value->type == DT_BYTES ? value->as.bytes.size : 0;
+}
+
 /* Makes `value` one of the column's type, if that loses nothing. NULL always passes. */
 bool value_convert(dt_column_type type, dt_value *value);
 

@@ -42,6 +42,11 @@ static inline bool index_is_unique(const struct table_index *index)
     return index->info.definition.flags & DT_INDEX_UNIQUE;
 }
 
+static inline enum tree_kind index_tree_kind(const struct table_index *index)
+{
+    return index_is_unique(index) ? TREE_UNIQUE : TREE_PAIRS;
+}
+
 /* The order of names, in which ASCII case does not count. */
 int name_compare(const char *a, const char *b);
 

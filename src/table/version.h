@@ -11,7 +11,8 @@ struct version {
     dt_db *db;
     dt_store *view;
     struct schema *schema;
-    uint64_t sequence; /* of the commit */
+    uint64_t sequence;     /* of the commit, counted from the open */
+    uint64_t log_sequence; /* of its record, or 0 */
     /* Of the last commit that did more than build or drop an index: two committed versions that
      * agree in this have the same tables and rows. */
     uint64_t content_sequence;
@@ -38,6 +39,14 @@ dt_status txn_sight(dt_txn *txn, struct sight *sight);
 static inline dt_index *tree_in(dt_store *store, struct tree_ref tree)
 {
     return store_tree_at(store, tree.slot);
+}
+
+/* index_find(), for which a shadow is nothing. */
+static inline dt_status find_live(dt_index *tree, const struct place *place, dt_owner *owner,
+                                  struct buffer *value)
+{
+    TRY(index_find(tree, place, owner, value));
+    return owner->deleted ? DT_NOT_FOUND : DT_OK;
 }
 
 /* dt_row_get() with the table at hand. */

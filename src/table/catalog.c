@@ -1,0 +1,306 @@
+#include "catalog.h"
+
+#include <inttypes.h>
+
+struct place catalog_table_place(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE])
+{
+    key[0] = 'T';
+    store_be64(key + 1, table_id);
+    return (struct place){{key, CATALOG_KEY_SIZE}, 0};
+}
+
+static int by_id(const void *a, const void *b)
+{
+    return compare_u64((*(dt_index *const *)a)->id, (*(dt_index *const *)b)->id);
+}
+
+dt_status directory_add(struct tree_directory *directory, dt_index *tree)
+{
+    TRY(ARRAY_RESERVE(directory->trees, directory->capacity, directory->count + 1));
+    size_t at = directory->count++;
+    for (; at > 0 && directory->trees[at - 1]->id > tree->id; at--)
+        directory->trees[at] = directory->trees[at - 1];
+    directory->trees[at] = tree;
+    return DT_OK;
+}
+
+dt_status directory_fill(struct tree_directory *directory, dt_store *store)
+{
+    TRY(ARRAY_RESERVE(directory->trees, directory->capacity, store_slot_count(store) + 1));
+    for (size_t slot = 0; slot < store_slot_count(store); slot++)
+        if (store_tree_at(store, slot))
+            directory->trees[directory->count++] = store_tree_at(store, slot);
+    qsort(directory->trees, directory->count, sizeof(dt_index *), by_id);
+    return DT_OK;
+}
+
+dt_index *directory_find(const struct tree_directory *directory, uint64_t id)
+{
+    const dt_index wanted = {.id = id}, *key = &wanted;
+    dt_index **found = bsearch(&key, directory->trees, directory->count, sizeof(dt_index *), by_id);
+    return found ? *found : NULL;
+}
+
+void directory_free(struct tree_directory *directory)
+{
+    memory_free(directory->trees);
+}
+
+/* With its terminator, so that a table can point into its record. */
+static void put_name(struct buffer *record, const char *name)
+{
+    buffer_put_sized(record, bytes_of(name, strlen(name) + 1));
+}
+
+static const char *parse_name(struct parser *parser)
+{
+    const dt_bytes name = parse_sized(parser);
+    if (name.size >= 2 && name.size <= DT_MAX_NAME_SIZE + 1 &&
+        strnlen(name.data, name.size) == name.size - 1)
+        return name.data;
+    parser->failed = true;
+    return "";
+}
+
+static void put_index(struct buffer *record, const struct table_index *index)
+{
+    buffer_put_varint(record, index->info.id);
+    put_name(record, index->info.definition.name);
+    buffer_put_u8(record, (uint8_t)index->info.definition.flags);
+    buffer_put_u8(record, (uint8_t)index->info.state);
+    buffer_put_u64(record, (uint64_t)index->info.created);
+    buffer_put_varint(record, index->tree.id);
+    buffer_put_varint(record, index->info.definition.column_count);
+    for (size_t i = 0; i < index->info.definition.column_count; i++)
+        buffer_put_varint(record, 2U * index->columns[i] + index->named_columns[i].descending);
+}
+
+static void put_table(struct buffer *record, const struct table_draft *draft)
+{
+    put_name(record, draft->name);
+    buffer_put_varint(record, draft->rows.id);
+    buffer_put_varint(record, draft->column_count);
+    buffer_put_varint(record, draft->index_count);
+    for (const dt_column *column = draft->columns; column < draft->columns + draft->column_count;
+         column++) {
+        dt_value initial = column->default_value;
+        value_convert(column->type, &initial);
+        put_name(record, column->name);
+        buffer_put_u8(record, (uint8_t)column->type);
+        buffer_put_u8(record, (uint8_t)column->flags);
+        value_encode(record, &initial);
+    }
+    for (size_t i = 0; i < draft->index_count; i++)
+        put_index(record, &draft->indexes[i]);
+}
+
+static bool parse_column(struct parser *parser, struct table *table, size_t position)
+{
+    dt_column *column = &table->columns[position];
+    column->name = parse_name(parser);
+    const uint8_t type = parse_u8(parser);
+    column->flags = parse_u8(parser);
+    value_decode(parser, &column->default_value);
+    if (type > DT_COLUMN_UUID || (column->flags & ~(unsigned)(DT_NOT_NULL | DT_ROW_ID)))
+        return false;
+    column->type = type;
+    if (column->flags & DT_ROW_ID) {
+        if (table->row_id_column != NO_COLUMN || type != DT_COLUMN_INTEGER)
+            return false;
+        table->row_id_column = position;
+    }
+    return column->default_value.type == DT_NULL ||
+           column->default_value.type == column_value_type(column->type);
+}
+
+static bool parse_index(struct parser *parser, const struct table *table, struct table_index *index)
+{
+    dt_index_definition *definition = &index->info.definition;
+    index->info.table = table->info.name;
+    index->info.id = parse_varint(parser);
+    definition->name = parse_name(parser);
+    definition->flags = parse_u8(parser);
+    const uint8_t state = parse_u8(parser);
+    index->info.created = (int64_t)parse_u64(parser);
+    index->tree.id = parse_varint(parser);
+    definition->column_count = parse_varint(parser);
+    definition->columns = index->named_columns;
+    if (state > DT_INDEX_DAMAGED || (state == DT_INDEX_READY) != (index->tree.id != 0) ||
+        (definition->flags & ~(unsigned)(DT_INDEX_UNIQUE | DT_INDEX_AUTOMATIC)) ||
+        definition->column_count == 0 || definition->column_count > DT_MAX_INDEX_COLUMNS)
+        return false;
+    index->info.state = state;
+    for (size_t i = 0; i < definition->column_count; i++) {
+        const uint64_t code = parse_varint(parser);
+        if (code / 2 >= table->info.column_count)
+            return false;
+        index->columns[i] = (uint16_t)(code / 2);
+        index->named_columns[i] = (dt_index_column){table->columns[code / 2].name, code % 2};
+    }
+    return true;
+}
+
+static dt_status parse_table(struct table *table)
+{
+    struct parser parser = parser_of(buffer_bytes(&table->record));
+    table->info.name = parse_name(&parser);
+    table->rows.id = parse_varint(&parser);
+    const size_t columns = table->info.column_count = parse_varint(&parser);
+    const size_t indexes = table->info.index_count = parse_varint(&parser);
+    bool sound = columns >= 1 && columns <= DT_MAX_COLUMNS && indexes <= DT_MAX_TABLE_INDEXES;
+    if (sound && (!(table->columns = memory_zeroed(columns, sizeof(dt_column))) ||
+                  !(table->indexes = memory_zeroed(indexes, sizeof(struct table_index))) ||
+                  !(table->index_pointers = memory_zeroed(indexes, sizeof(dt_table_index *)))))
+        return DT_ERR_NOMEM;
+    table->info.columns = table->columns;
+    table->info.indexes = table->index_pointers;
+    for (size_t i = 0; sound && i < columns; i++)
+        sound = parse_column(&parser, table, i);
+    for (size_t i = 0; sound && i < indexes; i++) {
+        sound = parse_index(&parser, table, &table->indexes[i]);
+        table->index_pointers[i] = &table->indexes[i].info;
+    }
+    if (!sound || !parser_done(&parser))
+        return FAIL(DT_ERR_CORRUPT, "the definition of table number %" PRIu64 " is malformed",
+                    table->info.id);
+    return DT_OK;
+}
+
+void table_release(struct table *table)
+{
+    if (!table || --table->references > 0)
+        return;
+    memory_free(table->columns);
+    memory_free(table->indexes);
+    memory_free(table->index_pointers);
+    buffer_free(&table->record);
+    memory_free(table);
+}
+
+/* Takes the record over. */
+static dt_status make_table(uint64_t id, struct buffer record, struct table **table)
+{
+    struct table *made = record.failed ? NULL : memory_alloc(sizeof *made);
+    if (!made) {
+        buffer_free(&record);
+        return DT_ERR_NOMEM;
+    }
+    *made = (struct table){
+        .info.id = id, .references = 1, .row_id_column = NO_COLUMN, .record = record};
+    const dt_status status = parse_table(made);
+    if (status == DT_OK)
+        *table = made;
+    else
+        table_release(made);
+    return status;
+}
+
+dt_status table_from_record(uint64_t id, dt_bytes record, struct table **table)
+{
+    struct buffer copy = {0};
+    buffer_put(&copy, record);
+    return make_table(id, copy, table);
+}
+
+dt_status table_from_draft(const struct table_draft *draft, struct table **table)
+{
+    struct buffer record = {0};
+    put_table(&record, draft);
+    if (record.size > VALUE_MAX_SIZE) {
+        buffer_free(&record);
+        return FAIL(DT_ERR_TOO_BIG, "the definition of table %s is over the limit of %d bytes",
+                    draft->name, DT_MAX_ROW_SIZE);
+    }
+    TRY(make_table(draft->id, record, table));
+    (*table)->rows = draft->rows;
+    for (size_t i = 0; i < draft->index_count; i++)
+        (*table)->indexes[i].tree = draft->indexes[i].tree;
+    return DT_OK;
+}
+
+void draft_of_table(struct table_draft *draft, const struct table *table)
+{
+    draft->id = table->info.id;
+    draft->name = table->info.name;
+    draft->rows = table->rows;
+    draft->columns = table->columns;
+    draft->column_count = table->info.column_count;
+    draft->index_count = table->info.index_count;
+    memcpy(draft->indexes, table->indexes, draft->index_count * sizeof draft->indexes[0]);
+}
+
+static bool resolve(const struct tree_directory *directory, struct tree_ref *ref,
+                    enum tree_kind kind)
+{
+    const dt_index *tree = directory_find(directory, ref->id);
+    if (tree)
+        ref->slot = tree->slot;
+    return tree && tree->kind == kind && tree->id != CATALOG_TREE_ID;
+}
+
+struct loading {
+    struct tree_directory directory;
+    struct table_draft draft;
+    struct schema *schema;
+    size_t capacity;
+};
+
+static dt_status load_table(struct loading *loading, const struct entry *entry)
+{
+    const uint8_t *key = entry->place.key.data;
+    if (entry->place.key.size != CATALOG_KEY_SIZE || key[0] != 'T')
+        return DT_OK;
+    struct table *stored, *table = NULL;
+    TRY(table_from_record(load_be64(key + 1), entry->value, &stored));
+    struct table_draft *draft = &loading->draft;
+    draft_of_table(draft, stored);
+    bool sound = resolve(&loading->directory, &draft->rows, TREE_VALUES);
+    draft->index_count = 0;
+    for (size_t i = 0; i < stored->info.index_count; i++) {
+        struct table_index *index = &stored->indexes[i];
+        sound &=
+            !index->tree.id || resolve(&loading->directory, &index->tree, index_tree_kind(index));
+        if (index->info.state != DT_INDEX_BUILDING)
+            draft->indexes[draft->index_count++] = *index;
+    }
+    dt_status status = table_from_draft(draft, &table);
+    if (status == DT_OK && (!sound || loading->schema->table_count == loading->capacity ||
+                            !schema_insert(loading->schema, table)))
+        status = FAIL(DT_ERR_CORRUPT, "table %s does not agree with the file's list of trees",
+                      stored->info.name);
+    table_release(table);
+    table_release(stored);
+    return status;
+}
+
+static dt_status load_tables(struct loading *loading, dt_store *store, dt_cursor *cursor)
+{
+    TRY(directory_fill(&loading->directory, store));
+    loading->capacity = loading->directory.count;
+    if (!(loading->schema = schema_alloc(loading->capacity)))
+        return DT_ERR_NOMEM;
+    cursor_start(cursor, store_tree_at(store, CATALOG_SLOT), &SPAN_ALL, 0);
+    for (;;) {
+        const struct entry *entries;
+        size_t count;
+        TRY(cursor_next_run(cursor, &entries, &count));
+        for (size_t i = 0; i < count; i++)
+            TRY(load_table(loading, &entries[i]));
+    }
+}
+
+dt_status catalog_load(dt_store *store, struct schema **schema)
+{
+    dt_cursor *cursor;
+    TRY(cursor_create(&cursor));
+    struct loading loading = {0};
+    const dt_status status = load_tables(&loading, store, cursor);
+    dt_cursor_close(cursor);
+    directory_free(&loading.directory);
+    if (status != DT_END) {
+        schema_release(loading.schema);
+        return FAIL_WITHIN(status, "cannot read the catalog of %s", store_facts(store)->path);
+    }
+    *schema = loading.schema;
+    return DT_OK;
+}

@@ -1,0 +1,94 @@
+/* Damaged indexes. Anyone may find one, but only a writer can record it, so until then it is on a
+ * list that readers ask. A recorded one has no tree: writes skip it and the next checkpoint drops
+ * what it had. */
+#include <stdio.h>
+
+#include "db.h"
+
+void db_warn(dt_db *db, const char *context)
+{
+    if (!db->options.warn)
+        return;
+    char message[2 * ERROR_TEXT_SIZE];
+    snprintf(message, sizeof message, "%s: %s", context, dt_last_error());
+    db->options.warn(db->options.warn_context, message);
+}
+
+static bool is_listed(const dt_db *db, uint64_t tree_id)
+{
+    for (size_t i = 0; i < db->damaged_count; i++)
+        if (db->damaged[i] == tree_id)
+            return true;
+    return false;
+}
+
+/* Without memory the note is lost, and the next reader finds the damage again. */
+void damage_note(dt_db *db, uint64_t tree_id)
+{
+    struct saved_error kept;
+    error_save(&kept, DT_OK);
+    pthread_mutex_lock(&db->mutex);
+    if (!is_listed(db, tree_id) &&
+        ARRAY_RESERVE(db->damaged, db->damaged_capacity, db->damaged_count + 1) == DT_OK) {
+        db->damaged[db->damaged_count] = tree_id;
+        db->damaged_count++;
+        db->has_unrecorded_damage = true;
+    }
+    pthread_mutex_unlock(&db->mutex);
+    error_restore(&kept);
+}
+
+void db_report_damage(dt_db *db, const struct table_index *index)
+{
+    char context[2 * DT_MAX_NAME_SIZE];
+    snprintf(context, sizeof context, "index %s is damaged and needs rebuilding",
+             index->info.definition.name);
+    damage_note(db, index->tree.id);
+    db_warn(db, context);
+}
+
+bool index_is_usable(dt_db *db, const struct table_index *index)
+{
+    if (index->info.state != DT_INDEX_READY || likely(db->damaged_count == 0))
+        return index->info.state == DT_INDEX_READY;
+    pthread_mutex_lock(&db->mutex);
+    const bool usable = !is_listed(db, index->tree.id);
+    pthread_mutex_unlock(&db->mutex);
+    return usable;
+}
+
+static dt_status mark_table(dt_txn *txn, const struct table *table)
+{
+    struct table_draft *draft = &txn->db->bench->draft;
+    bool has_damage = false;
+    draft_of_table(draft, table);
+    for (struct table_index *index = draft->indexes; index < draft->indexes + draft->index_count;
+         index++) {
+        if (index->info.state == DT_INDEX_READY && !index_is_usable(txn->db, index)) {
+            index->info.state = DT_INDEX_DAMAGED;
+            index->tree = (struct tree_ref){0};
+            has_damage = true;
+        }
+    }
+    return has_damage ? txn_put_draft(txn) : DT_OK;
+}
+
+static dt_status mark_all(dt_txn *txn, void *context)
+{
+    (void)context;
+    const struct schema *schema = txn->base->schema;
+    for (size_t i = 0; i < schema->table_count; i++)
+        TRY(mark_table(txn, schema->tables[i]));
+    return DT_OK;
+}
+
+dt_status damage_record(dt_db *db)
+{
+    if (likely(!db->has_unrecorded_damage))
+        return DT_OK;
+    db->has_unrecorded_damage = false;
+    const dt_status status = txn_run(db, mark_all, NULL);
+    if (status != DT_OK)
+        db->has_unrecorded_damage = true;
+    return status;
+}

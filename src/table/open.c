@@ -1,0 +1,202 @@
+/* Opening, recovering and closing a database.
+ *
+ * The checkpoint says whether the log is open. Recovery replays it and then does what a clean close
+ * does: a checkpoint that says "closed", and removal of the files. So every open log is a new one,
+ * and nothing is ever appended after a torn tail. */
+#include "db.h"
+
+const dt_db_options *db_options(const dt_db *db)
+{
+    return &db->options;
+}
+
+dt_store *db_store(const dt_db *db)
+{
+    return db->store;
+}
+
+_Atomic(struct db_attachment *) *db_attachment(dt_db *db)
+{
+    return &db->attachment;
+}
+
+dt_status db_need_writable(const dt_db *db)
+{
+    const struct store_facts *facts = store_facts(db->store);
+    return facts->read_only ? FAIL(DT_ERR_READONLY, "%s is open read-only", facts->path) : DT_OK;
+}
+
+/* After a failed sync the file may hold a checkpoint that later commits know nothing of. */
+dt_status db_health(dt_db *db)
+{
+    if (unlikely(store_is_broken(db->store)))
+        return store_settle(db->store);
+    return db->log ? log_health(db->log) : DT_OK;
+}
+
+static dt_status read_options(dt_db_options *options, const dt_db_options *given)
+{
+    TRY(sized_struct_read(options, sizeof *options, SIZE_THROUGH(dt_db_options, warn_context),
+                          given));
+    if (options->durability != DT_DURABLE_SYNC && options->durability != DT_DURABLE_LOG &&
+        options->durability != DT_DURABLE_NONE)
+        return FAIL(DT_ERR_INVALID, "%d is not a mode of durability", (int)options->durability);
+    if (options->scan_percent > 100)
+        return FAIL(DT_ERR_INVALID, "scan_percent is %u, over 100", options->scan_percent);
+#define DEFAULT(field, value) options->field = options->field ? options->field : (value)
+    DEFAULT(pool_bytes, 256 << 20);
+    DEFAULT(overlay_bytes, 256 << 20);
+    DEFAULT(sort_bytes, 64 << 20);
+    DEFAULT(log_bytes, 64 << 20);
+    DEFAULT(scan_percent, 20);
+    DEFAULT(auto_index_limit, 8);
+    DEFAULT(auto_index_rows, 10000);
+#undef DEFAULT
+    return DT_OK;
+}
+
+dt_status db_open_store(const char *path, const dt_db_options *options, bool staged,
+                        dt_store **store)
+{
+    /* The engine keeps to the overlay's budget itself, between one write and the next. */
+    const struct store_config config = {
+        .options = {.flags = options->flags & ~(unsigned)(DT_OPEN_AUTO_INDEX | DT_OPEN_NO_THREAD),
+                    .pool_bytes = options->pool_bytes,
+                    .overlay_bytes = SIZE_MAX},
+        .features = FEATURE_TABLES,
+        .has_overlay = true,
+        .staged = staged,
+    };
+    TRY(store_open(path, &config, store));
+    dt_index *catalog = store_tree_at(*store, CATALOG_SLOT);
+    dt_status status = DT_OK;
+    if (store_slot_count(*store) == 0)
+        status = store_create_tree(*store, CATALOG_TREE_ID, TREE_VALUES, &catalog);
+    else if (!catalog || catalog->id != CATALOG_TREE_ID || catalog->kind != TREE_VALUES)
+        status = FAIL(DT_ERR_CORRUPT, "%s has no catalog", path);
+    if (status != DT_OK) {
+        dt_store_close(*store);
+        *store = NULL;
+    }
+    return status;
+}
+
+/* Puts everything in the database file, and does away with the log. */
+static dt_status close_log(dt_db *db)
+{
+    TRY(absorb_alone(db, LOG_CLOSES));
+    return log_remove(db->store, db->absorption.position.generation);
+}
+
+static dt_status open_log(dt_db *db)
+{
+    TRY(store_settle(db->store));
+    if (db->replay.position.is_open)
+        TRY(close_log(db));
+    else if (db->replay.has_files)
+        TRY(log_remove(db->store, db->closed_position.generation));
+    if (db->options.durability == DT_DURABLE_NONE)
+        return DT_OK;
+    TRY(log_create(db->store, &db->closed_position, db->options.durability == DT_DURABLE_SYNC,
+                   &db->log));
+    return absorb_alone(db, LOG_STAYS);
+}
+
+static dt_status load(dt_db *db, const char *path)
+{
+    TRY(db_open_store(path, &db->options, false, &db->store));
+    const bool writes = !store_facts(db->store)->read_only;
+    TRY(log_replay(db->store, writes, &db->replay));
+    db->closed_position = db->replay.position;
+    db->closed_position.is_open = false;
+    db->checkpointed_generation = db->replay.position.generation;
+
+    struct schema *schema;
+    struct version *first;
+    TRY(catalog_load(db->store, &schema));
+    const dt_status status = version_capture(db, schema, &first);
+    schema_release(schema);
+    TRY(status);
+    head_set(db, first);
+    if (!writes)
+        return DT_OK;
+    if (!(db->bench = memory_zeroed(1, sizeof *db->bench)))
+        return DT_ERR_NOMEM;
+    TRY(cursor_create(&db->bench->cursor));
+    TRY(writer_turn_take(db, TURN_SURELY));
+    const dt_status opened = open_log(db);
+    writer_turn_give(db);
+    return opened;
+}
+
+static dt_status destroy(dt_db *db, dt_status status)
+{
+    struct saved_error outcome;
+    error_save(&outcome, status);
+    struct db_attachment *attachment = db->attachment;
+    if (attachment)
+        attachment->destroy(attachment);
+    version_release(db->head);
+    version_release(db->visible);
+    if (db->bench) {
+        image_free(&db->bench->fresh);
+        image_free(&db->bench->old);
+        image_free(&db->bench->victim);
+        buffer_free(&db->bench->redo);
+        dt_cursor_close(db->bench->cursor);
+    }
+    memory_free(db->bench);
+    log_close(db->log);
+    if (db->store)
+        dt_store_close(db->store);
+    memory_free(db->damaged);
+    pthread_mutex_destroy(&db->version_mutex);
+    pthread_mutex_destroy(&db->mutex);
+    pthread_cond_destroy(&db->turn_is_free);
+    pthread_cond_destroy(&db->checkpoint_ended);
+    memory_free(db);
+    error_restore(&outcome);
+    return status;
+}
+
+dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
+{
+    REQUIRE(path);
+    REQUIRE(db);
+    dt_db_options given;
+    TRY(read_options(&given, options));
+    dt_db *opened = memory_zeroed(1, sizeof *opened);
+    if (!opened)
+        return DT_ERR_NOMEM;
+    opened->options = given;
+    pthread_mutex_init(&opened->version_mutex, NULL);
+    pthread_mutex_init(&opened->mutex, NULL);
+    pthread_cond_init(&opened->turn_is_free, NULL);
+    pthread_cond_init(&opened->checkpoint_ended, NULL);
+    const dt_status status = load(opened, path);
+    if (status != DT_OK)
+        return destroy(opened, status);
+    *db = opened;
+    return DT_OK;
+}
+
+/* With no checkpoint running: whether anyone but the database holds a version, or the turn. */
+static bool is_in_use(dt_db *db)
+{
+    const bool is_shared = db->head == db->visible;
+    return db->version_count > (is_shared ? 1U : 2U) || db->head->references > 1U + is_shared ||
+           db->visible->references > 1U + is_shared || db_has_writer(db);
+}
+
+dt_status dt_db_close(dt_db *db)
+{
+    REQUIRE(db);
+    absorb_wait(db);
+    if (is_in_use(db))
+        return FAIL(DT_ERR_BUSY, "%s still has an open transaction or query",
+                    store_facts(db->store)->path);
+    dt_status status = DT_OK;
+    if (!store_facts(db->store)->read_only && (status = writer_turn_take(db, TURN_SURELY)) == DT_OK)
+        status = db->log ? close_log(db) : absorb_alone(db, LOG_CLOSES);
+    return destroy(db, status);
+}

@@ -1,0 +1,349 @@
+/* Beginning and ending transactions, and savepoints. */
+#include <time.h>
+
+#include "db.h"
+
+dt_db *txn_db(const dt_txn *txn)
+{
+    return txn->db;
+}
+
+bool txn_is_writer(const dt_txn *txn)
+{
+    return txn->is_writer;
+}
+
+dt_status txn_sight(dt_txn *txn, struct sight *sight)
+{
+    *sight = txn->sight;
+    return unlikely(txn->abort) ? error_restore(txn->abort) : DT_OK;
+}
+
+dt_status txn_need_writer(dt_txn *txn)
+{
+    if (unlikely(!txn->is_writer))
+        return FAIL(DT_ERR_READONLY, "this transaction only reads");
+    return unlikely(txn->abort) ? error_restore(txn->abort) : DT_OK;
+}
+
+dt_status txn_abort(dt_txn *txn, dt_status status)
+{
+    if (!txn->abort) {
+        error_set("%s; the transaction is aborted", dt_last_error());
+        txn->abort = &txn->db->bench->abort;
+        error_save(txn->abort, status);
+    }
+    return status;
+}
+
+dt_status txn_version(dt_txn *txn, struct version **version)
+{
+    if (txn->abort)
+        return error_restore(txn->abort);
+    if (txn->has_changes)
+        return version_capture(txn->db, txn->schema, version);
+    *version = version_retain(txn->base);
+    return DT_OK;
+}
+
+dt_status txn_need_room(dt_txn *txn)
+{
+    dt_db *db = txn->db;
+    const size_t budget = db->options.overlay_bytes;
+    struct overlay_usage usage = store_overlay_usage(db->store);
+    if (likely(usage.bytes < budget && db->bench->redo.size < budget))
+        return DT_OK;
+    if (usage.active_bytes < budget && db->bench->redo.size < budget) {
+        const dt_status status = absorb_wait(db);
+        if (store_overlay_usage(db->store).bytes < budget)
+            return DT_OK;
+        db->is_starved = true;
+        if (status != DT_OK)
+            return txn_abort(
+                txn, FAIL_WITHIN(status, "%s", "the overlay is full, as a checkpoint failed"));
+    }
+    return txn_abort(txn,
+                     FAIL(DT_ERR_FULL,
+                          "the transaction is too large for the overlay's budget of %zu bytes: "
+                          "split it, or use a bulk load",
+                          budget));
+}
+
+dt_status txn_change(dt_txn *txn, struct tree_ref tree, enum known_change change,
+                     const struct entry *entry)
+{
+    dt_db *db = txn->db;
+    dt_index *target = tree_in(db->store, tree);
+    txn->has_changes = true;
+    if (db->log)
+        redo_put_change(&db->bench->redo, target, change, entry);
+    dt_status status = buffer_status(&db->bench->redo);
+    if (status == DT_OK)
+        status = index_change(target, change, entry);
+    return likely(status == DT_OK) ? DT_OK : txn_abort(txn, status);
+}
+
+dt_status txn_create_tree(dt_txn *txn, enum tree_kind kind, struct tree_ref *tree)
+{
+    struct buffer *redo = &txn->db->bench->redo;
+    const size_t redo_size = redo->size;
+    dt_index *created;
+    TRY(store_create_tree(txn->db->store, 0, kind, &created));
+    if (txn->db->log)
+        redo_put_creation(redo, created);
+    if (redo->failed) {
+        buffer_truncate(redo, redo_size);
+        return DT_ERR_NOMEM;
+    }
+    *tree = tree_ref_of(created);
+    return DT_OK;
+}
+
+void txn_set_schema(dt_txn *txn, struct schema *schema)
+{
+    schema_release(txn->schema);
+    txn->sight.schema = txn->schema = schema;
+}
+
+static dt_status txn_start(dt_db *db, dt_txn *txn)
+{
+    TRY(db_health(db));
+    TRY(head_refresh(db));
+    *txn = (dt_txn){.db = db, .is_writer = true, .base = version_retain(db->head)};
+    txn->sight.store = db->store;
+    txn_set_schema(txn, schema_retain(db->head->schema));
+    return DT_OK;
+}
+
+static void drop_savepoints(dt_txn *txn, size_t kept)
+{
+    while (txn->savepoint_count > kept)
+        version_release(txn->savepoints[--txn->savepoint_count].version);
+}
+
+static void txn_forget(dt_txn *txn)
+{
+    enum { KEPT_REDO = 4 << 20 };
+    if (txn->is_writer) {
+        struct buffer *redo = &txn->db->bench->redo;
+        buffer_truncate(redo, 0);
+        if (redo->capacity > KEPT_REDO)
+            buffer_free(redo);
+    }
+    drop_savepoints(txn, 0);
+    memory_free(txn->savepoints);
+    memory_free(txn->fetched_values);
+    buffer_free(&txn->fetched);
+    schema_release(txn->schema);
+    version_release(txn->base);
+}
+
+static void return_to(dt_txn *txn, const struct version *version)
+{
+    if (!txn->has_changes)
+        return;
+    store_revert(txn->db->store, version->view);
+    memset(txn->db->bench->highest, 0, sizeof txn->db->bench->highest);
+}
+
+static void txn_undo(dt_txn *txn)
+{
+    drop_savepoints(txn, 0);
+    return_to(txn, txn->base);
+    txn_forget(txn);
+}
+
+static dt_status make_head(dt_txn *txn)
+{
+    dt_db *db = txn->db;
+    struct version *version;
+    TRY(db_health(db));
+    TRY(version_capture(db, txn->schema, &version));
+    const dt_status status = db->log ? log_append(db->log, buffer_bytes(&db->bench->redo)) : DT_OK;
+    if (status != DT_OK) {
+        version_release(version);
+        return status;
+    }
+    version->sequence++;
+    version->content_sequence =
+        txn->changes_content ? version->sequence : version->content_sequence;
+    version->log_sequence = db->log ? log_position(db->log).sequence : 0;
+    head_set(db, version);
+    return DT_OK;
+}
+
+/* Invariant 2. `committed` receives a reference for txn_await(). On failure it has been undone. */
+static dt_status txn_accept(dt_txn *txn, struct version **committed)
+{
+    dt_status status = txn->abort ? error_restore(txn->abort) : DT_OK;
+    if (status == DT_OK && txn->has_changes)
+        status = make_head(txn);
+    if (status != DT_OK) {
+        txn_undo(txn);
+        return status;
+    }
+    /* Even a transaction that changed nothing waits: it may have read what is not durable yet. */
+    *committed = version_retain(txn->db->head);
+    txn_forget(txn);
+    return DT_OK;
+}
+
+/* Waits until the commit is durable, makes it visible and gives up the reference. Needs no turn. */
+static dt_status txn_await(dt_db *db, struct version *committed)
+{
+    const bool sync = db->options.durability == DT_DURABLE_SYNC;
+    const dt_status status = db->log ? log_flush(db->log, committed->log_sequence, sync) : DT_OK;
+    if (status == DT_OK)
+        version_publish(db, committed);
+    version_release(committed);
+    return status;
+}
+
+dt_status txn_run(dt_db *db, txn_step *step, void *context)
+{
+    dt_txn txn;
+    TRY(txn_start(db, &txn));
+    const dt_status status = step(&txn, context);
+    if (status != DT_OK) {
+        txn_undo(&txn);
+        return status;
+    }
+    struct version *committed;
+    TRY(txn_accept(&txn, &committed));
+    return txn_await(db, committed);
+}
+
+static dt_status begin_writer(dt_db *db, dt_txn *txn)
+{
+    TRY(db_need_writable(db));
+    TRY(writer_turn_take(db, TURN_IN_LINE));
+    dt_status status = absorb_make_room(db);
+    if (status == DT_OK)
+        status = txn_start(db, txn);
+    if (status != DT_OK) {
+        writer_turn_give(db);
+        return status;
+    }
+    txn->began_ns = clock_ns();
+    return DT_OK;
+}
+
+dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn)
+{
+    REQUIRE(db);
+    REQUIRE(txn);
+    if (mode != DT_READ && mode != DT_WRITE)
+        return FAIL(DT_ERR_INVALID, "%d is not a mode of transaction", (int)mode);
+    dt_txn *begun = memory_alloc(sizeof *begun);
+    if (!begun)
+        return DT_ERR_NOMEM;
+    if (mode == DT_READ) {
+        struct version *version = db_visible_version(db);
+        *begun = (dt_txn){.db = db, .base = version, .sight = {version->view, version->schema}};
+    } else {
+        const dt_status status = begin_writer(db, begun);
+        if (status != DT_OK) {
+            memory_free(begun);
+            return status;
+        }
+    }
+    *txn = begun;
+    return DT_OK;
+}
+
+void dt_txn_rollback(dt_txn *txn)
+{
+    if (!txn)
+        return;
+    txn_undo(txn);
+    if (txn->is_writer)
+        writer_turn_give(txn->db);
+    memory_free(txn);
+}
+
+dt_status dt_txn_commit(dt_txn *txn)
+{
+    REQUIRE(txn);
+    if (!txn->is_writer) {
+        dt_txn_rollback(txn);
+        return DT_OK;
+    }
+    dt_db *db = txn->db;
+    struct version *committed = NULL;
+    const dt_status status = txn_accept(txn, &committed);
+    const uint64_t pause_ns = status == DT_OK ? absorb_if_due(db, clock_ns() - txn->began_ns) : 0;
+    if (pause_ns > 0)
+        nanosleep(&(struct timespec){.tv_nsec = (long)pause_ns}, NULL);
+    writer_turn_give(db);
+    memory_free(txn);
+    return status == DT_OK ? txn_await(db, committed) : status;
+}
+
+dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint)
+{
+    REQUIRE(txn);
+    REQUIRE(savepoint);
+    TRY(txn_need_writer(txn));
+    TRY(ARRAY_RESERVE(txn->savepoints, txn->savepoint_capacity, txn->savepoint_count + 1));
+    struct savepoint *added = &txn->savepoints[txn->savepoint_count];
+    TRY(txn_version(txn, &added->version));
+    added->redo_size = txn->db->bench->redo.size;
+    *savepoint = txn->savepoint_count++;
+    return DT_OK;
+}
+
+static dt_status check_savepoint(const dt_txn *txn, size_t savepoint)
+{
+    return savepoint < txn->savepoint_count
+               ? DT_OK
+               : FAIL(DT_ERR_INVALID, "there is no savepoint %zu", savepoint);
+}
+
+dt_status dt_txn_rollback_to(dt_txn *txn, size_t savepoint)
+{
+    REQUIRE(txn);
+    TRY(check_savepoint(txn, savepoint));
+    drop_savepoints(txn, savepoint + 1);
+    const struct savepoint *target = &txn->savepoints[savepoint];
+    return_to(txn, target->version);
+    txn_set_schema(txn, schema_retain(target->version->schema));
+    buffer_truncate(&txn->db->bench->redo, target->redo_size);
+    txn->abort = NULL;
+    return DT_OK;
+}
+
+dt_status dt_txn_release(dt_txn *txn, size_t savepoint)
+{
+    REQUIRE(txn);
+    TRY(check_savepoint(txn, savepoint));
+    drop_savepoints(txn, savepoint);
+    return DT_OK;
+}
+
+dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
+{
+    REQUIRE(txn);
+    if (position.size > DT_MAX_POSITION_SIZE)
+        return FAIL(DT_ERR_TOO_BIG, "a position of %zu bytes is over the limit of %d",
+                    position.size, DT_MAX_POSITION_SIZE);
+    if (position.size > 0)
+        REQUIRE(position.data);
+    TRY(txn_need_writer(txn));
+    TRY(txn_need_room(txn));
+    /* It is never erased, so it makes no difference whether there was one. */
+    return txn_change(txn, CATALOG_TREE, CHANGE_REPLACE,
+                      &(struct entry){.place = CATALOG_POSITION_PLACE, .value = position});
+}
+
+dt_status dt_txn_position(dt_txn *txn, dt_bytes *position)
+{
+    REQUIRE(txn);
+    REQUIRE(position);
+    struct sight sight;
+    TRY(txn_sight(txn, &sight));
+    buffer_truncate(&txn->fetched, 0);
+    const dt_status status = index_find(tree_in(sight.store, CATALOG_TREE), &CATALOG_POSITION_PLACE,
+                                        &(dt_owner){0}, &txn->fetched);
+    *position = buffer_bytes(&txn->fetched);
+    return status < 0 ? status : DT_OK;
+}
