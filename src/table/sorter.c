@@ -144,6 +144,7 @@ static dt_status end_adding(struct sorter *sorter)
         return DT_OK;
     }
     TRY(spill_pile(sorter));
+    assert(sorter->spill); /* so nothing more is taken from the block */
     memory_free(sorter->block);
     sorter->block = NULL;
     return spill_finish(sorter->spill);
