@@ -14,6 +14,8 @@
 #include <dualtree/fixture.h>
 #include <dualtree/index.h>
 #include <dualtree/key.h>
+#include <dualtree/metrics.h>
+#include <dualtree/query.h>
 #include <dualtree/store.h>
 #include <dualtree/table.h>
 

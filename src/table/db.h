@@ -167,7 +167,6 @@ enum turn_claim {
 
 dt_status writer_turn_take(dt_db *db, enum turn_claim claim);
 void writer_turn_give(dt_db *db);
-uint64_t clock_ns(void);
 
 /* ---- txn.c ---- */
 

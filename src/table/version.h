@@ -59,6 +59,9 @@ bool txn_is_writer(const dt_txn *txn);
 const dt_db_options *db_options(const dt_db *db);
 dt_store *db_store(const dt_db *db);
 
+/* A clock that never goes back. */
+uint64_t clock_ns(void);
+
 /* Whether anyone has the writer's turn at this moment. */
 bool db_has_writer(dt_db *db);
 

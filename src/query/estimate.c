@@ -1,0 +1,128 @@
+#include "estimate.h"
+
+enum {
+    COUNTED_RANGES = 64, /* of a longer list, this many stand for all */
+    PROBED_ROWS = 8,
+};
+
+static const double EQUAL_SHARE = 0.1, BOUND_SHARE = 0.3;
+
+struct gauge {
+    const struct path *path;
+    struct request *request;
+    dt_store *view;
+    dt_cursor *cursor; /* on the rows */
+    dt_range_storage storage;
+};
+
+double guess_share(const struct condition *condition)
+{
+    if (condition->has_list) {
+        const double listed = EQUAL_SHARE * (double)condition->count;
+        return listed / (1 - EQUAL_SHARE + listed);
+    }
+    return condition->is_narrowing ? BOUND_SHARE : 1;
+}
+
+static dt_status count_range(struct gauge *gauge, uint64_t number, const dt_value *stand_in,
+                             uint64_t *entries)
+{
+    struct span span;
+    TRY(path_span(gauge->path, number, stand_in, &gauge->storage, &span));
+    const dt_status status =
+        index_estimate(path_tree(gauge->path, gauge->request, gauge->view), &span, entries);
+    return status == DT_ERR_CORRUPT && gauge->path->index ? DT_MISMATCH : status;
+}
+
+/* The middle of the nth of `parts` equal parts. */
+static uint64_t spread(uint64_t total, uint64_t nth, uint64_t parts)
+{
+    return total / parts * nth + total % parts * nth / parts + total / parts / 2;
+}
+
+static dt_status mean_of_known(struct gauge *gauge, double *mean)
+{
+    const uint64_t ranges = gauge->path->range_count;
+    const uint64_t counted = ranges < COUNTED_RANGES ? ranges : COUNTED_RANGES;
+    *mean = 0;
+    for (uint64_t i = 0; i < counted; i++) {
+        uint64_t entries;
+        TRY(count_range(gauge, spread(ranges, i, counted), NULL, &entries));
+        *mean += (double)entries / (double)counted;
+    }
+    return DT_OK;
+}
+
+/* Reads the first row from `*number` on, or in reverse the last, into the slots. */
+static dt_status read_row(struct gauge *gauge, unsigned flags, dt_row_id *number)
+{
+    const struct table *table = gauge->request->table;
+    uint8_t key[ROW_KEY_SIZE];
+    const struct span span = {{CUT_BEFORE, row_place(row_id_of(*number), key)}, {.side = CUT_LAST}};
+    const struct entry *entry;
+    size_t count;
+    int64_t id;
+    cursor_start(gauge->cursor, tree_in(gauge->view, table->rows), &span, flags);
+    TRY(cursor_next_run(gauge->cursor, &entry, &count));
+    TRY(row_id_of_key(entry->place.key, &id));
+    *number = row_number(id);
+    return row_decode(table, id, entry->value, gauge->request->slots, table->info.column_count);
+}
+
+static bool can_stand_in(const struct path *path, const dt_value *row)
+{
+    for (size_t i = 0; i < path->list_count; i++)
+        if (!path->conditions[i]->list && row[path->conditions[i]->slot].type == DT_NULL)
+            return false;
+    return true;
+}
+
+/* Rows from all over the table lend their values. A value is met as often as it has rows, so the
+ * harmonic mean of their counts is the mean over distinct values. DT_END: the table is empty. */
+static dt_status mean_of_unknown(struct gauge *gauge, double *mean)
+{
+    dt_row_id first = 0, last = 0;
+    TRY(read_row(gauge, 0, &first));
+    TRY(read_row(gauge, DT_SCAN_REVERSE, &last));
+    double probes = 0, inverse_sum = 0;
+    for (uint64_t i = 0; i < PROBED_ROWS; i++) {
+        dt_row_id number = first + spread(last - first, i, PROBED_ROWS);
+        TRY(read_row(gauge, 0, &number));
+        if (!can_stand_in(gauge->path, gauge->request->slots))
+            continue;
+        uint64_t entries;
+        TRY(count_range(gauge, spread(gauge->path->range_count, i, PROBED_ROWS),
+                        gauge->request->slots, &entries));
+        probes += entries > 0;
+        inverse_sum += entries > 0 ? 1 / (double)entries : 0;
+    }
+    *mean = probes > 0 ? probes / inverse_sum : 1;
+    return DT_OK;
+}
+
+static dt_status mean_of_range(struct gauge *gauge, double *mean)
+{
+    bool is_known = true;
+    for (size_t i = 0; i < gauge->path->list_count; i++)
+        is_known &= gauge->path->conditions[i]->list != NULL;
+    if (is_known)
+        return mean_of_known(gauge, mean);
+    *mean = 0;
+    TRY(cursor_create(&gauge->cursor));
+    const dt_status status = mean_of_unknown(gauge, mean);
+    dt_cursor_close(gauge->cursor);
+    return status == DT_END ? DT_OK : status;
+}
+
+dt_status estimate_path(const struct path *path, struct request *request, dt_store *view,
+                        double *entries)
+{
+    double mean = 1;
+    if (!path->has_whole_keys && path->range_count > 0)
+        TRY(mean_of_range(&(struct gauge){.path = path, .request = request, .view = view}, &mean));
+    *entries = mean * (double)path->range_count;
+    if (path->condition_count > path->list_count)
+        for (size_t i = 0; i < min_size(path->conditions[path->list_count]->unknown_bounds, 2); i++)
+            *entries *= BOUND_SHARE;
+    return DT_OK;
+}

@@ -1,0 +1,15 @@
+/* How many entries a path has, from the trees' own counts. */
+#ifndef QUERY_ESTIMATE_H
+#define QUERY_ESTIMATE_H
+
+#include "path.h"
+
+/* DT_MISMATCH: the path's index is damaged, as dt_last_error() says. It may overwrite the
+ * request's slots. */
+dt_status estimate_path(const struct path *path, struct request *request, dt_store *view,
+                        double *entries);
+
+/* The share of the rows that pass a condition, where no tree can tell. */
+double guess_share(const struct condition *condition);
+
+#endif
