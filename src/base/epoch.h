@@ -24,6 +24,7 @@ struct section {
     alignas(CACHE_LINE) _Atomic uint64_t epoch; /* when the open section began, or 0 */
     _Atomic(const struct gate *) gate;          /* the gate that it has passed, if it writes */
     size_t thread;                              /* a small number that no other live thread has */
+    bool last_found_nothing; /* whether its last cold lookup missed: the best guess at the next */
     atomic_bool taken;
     struct section *next;
 };

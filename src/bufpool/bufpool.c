@@ -82,12 +82,12 @@ size_t bufpool_read_ahead_bytes(struct bufpool *pool)
 
 struct frame *frame_alloc(struct block_ref ref)
 {
-    struct frame *frame = memory_alloc(frame_size(ref.raw_size));
+    struct frame *frame = memory_alloc(frame_extra_at(ref.raw_size) + FRAME_MAX_EXTRA);
     if (frame) {
         memset(frame, 0, sizeof *frame);
         frame->checksum = ref.checksum;
         frame->offset = ref.offset;
-        frame->raw_size = ref.raw_size;
+        frame->raw_size = (uint16_t)ref.raw_size;
         memset(frame->bytes + ref.raw_size, 0, FRAME_PADDING);
     }
     return frame;

@@ -12,12 +12,13 @@
 enum {
     FRAME_VIEW_SIZE = 360,       /* room before the bytes for what `prepare` works out */
     FRAME_PADDING = 32,          /* readable bytes after them */
+    FRAME_MAX_EXTRA = 8192,      /* and after those, for what else it works out */
     FRAME_MAX_RAW_SIZE = 0xfc00, /* larger blocks go through block_read() */
 };
 
 struct frame {
     uint64_t checksum, offset;
-    uint32_t raw_size;
+    uint16_t raw_size, extra_size;
     atomic_bool referenced; /* wanted again since it was last moved */
     bool prepared;
     bool live; /* in the table; under the pool's mutex */
@@ -25,8 +26,8 @@ struct frame {
     uint8_t bytes[];
 };
 
-/* Validates a frame's layout and fills its view, once, before anyone else sees it. Returns what is
- * wrong, or NULL. */
+/* Validates a frame's layout and fills its view and any extra bytes, once, before anyone else sees
+ * it. Returns what is wrong, or NULL. */
 typedef const char *frame_prepare(struct frame *frame);
 
 /* How a block is wanted. What only scans have asked for is the first to go, so that a scan of any
@@ -138,9 +139,15 @@ void bufpool_forget(struct bufpool *pool, struct block_ref ref);
 /* Memory for a frame outside the pool, with its header filled in. The caller frees it. */
 struct frame *frame_alloc(struct block_ref ref);
 
-static inline size_t frame_size(size_t raw_size)
+/* Where the extra bytes are, from the start of the frame. */
+static inline size_t frame_extra_at(size_t raw_size)
 {
-    return round_up(sizeof(struct frame) + raw_size + FRAME_PADDING, CACHE_LINE);
+    return sizeof(struct frame) + raw_size + FRAME_PADDING;
+}
+
+static inline size_t frame_size(const struct frame *frame)
+{
+    return round_up(frame_extra_at(frame->raw_size) + frame->extra_size, CACHE_LINE);
 }
 
 #endif

@@ -67,7 +67,7 @@ void cache_remove(struct cache *cache, struct frame *frame)
     table->slots[hole & table->mask] = 0;
     frame->live = false;
     cache->frame_count--;
-    cache->live_bytes -= frame_size(frame->raw_size);
+    cache->live_bytes -= frame_size(frame);
 }
 
 static void queue_push(struct segment_queue *queue, struct segment *segment)
@@ -124,7 +124,7 @@ static size_t growth_for(const struct cache *cache, enum block_use use, size_t s
 /* Copies the frame to the back of a queue, whatever the budget says. */
 static struct frame *append(struct cache *cache, const struct frame *frame, enum block_use use)
 {
-    const size_t size = frame_size(frame->raw_size);
+    const size_t size = frame_size(frame);
     const size_t growth = growth_for(cache, use, size);
     if (growth) {
         free_retired(cache);
@@ -141,11 +141,12 @@ static struct frame *append(struct cache *cache, const struct frame *frame, enum
     copy->checksum = frame->checksum;
     copy->offset = frame->offset;
     copy->raw_size = frame->raw_size;
+    copy->extra_size = frame->extra_size;
     atomic_init(&copy->referenced, false);
     copy->prepared = frame->prepared;
     copy->live = true;
     memcpy(copy->view, frame->view, FRAME_VIEW_SIZE);
-    memcpy(copy->bytes, frame->bytes, frame->raw_size + FRAME_PADDING);
+    memcpy(copy->bytes, frame->bytes, (size_t)frame->raw_size + FRAME_PADDING + frame->extra_size);
     return copy;
 }
 
@@ -156,7 +157,7 @@ static void recycle_oldest(struct cache *cache, enum block_use use, enum sparing
     struct segment *segment = queue_pop(&cache->queues[use]);
     for (size_t at = CACHE_LINE; at < segment->used;) {
         struct frame *frame = (struct frame *)((uint8_t *)segment + at);
-        at += frame_size(frame->raw_size);
+        at += frame_size(frame);
         if (!frame->live)
             continue;
         const bool referenced = frame->referenced;
@@ -203,7 +204,7 @@ static void make_room(struct cache *cache, enum block_use use, size_t size)
 
 struct frame *cache_add(struct cache *cache, const struct frame *frame, enum block_use use)
 {
-    make_room(cache, use, frame_size(frame->raw_size));
+    make_room(cache, use, frame_size(frame));
     if (2 * cache->frame_count > cache->pool->table->mask && table_grow(cache->pool) != DT_OK)
         return NULL;
     struct frame *copy = append(cache, frame, use);
@@ -212,7 +213,7 @@ struct frame *cache_add(struct cache *cache, const struct frame *frame, enum blo
     struct frame_table *table = cache->pool->table;
     table->slots[table_position(table, copy->checksum, 0)] = slot_for(copy);
     cache->frame_count++;
-    cache->live_bytes += frame_size(copy->raw_size);
+    cache->live_bytes += frame_size(copy);
     return copy;
 }
 

@@ -1,4 +1,5 @@
 /* Point lookups and counts. */
+#include "directory.h"
 #include "fetch.h"
 
 static dt_status append_value(struct pool_reader reader, dt_bytes stored, struct buffer *value)
@@ -7,128 +8,204 @@ static dt_status append_value(struct pool_reader reader, dt_bytes stored, struct
     return to ? fetch_value(reader, stored, USE_LOOKUP, to) : DT_ERR_NOMEM;
 }
 
+/* One probe on its way down. */
+struct flight {
+    const struct frame *node;
+    uint64_t hash;
+    size_t position; /* of the child to go to; in a leaf, of the first candidate */
+    size_t slot;     /* in a leaf's directory */
+};
+
+HOT_INLINE bool filter_admits(const struct flight *flight)
+{
+    const dt_bytes filter = node_value(flight->node, flight->position);
+    return filter.size == 0 ||
+           filter_block_admits(filter_block(filter, flight->hash), flight->hash);
+}
+
+/* Starts loading the child at the flight's position. */
+HOT_INLINE void flight_prefetch(const struct bufpool *pool, const struct flight *flight)
+{
+    const struct child child = node_child(flight->node, flight->position);
+    const void *frame = bufpool_guess(pool, child.ref.checksum);
+    if (view_of(flight->node)->level == 1 && view_of(flight->node)->kind == TREE_UNIQUE)
+        directory_prefetch(frame, child, flight->hash);
+    else
+        node_prefetch(frame);
+}
+
+/* Where keys are of one size and evenly spread, as counters, hashes and UUIDs are, the separators
+ * around a leaf tell nearly where in it a key lies. Asking for that part together with the leaf's
+ * directory saves a lookup the second of its two cache misses. Elsewhere the guess only misses. */
+HOT_INLINE void flight_anticipate(const struct bufpool *pool, const struct flight *flight,
+                                  dt_bytes key)
+{
+    enum { SPREAD = 20 }; /* entries either way: under two standard deviations in a full leaf */
+    const struct node_view *parent = view_of(flight->node);
+    if (parent->level != 1 || parent->stride != 1 || key.size > 16 ||
+        flight->position + 1 >= parent->key_count)
+        return;
+    const uint64_t low = parent->samples[flight->position],
+                   high = parent->samples[flight->position + 1];
+    const uint64_t head = bytes_head(key, parent->prefix_size);
+    if (head < low || head >= high)
+        return;
+    const struct child leaf = node_child(flight->node, flight->position);
+    const size_t prefix_size = parent->prefix_size + (size_t)__builtin_clzll(low ^ high) / 8;
+    const size_t width = key.size - min_size(prefix_size, key.size);
+    const size_t rows_at = NODE_HEADER_SIZE + prefix_size + leaf.entries * width;
+    if (rows_at > leaf.ref.raw_size || leaf.ref.raw_size - rows_at > 8 * leaf.entries)
+        return;
+    const float share = (float)((head - low) >> 1) / (float)((high - low) >> 1 | 1);
+    const size_t position = (size_t)(share * (float)leaf.entries);
+    const uintptr_t bytes =
+        (uintptr_t)bufpool_guess(pool, leaf.ref.checksum) + sizeof(struct frame);
+    prefetch_bytes((const void *)(bytes + NODE_HEADER_SIZE + (position - SPREAD) * width),
+                   2 * width * SPREAD);
+    prefetch_bytes((const void *)(bytes + rows_at +
+                                  (size_t)(share * (float)(leaf.ref.raw_size - rows_at)) -
+                                  CACHE_LINE),
+                   2 * CACHE_LINE);
+}
+
+/* Moves on to the child if the pool has it. DT_END: it must be loaded. DT_NOT_FOUND: it need not
+ * be, as its filter rules the place out. */
+HOT_INLINE dt_status flight_step(struct pool_reader reader, struct flight *flight,
+                                 struct block_ref *ref)
+{
+    const struct frame *parent = flight->node;
+    *ref = node_child(parent, flight->position).ref;
+    const struct frame *child = bufpool_hit(reader, *ref, node_prepare, USE_LOOKUP);
+    if (likely(child)) {
+        flight->node = child;
+        return node_expect(reader.pool->file, child, *ref, view_of(parent)->kind,
+                           view_of(parent)->level - 1U);
+    }
+    return filter_admits(flight) ? DT_END : DT_NOT_FOUND;
+}
+
+/* In a unique index's leaf. */
+HOT_INLINE void flight_aim(struct flight *flight)
+{
+    flight->slot = directory_home(view_of(flight->node)->count, flight->hash);
+    flight->position = directory_next(flight->node, flight->hash, &flight->slot);
+}
+
+HOT_INLINE bool flight_hit(struct flight *flight, dt_bytes key)
+{
+    flight->position =
+        directory_find(flight->node, key, flight->hash, flight->slot, flight->position);
+    return flight->position < view_of(flight->node)->count;
+}
+
+/* Asking a filter first is a cache miss saved if the place is absent, and one more if it is there.
+ */
+HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *tree,
+                             const struct place *place, struct flight *flight)
+{
+    const enum tree_kind kind = tree->kind;
+    TRY(fetch_node(reader, tree->root, kind, tree->height - 1, USE_LOOKUP, &flight->node));
+    for (unsigned level = tree->height - 1; level > 0; level--) {
+        flight->position = node_route(flight->node, place);
+        if (reader.section->last_found_nothing && !filter_admits(flight))
+            return DT_NOT_FOUND;
+        flight_prefetch(reader.pool, flight);
+        if (kind == TREE_UNIQUE)
+            flight_anticipate(reader.pool, flight, place->key);
+        struct block_ref ref;
+        const dt_status status = flight_step(reader, flight, &ref);
+        if (unlikely(status != DT_OK))
+            TRY(status == DT_END
+                    ? fetch_node(reader, ref, kind, level - 1, USE_LOOKUP, &flight->node)
+                    : status);
+    }
+    return DT_OK;
+}
+
 dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
                     const struct place *place, dt_row_id *row, struct buffer *value)
 {
     if (tree->height == 0)
         return DT_NOT_FOUND;
     const enum tree_kind kind = tree->kind;
-    const uint64_t hash = kind == TREE_VALUES ? 0 : filter_hash(kind, place);
-    const struct frame *node;
-    TRY(fetch_node(reader, tree->root, kind, tree->height - 1, USE_LOOKUP, &node));
-    for (unsigned level = tree->height - 1; level > 0; level--) {
-        const size_t position = node_route(node, place);
-        const struct block_ref ref = node_child(node, position).ref;
-        const uint8_t *filter = NULL;
-        if (view_of(node)->values) {
-            filter = filter_block(node_value(node, position), hash);
-            __builtin_prefetch(filter);
-            __builtin_prefetch(filter + FILTER_BLOCK - 1);
-        }
-        node_prefetch(bufpool_guess(reader.pool, ref.checksum));
-        if (filter && !filter_block_admits(filter, hash))
-            return DT_NOT_FOUND;
-        TRY(fetch_node(reader, ref, kind, level - 1, USE_LOOKUP, &node));
+    struct flight flight = {.hash = kind == TREE_VALUES ? 0 : filter_hash(kind, place)};
+    TRY(descend(reader, tree, place, &flight));
+    bool found;
+    if (kind == TREE_UNIQUE) {
+        flight_aim(&flight);
+        found = flight_hit(&flight, place->key);
+    } else {
+        flight.position = node_search(flight.node, place, &found);
     }
-    bool exact;
-    const size_t position = node_search(node, place, &exact);
-    if (!exact)
+    if (kind != TREE_VALUES)
+        reader.section->last_found_nothing = !found;
+    if (!found)
         return DT_NOT_FOUND;
-    *row = row_at(node_rows(node), position);
-    return value && kind == TREE_VALUES ? append_value(reader, node_value(node, position), value)
-                                        : DT_OK;
+    *row = row_at(node_rows(flight.node), flight.position);
+    return value && kind == TREE_VALUES
+               ? append_value(reader, node_value(flight.node, flight.position), value)
+               : DT_OK;
 }
 
-/* One probe on its way down. */
-struct flight {
-    struct disk_probe *probe;
-    const struct frame *node;
-    size_t position;
-    struct block_ref next;
-    const uint8_t *filter;
-    uint64_t hash;
-    struct stretch stretch;
-};
-
-/* Gets each flight's next node, with the reads of those that miss the pool in flight together. */
-static dt_status land(struct pool_reader reader, enum tree_kind kind, unsigned level,
-                      struct flight *flights, size_t count)
+/* Takes every flight down to `level`, with the reads of those that miss the pool in flight
+ * together. Each pass asks for the memory that the next one reads. A flight that has ended has no
+ * node. */
+static dt_status descend_all(struct pool_reader reader, unsigned level,
+                             const struct disk_probe *probes, struct flight *flights, size_t count)
 {
-    struct block_ref missing[DISK_FIND_MANY_MAX];
-    const struct frame *loaded[DISK_FIND_MANY_MAX];
-    size_t missing_count = 0;
     for (size_t i = 0; i < count; i++) {
-        flights[i].node = bufpool_hit(reader, flights[i].next, node_prepare, USE_LOOKUP);
-        if (!flights[i].node)
-            missing[missing_count++] = flights[i].next;
+        flights[i].position = node_route(flights[i].node, &probes[i].place);
+        __builtin_prefetch(node_child_bytes(flights[i].node, flights[i].position) + 16);
     }
-    if (missing_count > 0)
-        TRY(bufpool_load(reader, missing, missing_count, node_prepare, USE_LOOKUP, loaded));
-    for (size_t i = 0, taken = 0; i < count; i++) {
-        struct flight *flight = &flights[i];
-        if (!flight->node && taken < missing_count)
-            flight->node = loaded[taken++];
-        if (!flight->node)
-            TRY(bufpool_get(reader, flight->next, node_prepare, USE_LOOKUP, &flight->node));
-        TRY(node_expect(reader.pool->file, flight->node, flight->next, kind, level));
+    for (size_t i = 0; i < count; i++)
+        flight_prefetch(reader.pool, &flights[i]);
+
+    struct block_ref refs[DISK_FIND_MANY_MAX];
+    struct flight *waiting[DISK_FIND_MANY_MAX];
+    size_t missing = 0;
+    for (size_t i = 0; i < count; i++) {
+        const dt_status status = flight_step(reader, &flights[i], &refs[missing]);
+        if (status < 0)
+            return status;
+        if (status == DT_END)
+            waiting[missing++] = &flights[i];
+        else if (status == DT_NOT_FOUND)
+            flights[i].node = NULL;
+    }
+    const struct frame *loaded[DISK_FIND_MANY_MAX];
+    if (missing > 0)
+        TRY(bufpool_load(reader, refs, missing, node_prepare, USE_LOOKUP, loaded));
+    for (size_t i = 0; i < missing; i++) {
+        waiting[i]->node = loaded[i];
+        TRY(loaded[i]
+                ? node_expect(reader.pool->file, loaded[i], refs[i], TREE_UNIQUE, level)
+                : fetch_node(reader, refs[i], TREE_UNIQUE, level, USE_LOOKUP, &waiting[i]->node));
     }
     return DT_OK;
-}
-
-/* Finds each flight's child, and returns how many flights the filters let go on. Each pass asks
- * for the memory that the next one reads. */
-static size_t route(struct pool_reader reader, struct flight *flights, size_t count)
-{
-    for (struct flight *flight = flights; flight < flights + count; flight++) {
-        flight->position = node_route(flight->node, &flight->probe->place);
-        prefetch_bytes(node_child_bytes(flight->node, flight->position), BLOCK_REF_SIZE);
-        flight->filter = NULL;
-        if (view_of(flight->node)->values) {
-            flight->hash = filter_hash(view_of(flight->node)->kind, &flight->probe->place);
-            flight->filter = filter_block(node_value(flight->node, flight->position), flight->hash);
-            __builtin_prefetch(flight->filter);
-            __builtin_prefetch(flight->filter + FILTER_BLOCK - 1);
-        }
-    }
-    size_t kept = 0;
-    for (const struct flight *flight = flights; flight < flights + count; flight++) {
-        if (flight->filter && !filter_block_admits(flight->filter, flight->hash))
-            continue;
-        const struct block_ref next = node_child(flight->node, flight->position).ref;
-        node_prefetch(bufpool_guess(reader.pool, next.checksum));
-        flights[kept].probe = flight->probe;
-        flights[kept++].next = next;
-    }
-    return kept;
 }
 
 dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
                          struct disk_probe *probes, size_t count)
 {
-    assert(count <= DISK_FIND_MANY_MAX);
+    assert(count <= DISK_FIND_MANY_MAX && tree->kind == TREE_UNIQUE);
     struct flight flights[DISK_FIND_MANY_MAX];
     const struct frame *root = NULL;
     if (tree->height > 0 && count > 0)
-        TRY(fetch_node(reader, tree->root, tree->kind, tree->height - 1, USE_LOOKUP, &root));
+        TRY(fetch_node(reader, tree->root, TREE_UNIQUE, tree->height - 1, USE_LOOKUP, &root));
     for (size_t i = 0; i < count; i++) {
-        probes[i].found = false;
-        flights[i].probe = &probes[i];
         flights[i].node = root;
+        flights[i].hash = filter_hash(TREE_UNIQUE, &probes[i].place);
     }
-    if (!root)
-        return DT_OK;
-    for (unsigned level = tree->height - 1; level > 0; level--) {
-        count = route(reader, flights, count);
-        TRY(land(reader, tree->kind, level - 1, flights, count));
-    }
-    for (struct flight *flight = flights; flight < flights + count; flight++)
-        flight->stretch = node_narrow(flight->node, flight->probe->place.key);
-    for (const struct flight *flight = flights; flight < flights + count; flight++) {
-        struct disk_probe *probe = flight->probe;
-        const size_t position =
-            node_finish(flight->node, &probe->place, flight->stretch, &probe->found);
-        if (probe->found)
-            probe->place.row = row_at(node_rows(flight->node), position);
+    /* Only the last step has filters, so every flight has a node until then. */
+    for (unsigned level = tree->height; level > 1 && count > 0; level--)
+        TRY(descend_all(reader, level - 2, probes, flights, count));
+    for (size_t i = 0; i < count; i++)
+        if (flights[i].node)
+            flight_aim(&flights[i]);
+    for (size_t i = 0; i < count; i++) {
+        probes[i].found = flights[i].node && flight_hit(&flights[i], probes[i].place.key);
+        if (probes[i].found)
+            probes[i].place.row = row_at(node_rows(flights[i].node), flights[i].position);
     }
     return DT_OK;
 }

@@ -1,5 +1,5 @@
 /* Validating a node as it is loaded. After this no read of it can leave its frame. */
-#include "node.h"
+#include "directory.h"
 
 static_assert(sizeof(struct node_view) <= FRAME_VIEW_SIZE, "the view fits its frame");
 
@@ -123,6 +123,33 @@ static const char *check_items(const struct frame *node)
     return NULL;
 }
 
+static void build_directory(struct frame *leaf)
+{
+    static_assert(4 * NODE_MAX_ENTRIES <= FRAME_MAX_EXTRA, "a directory fits its frame");
+    const size_t count = view_of(leaf)->count, slot_count = directory_slots(count);
+    uint8_t *slots = (uint8_t *)leaf + frame_extra_at(leaf->raw_size);
+    leaf->extra_size = (uint16_t)(2 * slot_count);
+    memset(slots, 0xff, leaf->extra_size);
+    /* Keys are put together several at a time: reading bytes that were just written in other pieces
+     * would stall. */
+    enum { GROUP_BYTES = 2 * DT_MAX_KEY_SIZE };
+    uint8_t keys[GROUP_BYTES + DT_MAX_KEY_SIZE];
+    const dt_bytes prefix = node_prefix(leaf);
+    for (size_t done = 0, copied = 0; done < count;) {
+        for (uint8_t *to = keys; copied < count && to < keys + GROUP_BYTES; copied++)
+            to = bytes_copy(bytes_copy(to, prefix), node_suffix(leaf, copied));
+        for (const uint8_t *from = keys; done < copied; done++) {
+            const struct place place = {{from, prefix.size + node_suffix(leaf, done).size}, 0};
+            const uint64_t hash = filter_hash(TREE_UNIQUE, &place);
+            size_t slot = directory_home(count, hash);
+            while (load_le16(slots + 2 * slot) != DIRECTORY_EMPTY)
+                slot = slot + 1 == slot_count ? 0 : slot + 1;
+            store_le16(slots + 2 * slot, (uint16_t)(directory_tag(hash) * NODE_MAX_ENTRIES + done));
+            from += place.key.size;
+        }
+    }
+}
+
 const char *node_prepare(struct frame *frame)
 {
     struct node_view *view = (struct node_view *)frame->view;
@@ -137,6 +164,11 @@ const char *node_prepare(struct frame *frame)
         view->samples[i] = key < view->key_count ? node_head(frame, key) : UINT64_MAX;
         view->sample_starts[i] = (uint16_t)node_suffix_start(frame, min_size(key, view->key_count));
     }
+    view->mean_suffix_size =
+        (uint16_t)((node_suffix_start(frame, view->key_count) << MEAN_SIZE_SHIFT) /
+                   view->key_count);
+    if (view->kind == TREE_UNIQUE && view->level == 0)
+        build_directory(frame);
     return check_items(frame);
 }
 

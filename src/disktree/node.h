@@ -19,6 +19,7 @@ enum {
     NODE_MAX_ENTRIES = 2048,
     NODE_SAMPLES = 2 * SEARCH_WINDOW,
     SUFFIXES_VARY = 0xffff,
+    MEAN_SIZE_SHIFT = 8,
     CHILD_SIZE = BLOCK_REF_SIZE + 8, /* a pointer and the number of entries below it */
 };
 
@@ -30,8 +31,9 @@ enum value_form { VALUE_INLINE, VALUE_OVERFLOW /* a pointer to a block of its ow
 struct __attribute__((may_alias)) node_view {
     dt_row_id row_base;
     uint16_t count, key_count, prefix_size;
-    uint16_t suffix_size; /* of every key, or SUFFIXES_VARY */
-    uint16_t stride;      /* keys from one sample to the next */
+    uint16_t suffix_size;      /* of every key, or SUFFIXES_VARY */
+    uint16_t mean_suffix_size; /* shifted left by MEAN_SIZE_SHIFT; only a hint */
+    uint16_t stride;           /* keys from one sample to the next */
     uint16_t suffix_starts, suffixes, run_starts, rows, children, value_starts, values;
     uint8_t kind, level, row_bits;
     uint64_t samples[NODE_SAMPLES];       /* UINT64_MAX past the last */
@@ -195,19 +197,18 @@ HOT_INLINE struct stretch node_narrow(const struct frame *node, dt_bytes key)
         above = head == UINT64_MAX ? NODE_SAMPLES : samples_below(view, head + 1);
     const struct stretch stretch = {below ? (below - 1) * view->stride + 1 : 0,
                                     min_size(above * view->stride, view->key_count), head};
-    if (view->stride > 1) {
-        const uint8_t *suffixes = node->bytes + view->suffixes;
-        suffixes += view->sample_starts[below - (below > 0)];
-#pragma GCC unroll 5
-        for (size_t line = 0; line < 5; line++)
-            __builtin_prefetch(suffixes + line * CACHE_LINE);
+    if (stretch.low < stretch.high) {
+        /* Up to about sixteen lines in a row cost little more than one. */
+        const size_t first = view->sample_starts[below - (below > 0)];
+        const size_t end =
+            above < NODE_SAMPLES ? view->sample_starts[above] : first + 4 * CACHE_LINE;
+        const size_t keys = stretch.high - stretch.low;
+        prefetch_bytes(node->bytes + view->suffixes + first,
+                       min_size(end - first, 16 * CACHE_LINE));
         if (view->suffix_starts)
-            prefetch_bytes(node->bytes + view->suffix_starts + 2 * stretch.low, 2U * view->stride);
-        if (!view->run_starts) {
-            const uint8_t *rows = node->bytes + view->rows + stretch.low * view->row_bits / 8;
-            __builtin_prefetch(rows);
-            __builtin_prefetch(rows + view->stride * view->row_bits / 8);
-        }
+            prefetch_bytes(node->bytes + view->suffix_starts + 2 * stretch.low, 2 * keys + 2);
+        if (!view->run_starts)
+            __builtin_prefetch(node->bytes + view->rows + stretch.low * view->row_bits / 8);
     }
     return stretch;
 }

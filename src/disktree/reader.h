@@ -24,8 +24,8 @@ struct disk_probe {
     bool found;
 };
 
-/* disk_find() for up to DISK_FIND_MANY_MAX places. They go down a level at a time, so that their
- * cache misses and disk reads overlap. */
+/* disk_find() for up to DISK_FIND_MANY_MAX keys of a unique index. They go down a level at a time,
+ * so that their cache misses and disk reads overlap. */
 dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
                          struct disk_probe *probes, size_t count);
 

@@ -34,7 +34,8 @@ static bool node_is_sound(struct walk *walk, const struct mem_node *node, unsign
     for (size_t i = 0; i < node->cell.count; i++) {
         const struct item item = node_item(node, i);
         heap_bytes += RECORD_HEADER + item.suffix.size + item.value.size;
-        if ((node->slots[i] & ~(uint64_t)SLOT_OFFSET_MASK) != slot_head(item.suffix, 0))
+        if ((node->slots[i] & ~(uint64_t)SLOT_OFFSET_MASK) !=
+            slot_of(node, item.suffix, 0, item.row))
             return false;
         if ((level == 0 || i > 0) && !visit(walk, &item, level > 0))
             return false;

@@ -38,10 +38,19 @@ void node_reset(struct mem_node *node, unsigned level, const struct item *sample
     node->cell.level = (uint8_t)level;
     node->cell.count = 0;
     node->garbage = 0;
+    node->has_hints = false;
     node->heap = (uint16_t)(node->cell.size - (is_short ? 0 : prefix_size));
     node->prefix_size = (uint16_t)prefix_size;
     node->prefix_at = is_short ? offsetof(struct mem_node, short_prefix) : node->heap;
     item_copy_key(sample, 0, prefix_size, (uint8_t *)node + node->prefix_at);
+}
+
+void node_use_hints(struct mem_node *node, dt_row_id lowest, dt_row_id highest)
+{
+    const int bits = 64 - __builtin_clzll((highest - lowest) | 1);
+    node->has_hints = true;
+    node->hint_base = lowest;
+    node->hint_shift = (uint8_t)(bits > 15 ? bits - 15 : 0);
 }
 
 bool node_accepts(const struct mem_node *node, const struct item *item)
@@ -69,14 +78,16 @@ void node_insert(struct mem_node *node, size_t position, const struct item *item
     node->heap = (uint16_t)(node->heap - size);
     uint8_t *record = (uint8_t *)node + node->heap;
     write_content(record, suffix_size, item);
-    uint64_t head = 0;
-    if (suffix_size > 0 && skip >= item->prefix.size) {
-        bytes_copy(record + RECORD_HEADER, bytes_after(item->suffix, skip - item->prefix.size));
-        head = slot_head(item->suffix, skip - item->prefix.size);
-    } else if (suffix_size > 0) {
+    dt_bytes key = item->suffix; /* the head is read from the source, as the copy would stall */
+    size_t key_skip = keyless ? key.size : skip - item->prefix.size;
+    if (keyless || skip >= item->prefix.size) {
+        bytes_copy(record + RECORD_HEADER, bytes_after(key, key_skip));
+    } else {
         item_copy_key(item, skip, skip + suffix_size, record + RECORD_HEADER);
-        head = slot_head(bytes_of(record + RECORD_HEADER, suffix_size), 0);
+        key = bytes_of(record + RECORD_HEADER, suffix_size);
+        key_skip = 0;
     }
+    const uint64_t head = slot_of(node, key, key_skip, item->row);
     if (position < node->cell.count)
         memmove(node->slots + position + 1, node->slots + position,
                 (node->cell.count - position) * sizeof(uint64_t));

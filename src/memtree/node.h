@@ -19,7 +19,7 @@ enum {
     SMALL_NODE = 4096,
     LARGE_NODE = 32768,     /* for long keys, which short ones do not pay for */
     INLINE_VALUE_MAX = 640, /* a larger value is a blob of its own */
-    HEADER_PREFIX_MAX = 24,
+    HEADER_PREFIX_MAX = 14,
 };
 
 /* How nodes and blobs begin: what the arena needs to know when each can be freed. */
@@ -35,10 +35,13 @@ struct mem_cell {
 struct mem_node {
     struct mem_cell cell;
     _Atomic uint64_t version; /* odd while locked */
+    dt_row_id hint_base;      /* see slot_hint() */
     uint16_t heap;            /* where the lowest record starts */
     uint16_t garbage;         /* heap bytes of removed records */
     uint16_t prefix_size;
     uint16_t prefix_at; /* in `short_prefix`, or at the node's end */
+    uint8_t hint_shift;
+    bool has_hints;
     uint8_t short_prefix[HEADER_PREFIX_MAX];
     uint64_t slots[];
 };
@@ -59,6 +62,8 @@ enum {
     RECORD_BLOB = 0x4000,
     SLOT_OFFSET_MASK = 0xffff,
 };
+
+#define SLOT_HINT_MASK ((uint64_t)0xffff0000)
 
 /* A record taken apart. Its key is `prefix` and then `suffix`. */
 struct item {
@@ -187,9 +192,27 @@ HOT_INLINE struct mem_node *node_child(const struct mem_node *node, size_t posit
     return item_pointer(&item);
 }
 
-HOT_INLINE uint64_t slot_head(dt_bytes key, size_t skip)
+/* The bits of a slot that are not its head. */
+HOT_INLINE uint64_t slot_tail_mask(bool has_hints)
 {
-    return bytes_head(key, skip) & ~(uint64_t)SLOT_OFFSET_MASK;
+    return has_hints ? SLOT_HINT_MASK | SLOT_OFFSET_MASK : SLOT_OFFSET_MASK;
+}
+
+/* The pairs of one key have equal heads, so in their leaves two bytes of the head give way to a
+ * hint: the row, scaled to the rows that the leaf had when it was built. Hints only guide a search,
+ * and are in order only within one key. */
+HOT_INLINE uint64_t slot_hint(const struct mem_node *node, dt_row_id row)
+{
+    const dt_row_id base = READ_ONCE(node->hint_base);
+    const uint64_t scaled = row > base ? (row - base) >> READ_ONCE(node->hint_shift) % 64 : 0;
+    return (scaled < UINT16_MAX ? scaled : UINT16_MAX) << 16;
+}
+
+/* A slot without its offset. */
+HOT_INLINE uint64_t slot_of(const struct mem_node *node, dt_bytes key, size_t skip, dt_row_id row)
+{
+    return (bytes_head(key, skip) & ~slot_tail_mask(node->has_hints)) |
+           (node->has_hints ? slot_hint(node, row) : 0);
 }
 
 /* The order of a place against a record, once the node's `skip` prefix bytes are known to match. */
@@ -199,6 +222,35 @@ HOT_INLINE int node_compare(const struct mem_node *node, size_t position, enum t
     const struct item item = node_record_item(node, position);
     const int order = padded_compare(place->key, skip, item.suffix);
     return order || kind != TREE_PAIRS ? order : compare_u64(place->row, item.row);
+}
+
+/* Among equal heads the records decide. The two around `guess`, if there is one, are tried first.
+ * After that, each third step fetches what the next three may need. */
+static inline size_t node_break_tie(const struct mem_node *node, size_t low, size_t high,
+                                    size_t guess, enum tree_kind kind, const struct place *place,
+                                    size_t skip, bool *exact)
+{
+    if (guess < high)
+        __builtin_prefetch(node_record(node, guess) + 8);
+    for (size_t step = 0; low < high;) {
+        size_t middle = guess - 1 >= low && guess - 1 < high ? guess - 1 : guess;
+        if (middle < low || middle >= high) {
+            for (size_t i = 0; step % 3 == 0 && high - low > 1 && i < 8; i++)
+                __builtin_prefetch(node_record(node, low + (high - low) * i / 8) + 8);
+            middle = (low + high) / 2;
+            step++;
+        }
+        const int order = node_compare(node, middle, kind, place, skip);
+        if (order == 0) {
+            *exact = true;
+            return middle;
+        }
+        if (order < 0)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
 }
 
 /* The first position from `first` on that is not below `place`, and whether it is that place. */
@@ -212,31 +264,20 @@ HOT_INLINE size_t node_search(const struct mem_node *node, size_t first, enum tr
     if (unlikely(side != 0))
         return side < 0 ? first : count;
 
-    const uint64_t head = slot_head(place->key, prefix.size);
-    const uint64_t last_tie = head | SLOT_OFFSET_MASK; /* no record is at that offset */
-    size_t low = first + search_sorted(node->slots + first, count - first, head);
+    const bool has_hints = kind == TREE_PAIRS && first == 0;
+    const uint64_t head = bytes_head(place->key, prefix.size) & ~slot_tail_mask(has_hints);
+    const uint64_t last_tie = head | slot_tail_mask(has_hints); /* no record is at that offset */
+    const size_t low = first + search_sorted(node->slots + first, count - first, head);
     if (low == count || node->slots[low] > last_tie)
         return low;
     size_t high = low + 1;
     if (high < count && node->slots[high] < last_tie)
         high += search_sorted(node->slots + high, count - high, last_tie);
-
-    /* Equal heads: the records decide. Each third step fetches what the next three may need. */
-    for (size_t step = 0; low < high; step++) {
-        for (size_t i = 0; step % 3 == 0 && high - low > 1 && i < 8; i++)
-            __builtin_prefetch(node_record(node, low + (high - low) * i / 8) + 8);
-        const size_t middle = (low + high) / 2;
-        const int order = node_compare(node, middle, kind, place, prefix.size);
-        if (order == 0) {
-            *exact = true;
-            return middle;
-        }
-        if (order < 0)
-            high = middle;
-        else
-            low = middle + 1;
-    }
-    return low;
+    size_t guess = SIZE_MAX;
+    if (has_hints)
+        guess = low + search_sorted(node->slots + low, high - low,
+                                    head | slot_hint(node, place->row) | SLOT_OFFSET_MASK);
+    return node_break_tie(node, low, high, guess, kind, place, prefix.size, exact);
 }
 
 /* ---- Under the node's lock, or before anyone can reach it (node.c) ---- */
@@ -271,6 +312,9 @@ size_t items_shared(const struct item *a, const struct item *b);
 /* Makes the node empty, with the first `prefix_size` bytes of `sample`'s key as its prefix. */
 void node_reset(struct mem_node *node, unsigned level, const struct item *sample,
                 size_t prefix_size);
+
+/* Gives an empty leaf hints for rows from `lowest` to `highest`, and as many again above. */
+void node_use_hints(struct mem_node *node, dt_row_id lowest, dt_row_id highest);
 
 /* Whether an item with no prefix of its own can go in as the node stands. */
 bool node_accepts(const struct mem_node *node, const struct item *item);

@@ -43,7 +43,7 @@ HOT_INLINE bool descend(const struct memtree *tree, const _Atomic uint64_t *pare
         parent = &node->version;
         noted = version;
         node = node_child(node, position);
-        if (level == 1) {
+        if (level <= 2) {
 #pragma GCC unroll 16
             for (size_t at = 0; at < PREFETCH_BYTES; at += CACHE_LINE)
                 __builtin_prefetch((const void *)((uintptr_t)node + at));

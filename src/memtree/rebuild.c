@@ -49,16 +49,30 @@ size_t draft_bytes(const struct draft *draft, size_t first, size_t end)
     return bytes;
 }
 
-static struct mem_node *build(struct mem_arena *arena, const struct draft *draft, size_t first,
+static void choose_hints(struct mem_node *leaf, const struct draft *draft, size_t first, size_t end)
+{
+    dt_row_id lowest = UINT64_MAX, highest = 0;
+    for (size_t i = first; i < end; i++) {
+        const dt_row_id row = draft_item(draft, i).row;
+        lowest = row < lowest ? row : lowest;
+        highest = row > highest ? row : highest;
+    }
+    node_use_hints(leaf, lowest, highest);
+}
+
+static struct mem_node *build(const struct memtree *tree, const struct draft *draft, size_t first,
                               size_t end, size_t bytes)
 {
     assert(bytes <= LARGE_NODE);
-    struct mem_node *node = arena_new_node(arena, bytes <= SMALL_NODE ? SMALL_NODE : LARGE_NODE);
+    struct mem_node *node =
+        arena_new_node(tree->arena, bytes <= SMALL_NODE ? SMALL_NODE : LARGE_NODE);
     if (!node)
         return NULL;
     prefetch_bytes(node, SMALL_NODE);
     const struct item sample = draft_item(draft, end - 1);
     node_reset(node, draft->level, &sample, shared_prefix(draft, first, end));
+    if (tree->kind == TREE_PAIRS && draft->level == 0)
+        choose_hints(node, draft, first, end);
     for (size_t i = first; i < end; i++) {
         const struct item item = draft_item(draft, i);
         node_insert(node, i - first, &item);
@@ -124,17 +138,22 @@ dt_status rebuild(struct memtree *tree, const struct draft *draft,
     /* A node that is rebuilt nearly full would soon be rebuilt again. */
     enum { SMALL_LIMIT = SMALL_NODE - SMALL_NODE / 8, LONG_ITEM = SMALL_NODE / 6 };
     static_assert(NEVER_SPLIT_ITEMS * LONG_ITEM <= SMALL_LIMIT, "so few items are small or long");
+    /* A split reads every record, and most are not in the cache. */
+    for (const struct piece *piece = draft->pieces; piece < draft->pieces + draft->piece_count;
+         piece++)
+        if (piece->node && piece->first == 0)
+            prefetch_bytes(piece->node, SMALL_NODE);
     const size_t total = draft_bytes(draft, 0, draft->count);
     const bool long_items = total > draft->count * LONG_ITEM;
     *rebuilt = (struct rebuilt){0};
     if (total <= SMALL_LIMIT || (long_items && total <= LARGE_NODE)) {
-        rebuilt->nodes[0] = build(tree->arena, draft, 0, draft->count, total);
+        rebuilt->nodes[0] = build(tree, draft, 0, draft->count, total);
         return rebuilt->nodes[0] ? DT_OK : DT_ERR_NOMEM;
     }
     size_t bytes[2];
     const size_t split = choose_split(draft, total, bytes);
-    struct mem_node *left = build(tree->arena, draft, 0, split, bytes[0]);
-    struct mem_node *right = left ? build(tree->arena, draft, split, draft->count, bytes[1]) : NULL;
+    struct mem_node *left = build(tree, draft, 0, split, bytes[0]);
+    struct mem_node *right = left ? build(tree, draft, split, draft->count, bytes[1]) : NULL;
     if (!right) {
         if (left)
             arena_retire(tree->arena, &left->cell);
@@ -149,7 +168,7 @@ struct mem_node *node_clone(struct mem_arena *arena, const struct mem_node *node
     struct mem_node *copy = arena_new_node(arena, node->cell.size);
     if (!copy)
         return NULL;
-    const size_t start = offsetof(struct mem_node, heap);
+    const size_t start = offsetof(struct mem_node, hint_base);
     const size_t slots_end = sizeof *node + node->cell.count * sizeof(uint64_t);
     copy->cell.level = node->cell.level;
     copy->cell.count = node->cell.count;
