@@ -60,7 +60,8 @@ dt_status dt_db_checkpoint(dt_db *db);
 typedef enum { DT_READ, DT_WRITE } dt_txn_mode;
 
 /* A reader sees the commits that were durable when it began, and never waits or makes anyone wait.
- * A writer waits for the one before it, and sees its own changes.
+ * A writer waits for the one before it, and sees its own changes and all earlier commits;
+ * the last of those may be durable only once its own commit returns.
  * DT_ERR_BUSY: the wait timed out, or it is this thread that has the writer's turn.
  * DT_ERR_READONLY: a writer on a read-only database.
  * DT_ERR_IO: a writer after a failed sync; reopen the database. */

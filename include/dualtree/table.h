@@ -118,7 +118,7 @@ dt_status dt_table_count(dt_txn *txn, const char *table, uint64_t *rows);
 /* ---- Indexes ---- */
 
 /* Builds an index beside readers and writers, who wait only for a short catch-up at the end. It
- * sorts within the sort budget, and returns when the index is ready and durable. If it fails, is
+ * sorts within the sort budget, and returns when the index is ready, as a commit. If it fails, is
  * cancelled or is cut short by a crash, nothing of it is left. `progress` may be NULL.
  * DT_DUPLICATE: the name is taken, or two rows collide in a unique index (see dt_last_conflict()).
  * DT_ERR_BUSY: as for dt_txn_begin(); or the table was dropped, or cleared again and again. */

@@ -6,6 +6,14 @@ const struct store_facts *store_facts(const dt_store *store)
     return &store->core->facts;
 }
 
+uint64_t store_checkpoint_number(dt_store *store)
+{
+    pthread_mutex_lock(&store->core->mutex);
+    const uint64_t number = store->durable->header.checkpoint;
+    pthread_mutex_unlock(&store->core->mutex);
+    return number;
+}
+
 dt_status dt_store_position(dt_store *store, void *buffer, size_t capacity, size_t *size)
 {
     REQUIRE(store);

@@ -50,6 +50,8 @@ struct store_facts {
 
 const struct store_facts *store_facts(const dt_store *store);
 
+uint64_t store_checkpoint_number(dt_store *store);
+
 /* ---- Trees by slot, for an engine that keeps its own catalog. ---- */
 
 /* Slots run from 0 to the count, and are the same in a store and its snapshots. A free one gives

@@ -52,7 +52,8 @@ static dt_status conclude(dt_db *db, dt_status status)
         damage_note(db, checkpoint_damaged_tree(absorption->checkpoint));
     status = checkpoint_end(absorption->checkpoint, status);
     pthread_mutex_lock(&db->mutex);
-    error_save(&db->last_checkpoint, status);
+    if (status == DT_OK || !absorption->thaws) /* one that thawed has left nothing to make good */
+        error_save(&db->last_checkpoint, status);
     if (status == DT_OK)
         db->checkpointed_generation = absorption->position.generation;
     db->is_checkpointing = false;
@@ -69,11 +70,18 @@ static dt_status conclude(dt_db *db, dt_status status)
     return status;
 }
 
-dt_status absorb_wait(dt_db *db)
+static void await_end(dt_db *db)
 {
     pthread_mutex_lock(&db->mutex);
     while (db->is_checkpointing)
         pthread_cond_wait(&db->checkpoint_ended, &db->mutex);
+    pthread_mutex_unlock(&db->mutex);
+}
+
+dt_status absorb_wait(dt_db *db)
+{
+    await_end(db);
+    pthread_mutex_lock(&db->mutex);
     const dt_status status = db->last_checkpoint.status;
     if (status != DT_OK)
         error_restore(&db->last_checkpoint);
@@ -89,6 +97,7 @@ static dt_status take_checkpoint_turn(dt_db *db, unsigned flags)
     absorb_wait(db);
     TRY(db_health(db));
     TRY(checkpoint_begin(db->store, flags, &db->absorption.checkpoint));
+    db->absorption.thaws = !(flags & CHECKPOINT_NO_THAW);
     pthread_mutex_lock(&db->mutex);
     db->is_checkpointing = true;
     pthread_mutex_unlock(&db->mutex);
@@ -105,13 +114,16 @@ static dt_status begin(dt_db *db, unsigned flags, enum log_step step)
     TRY(take_checkpoint_turn(db, flags | CHECKPOINT_NO_THAW));
     db->head_is_stale = true;
     db->is_starved = false;
+    db->trees_created = 0;
+    db->slots_at_freeze = store_slot_count(db->store);
     dt_status status = collect_garbage(db, db->absorption.checkpoint);
     /* After a failed checkpoint both files are in use, and the log stays where it is. */
     if (status == DT_OK && step == LOG_MOVES_ON && db->log &&
         log_position(db->log).generation == db->checkpointed_generation)
         status = log_advance(db->log);
     struct log_position recorded = position_now(db);
-    recorded.is_open &= step != LOG_CLOSES;
+    if (step == LOG_CLOSES && recorded.state == LOG_OPEN)
+        recorded.state = LOG_CLOSED;
     if (status == DT_OK)
         status = freeze(&db->absorption, &recorded);
     return status == DT_OK ? DT_OK : conclude(db, status);
@@ -159,13 +171,18 @@ static void start_unasked(dt_db *db)
         finish_unasked(db);
 }
 
-/* How far the overlay or the log is on its way to the next checkpoint: that is due at 1. */
+/* How far the overlay, the log or the garbage is on its way to the next checkpoint: that is due
+ * at 1. */
 static double pressure(dt_db *db)
 {
     const double overlay = 2.0 * (double)store_overlay_usage(db->store).active_bytes /
                            (double)db->options.overlay_bytes;
     const double log = db->log ? (double)log_growth(db->log) / (double)db->options.log_bytes : 0;
-    return overlay > log ? overlay : log;
+    enum { GARBAGE_TREES = 256 }; /* each makes every commit's snapshot a little dearer */
+    const double trees =
+        (double)db->trees_created / (double)(GARBAGE_TREES + db->slots_at_freeze / 4);
+    const double larger = overlay > log ? overlay : log;
+    return larger > trees ? larger : trees;
 }
 
 static bool is_checkpointing(dt_db *db)
@@ -229,11 +246,24 @@ dt_status absorb_make_room(dt_db *db)
     return status;
 }
 
+/* Waiting for a running checkpoint with the turn in hand would stop every writer. Only a writer
+ * that begins one after another, again and again, makes it come to that. */
+static dt_status take_turn_between_checkpoints(dt_db *db, enum turn_claim claim)
+{
+    for (int patience = 3;; patience--) {
+        TRY(writer_turn_take(db, claim));
+        if (patience == 0 || !is_checkpointing(db))
+            return DT_OK;
+        writer_turn_give(db);
+        await_end(db);
+    }
+}
+
 dt_status absorb_now(dt_db *db, const struct extra_step *extra)
 {
     dt_status status;
     do {
-        TRY(writer_turn_take(db, TURN_FIRST));
+        TRY(take_turn_between_checkpoints(db, extra ? TURN_SURELY : TURN_IN_LINE));
         status = begin(db, extra ? extra->flags : 0, LOG_MOVES_ON);
         writer_turn_give(db);
         if (status == DT_OK)

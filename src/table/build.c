@@ -230,13 +230,14 @@ static void drop_repeated_ids(struct build *build)
 }
 
 /* Takes the turn for `step` alone, unless `has_turn`. */
-static dt_status transact(struct build *build, bool has_turn, txn_step *step)
+static dt_status transact(struct build *build, bool has_turn, txn_step *step,
+                          struct version **committed)
 {
     if (!has_turn)
-        TRY(writer_turn_take(build->db, TURN_FIRST));
+        TRY(writer_turn_take(build->db, TURN_SURELY));
     dt_status status = absorb_make_room(build->db);
     if (status == DT_OK)
-        status = txn_run(build->db, step, build);
+        status = txn_run(build->db, step, build, committed);
     if (!has_turn)
         writer_turn_give(build->db);
     return status;
@@ -253,7 +254,7 @@ static dt_status run_round(struct build *build, bool has_turn)
                 TRY(progress_report(build->progress, "catching up",
                                     (size_t)adding * build->id_count + build->first,
                                     2 * build->id_count));
-            TRY(transact(build, has_turn, catch_up_chunk));
+            TRY(transact(build, has_turn, catch_up_chunk, NULL));
         }
     }
     version_release(build->from);
@@ -267,6 +268,9 @@ static dt_status make_ready(dt_txn *txn, void *context)
     const struct table *table;
     const struct table_index *found;
     TRY(locate(build, txn->schema, &table, &found));
+    if (damage_is_noted(txn->db, build->watch.tree.id))
+        return FAIL(DT_ERR_CORRUPT, "the new tree of index %s is damaged already",
+                    found->info.definition.name);
     struct table_draft *draft = &txn->db->bench->draft;
     draft_of_table(draft, table);
     struct table_index *index = &draft->indexes[found - table->indexes];
@@ -278,23 +282,25 @@ static dt_status make_ready(dt_txn *txn, void *context)
 static dt_status catch_up(struct build *build)
 {
     for (size_t round = 1;; round++) {
-        TRY(writer_turn_take(build->db, TURN_FIRST));
+        TRY(writer_turn_take(build->db, TURN_SURELY));
+        struct version *committed = NULL;
         dt_status status = begin_round(build);
         const bool is_last = build->id_count <= CHUNK_ROWS || round == MAX_ROUNDS;
         if (status == DT_OK && is_last)
             status = run_round(build, true);
         if (status == DT_OK && is_last)
-            status = transact(build, true, make_ready);
+            status = transact(build, true, make_ready, &committed);
         writer_turn_give(build->db);
-        if (status != DT_OK || is_last)
-            return status;
+        TRY(status);
+        if (is_last)
+            return txn_await(build->db, committed);
         TRY(run_round(build, false));
     }
 }
 
 static dt_status attempt(struct build *build)
 {
-    TRY(writer_turn_take(build->db, TURN_FIRST));
+    TRY(writer_turn_take(build->db, TURN_SURELY));
     const dt_status status = start_watching(build);
     writer_turn_give(build->db);
     TRY(status);
@@ -306,7 +312,8 @@ static dt_status run_build(struct build *build)
 {
     dt_db *db = build->db;
     TRY(writer_turn_take(db, TURN_IN_LINE));
-    dt_status status = transact(build, true, enlist);
+    struct version *committed = NULL;
+    dt_status status = transact(build, true, enlist, &committed);
     if (status == DT_OK) {
         build->watch.next = db->builds;
         db->builds = &build->watch;
@@ -314,7 +321,8 @@ static dt_status run_build(struct build *build)
     writer_turn_give(db);
     TRY(status);
 
-    status = DT_MISMATCH;
+    status = txn_await(db, committed);
+    status = status == DT_OK ? DT_MISMATCH : status;
     for (size_t attempts = 0; status == DT_MISMATCH && attempts < MAX_ATTEMPTS; attempts++)
         status = attempt(build);
     if (status == DT_MISMATCH)
@@ -327,7 +335,8 @@ static dt_status run_build(struct build *build)
     while (*link != &build->watch)
         link = &(*link)->next;
     *link = build->watch.next;
-    if (status != DT_OK && txn_run(db, delist, build) != DT_OK)
+    if (status != DT_OK &&
+        (txn_run(db, delist, build, &committed) != DT_OK || txn_await(db, committed) != DT_OK))
         db_warn(db, "a failed index stays listed until it is dropped or the database is reopened");
     writer_turn_give(db);
     return status == DT_OK ? DT_OK : error_restore(&outcome);

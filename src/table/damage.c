@@ -47,14 +47,19 @@ void db_report_damage(dt_db *db, const struct table_index *index)
     db_warn(db, context);
 }
 
+bool damage_is_noted(dt_db *db, uint64_t tree_id)
+{
+    if (likely(db->damaged_count == 0))
+        return false;
+    pthread_mutex_lock(&db->mutex);
+    const bool noted = is_listed(db, tree_id);
+    pthread_mutex_unlock(&db->mutex);
+    return noted;
+}
+
 bool index_is_usable(dt_db *db, const struct table_index *index)
 {
-    if (index->info.state != DT_INDEX_READY || likely(db->damaged_count == 0))
-        return index->info.state == DT_INDEX_READY;
-    pthread_mutex_lock(&db->mutex);
-    const bool usable = !is_listed(db, index->tree.id);
-    pthread_mutex_unlock(&db->mutex);
-    return usable;
+    return index->info.state == DT_INDEX_READY && !damage_is_noted(db, index->tree.id);
 }
 
 static dt_status mark_table(dt_txn *txn, const struct table *table)
@@ -87,8 +92,10 @@ dt_status damage_record(dt_db *db)
     if (likely(!db->has_unrecorded_damage))
         return DT_OK;
     db->has_unrecorded_damage = false;
-    const dt_status status = txn_run(db, mark_all, NULL);
-    if (status != DT_OK)
-        db->has_unrecorded_damage = true;
+    struct version *committed;
+    const dt_status status = txn_run(db, mark_all, NULL, &committed);
+    if (status == DT_OK)
+        return txn_await(db, committed);
+    db->has_unrecorded_damage = true;
     return status;
 }

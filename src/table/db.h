@@ -42,6 +42,9 @@ struct workbench {
     struct highest_id highest[64]; /* by the tree's slot */
 };
 
+/* Replay frees no slot, so this leaves room for the garbage of several generations. */
+enum { MAX_TREES = DT_MAX_INDEXES / 4 };
+
 /* A build watches as many changes as its sort budget holds, and at least these. */
 enum { MIN_WATCHED_CHANGES = 1 << 20 };
 
@@ -59,6 +62,7 @@ struct build_watch {
 struct absorption {
     struct checkpoint *checkpoint;
     struct log_position position;
+    bool thaws; /* if it fails */
     bool has_thread;
     pthread_t thread;
 };
@@ -82,13 +86,15 @@ struct dt_db {
     bool head_is_stale; /* the store's layers have changed under it */
     bool is_starved;    /* a transaction failed for lack of the room that a checkpoint makes */
     uint64_t owed_pause_ns;
+    size_t trees_created, slots_at_freeze; /* any of the former may be garbage by now */
+    uint64_t unlogged_checkpoint; /* a load's, until a record says that it builds on it; or 0 */
 
     pthread_mutex_t mutex; /* guards what follows */
-    pthread_cond_t turn_is_free, checkpoint_ended;
+    pthread_cond_t checkpoint_ended;
     bool has_writer;
     pthread_t writer;
-    size_t waiting_first;  /* waiters whom ordinary writers let go ahead */
-    bool wants_fresh_head; /* a checkpoint has ended while a writer had the turn */
+    struct turn_waiter *waiters; /* oldest first */
+    bool wants_fresh_head;       /* a checkpoint has ended while a writer had the turn */
     bool is_checkpointing;
     struct saved_error last_checkpoint;
     uint64_t checkpointed_generation; /* of the log, in the last checkpoint that succeeded */
@@ -161,8 +167,7 @@ void version_publish(dt_db *db, struct version *version);
 
 enum turn_claim {
     TURN_IN_LINE, /* DT_ERR_BUSY after the busy timeout, or if this thread has it */
-    TURN_FIRST,   /* the same, but ahead of those in line */
-    TURN_SURELY,  /* ahead of them, and without a timeout */
+    TURN_SURELY,  /* without a timeout: for work that is under way */
 };
 
 dt_status writer_turn_take(dt_db *db, enum turn_claim claim);
@@ -170,10 +175,14 @@ void writer_turn_give(dt_db *db);
 
 /* ---- txn.c ---- */
 
-/* Runs a transaction of the engine's own, with the writer's turn held, and waits until it is
- * durable. Anything but DT_OK from the step rolls it back. */
+/* Runs a transaction of the engine's own, with the writer's turn held. Anything but DT_OK from the
+ * step rolls it back. `committed` receives a reference for txn_await(); if it is NULL, the next
+ * commit that is awaited brings this one along. */
 typedef dt_status txn_step(dt_txn *txn, void *context);
-dt_status txn_run(dt_db *db, txn_step *step, void *context);
+dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **committed);
+
+/* Waits until the commit is durable, makes it visible and gives up the reference. Needs no turn. */
+dt_status txn_await(dt_db *db, struct version *committed);
 
 /* Takes over the reference. */
 void txn_set_schema(dt_txn *txn, struct schema *schema);
@@ -229,6 +238,7 @@ dt_status absorb_transaction(dt_txn *txn, const struct extra_step *extra);
 /* ---- damage.c ---- */
 
 void damage_note(dt_db *db, uint64_t tree_id);
+bool damage_is_noted(dt_db *db, uint64_t tree_id);
 
 static inline dt_status refuse_damaged(const struct table_index *index)
 {

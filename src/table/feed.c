@@ -20,6 +20,8 @@ dt_status feed_tree(void *context, struct disk_writer *writer)
     for (bool is_first = true;; is_first = false) {
         struct entry entry;
         dt_status status = sorter_next(feed->sorter, &entry);
+        if (status == DT_ERR_CORRUPT)
+            return DT_ERR_IO; /* it is the temporary file's, and must not be blamed on the tree */
         if (status != DT_OK)
             return status == DT_END ? DT_OK : status;
         TRY(meter_tick(feed->meter));

@@ -138,6 +138,7 @@ static dt_status commit(dt_load *load)
         version_unreserve(version);
         return status;
     }
+    db->unlogged_checkpoint = store_checkpoint_number(db->store);
     version_fill(version, txn->schema);
     version->content_sequence = ++version->sequence;
     head_set(db, version);

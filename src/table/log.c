@@ -179,7 +179,7 @@ dt_status log_advance(struct log *log)
 
 struct log_position log_position(const struct log *log)
 {
-    return (struct log_position){log->appended, log->generation, log->seed, true};
+    return (struct log_position){log->appended, log->generation, log->seed, LOG_OPEN};
 }
 
 uint64_t log_growth(const struct log *log)

@@ -7,7 +7,7 @@ dt_bytes log_position_encode(const struct log_position *position, uint8_t to[LOG
     store_le64(to, position->sequence);
     store_le64(to + 8, position->generation);
     store_le64(to + 16, position->seed);
-    to[24] = position->is_open;
+    to[24] = (uint8_t)position->state;
     return bytes_of(to, LOG_POSITION_SIZE);
 }
 
@@ -16,10 +16,10 @@ dt_status log_position_read(dt_store *store, struct log_position *position)
     uint8_t bytes[DT_MAX_POSITION_SIZE] = {0};
     size_t size;
     TRY(dt_store_position(store, bytes, sizeof bytes, &size));
-    if (size != 0 && size != LOG_POSITION_SIZE)
+    if ((size != 0 && size != LOG_POSITION_SIZE) || bytes[24] > LOG_RECOVERED)
         return FAIL(DT_ERR_CORRUPT, "%s: its log position is malformed", store_facts(store)->path);
     *position = (struct log_position){load_le64(bytes), load_le64(bytes + 8), load_le64(bytes + 16),
-                                      bytes[24] != 0};
+                                      bytes[24]};
     return DT_OK;
 }
 
@@ -80,6 +80,12 @@ void redo_put_creation(struct buffer *redo, const dt_index *tree)
     buffer_put_u8(redo, (uint8_t)tree->kind);
 }
 
+void redo_put_requirement(struct buffer *redo, uint64_t checkpoint)
+{
+    buffer_put_u8(redo, REDO_REQUIRE);
+    buffer_put_varint(redo, checkpoint);
+}
+
 static dt_status malformed(void)
 {
     return FAIL(DT_ERR_CORRUPT, "a record is malformed");
@@ -89,6 +95,11 @@ static dt_status redo_one(dt_store *store, struct tree_directory *directory, str
 {
     const uint8_t code = parse_u8(parser);
     const uint64_t id = parse_varint(parser);
+    if (code == REDO_REQUIRE)
+        return id <= store_checkpoint_number(store)
+                   ? DT_OK
+                   : FAIL(DT_ERR_CORRUPT,
+                          "it belongs to a later checkpoint than the database file");
     dt_index *tree = directory_find(directory, id);
     if (code == REDO_CREATE) {
         const uint8_t kind = parse_u8(parser);

@@ -20,7 +20,12 @@ struct log_position {
     uint64_t sequence;   /* of the last record that the checkpoint includes */
     uint64_t generation; /* the one that has that record */
     uint64_t seed;       /* of the salts; new each time the log is opened */
-    bool is_open;        /* false: the checkpoint is all there is, whatever files are left */
+    enum log_state {
+        LOG_CLOSED, /* the checkpoint is all there is, whatever files are left */
+        LOG_OPEN,
+        LOG_RECOVERED, /* closed after a crash, so the files may not hold all that was read from
+                          them */
+    } state;
 };
 
 dt_bytes log_position_encode(const struct log_position *position, uint8_t to[LOG_POSITION_SIZE]);
@@ -50,11 +55,15 @@ enum redo_code {
     REDO_REPLACE = CHANGE_REPLACE, /* likewise */
     REDO_ERASE = CHANGE_ERASE,     /* likewise */
     REDO_CREATE,                   /* then the new tree's kind */
+    REDO_REQUIRE, /* its number is a checkpoint's instead, which has changes that the log does not
+                   */
 };
 
 void redo_put_change(struct buffer *redo, const dt_index *tree, enum known_change change,
                      const struct entry *entry);
 void redo_put_creation(struct buffer *redo, const dt_index *tree);
+
+void redo_put_requirement(struct buffer *redo, uint64_t checkpoint);
 
 struct tree_directory;
 

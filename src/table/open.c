@@ -91,7 +91,7 @@ static dt_status close_log(dt_db *db)
 static dt_status open_log(dt_db *db)
 {
     TRY(store_settle(db->store));
-    if (db->replay.position.is_open)
+    if (db->replay.position.state == LOG_OPEN)
         TRY(close_log(db));
     else if (db->replay.has_files)
         TRY(log_remove(db->store, db->closed_position.generation));
@@ -106,9 +106,10 @@ static dt_status load(dt_db *db, const char *path)
 {
     TRY(db_open_store(path, &db->options, false, &db->store));
     const bool writes = !store_facts(db->store)->read_only;
-    TRY(log_replay(db->store, writes, &db->replay));
+    TRY(log_replay(db->store, &db->replay));
     db->closed_position = db->replay.position;
-    db->closed_position.is_open = false;
+    if (db->closed_position.state == LOG_OPEN)
+        db->closed_position.state = LOG_RECOVERED;
     db->checkpointed_generation = db->replay.position.generation;
 
     struct schema *schema;
@@ -152,7 +153,6 @@ static dt_status destroy(dt_db *db, dt_status status)
     memory_free(db->damaged);
     pthread_mutex_destroy(&db->version_mutex);
     pthread_mutex_destroy(&db->mutex);
-    pthread_cond_destroy(&db->turn_is_free);
     pthread_cond_destroy(&db->checkpoint_ended);
     memory_free(db);
     error_restore(&outcome);
@@ -171,7 +171,6 @@ dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
     opened->options = given;
     pthread_mutex_init(&opened->version_mutex, NULL);
     pthread_mutex_init(&opened->mutex, NULL);
-    pthread_cond_init(&opened->turn_is_free, NULL);
     pthread_cond_init(&opened->checkpoint_ended, NULL);
     const dt_status status = load(opened, path);
     if (status != DT_OK)

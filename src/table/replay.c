@@ -59,13 +59,11 @@ static dt_status read_record(struct log_file *log, uint64_t offset, const uint64
                                                                                : DT_NOT_FOUND;
 }
 
-static dt_status open_file(dt_store *store, uint64_t generation, bool writable,
-                           struct log_file *log)
+static dt_status open_file(dt_store *store, uint64_t generation, struct log_file *log)
 {
     char *path = log_path(store, generation);
     dt_status status =
-        path ? io_open(path, writable ? IO_WRITE : 0, store_facts(store)->counters, &log->file)
-             : DT_ERR_NOMEM;
+        path ? io_open(path, 0, store_facts(store)->counters, &log->file) : DT_ERR_NOMEM;
     memory_free(path);
     struct record_header header;
     dt_bytes start;
@@ -208,24 +206,25 @@ static dt_status read_closed_log(struct reading *reading, struct log_file *curre
                                  struct log_file *other)
 {
     uint64_t last = 0;
-    if (current->has_start)
+    const bool is_exact = reading->checkpoint.state == LOG_CLOSED;
+    if (current->has_start && is_exact)
         TRY(read_current(reading, current, &last));
     if (!other->has_start)
         return DT_OK;
     if (other->generation < reading->checkpoint.generation)
-        return current->has_start ? DT_OK : refuse(other, OLDER);
+        return current->has_start || !is_exact ? DT_OK : refuse(other, OLDER);
     TRY(read_generation(reading, other, &last));
     return last == other->first_sequence
                ? DT_OK
                : refuse(other, "belongs to a later checkpoint than the database file");
 }
 
-static dt_status read_log(struct reading *reading, bool sync)
+static dt_status read_log(struct reading *reading)
 {
     const uint64_t generation = reading->checkpoint.generation;
     for (size_t i = 0; i < LOG_FILES; i++) {
         struct log_file *log = &reading->files[i];
-        TRY(open_file(reading->store, generation + i, sync, log));
+        TRY(open_file(reading->store, generation + i, log));
         reading->replay->has_files |= log->file != NULL;
     }
     TRY(directory_fill(&reading->directory, reading->store));
@@ -233,21 +232,18 @@ static dt_status read_log(struct reading *reading, bool sync)
     TRY(check_origin(reading, &reading->files[0]));
     TRY((reading->applies ? read_open_log : read_closed_log)(reading, &reading->files[0],
                                                              &reading->files[1]));
-    TRY(check_origin(reading, &reading->files[1]));
-    for (size_t i = 0; sync && reading->applies && i < LOG_FILES; i++)
-        TRY(io_sync(reading->files[i].file));
-    return DT_OK;
+    return check_origin(reading, &reading->files[1]);
 }
 
-dt_status log_replay(dt_store *store, bool sync, struct replay *replay)
+dt_status log_replay(dt_store *store, struct replay *replay)
 {
     *replay = (struct replay){0};
     TRY(log_position_read(store, &replay->position));
     struct reading reading = {.store = store,
                               .replay = replay,
                               .checkpoint = replay->position,
-                              .applies = replay->position.is_open};
-    const dt_status status = read_log(&reading, sync);
+                              .applies = replay->position.state == LOG_OPEN};
+    const dt_status status = read_log(&reading);
     for (size_t i = 0; i < LOG_FILES; i++) {
         io_close(reading.files[i].file);
         buffer_free(&reading.files[i].window);

@@ -13,7 +13,7 @@ struct replay {
 /* Applies the commits after the store's checkpoint to its overlay. A read error is an error, never
  * the end of the log. DT_ERR_CORRUPT: the log is missing, is another database's or checkpoint's, or
  * is damaged where a later record proves that it was synced; the commits before that have been
- * applied. With `sync`, what was read is durable afterwards. */
-dt_status log_replay(dt_store *store, bool sync, struct replay *replay);
+ * applied. */
+dt_status log_replay(dt_store *store, struct replay *replay);
 
 #endif

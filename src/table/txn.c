@@ -89,6 +89,12 @@ dt_status txn_create_tree(dt_txn *txn, enum tree_kind kind, struct tree_ref *tre
     const size_t redo_size = redo->size;
     dt_index *created;
     TRY(store_create_tree(txn->db->store, 0, kind, &created));
+    txn->db->trees_created++;
+    if (created->slot >= MAX_TREES)
+        return FAIL(DT_ERR_TOO_BIG,
+                    "a database holds at most %d tables and indexes, counting those dropped or "
+                    "cleared since its last checkpoint",
+                    MAX_TREES);
     if (txn->db->log)
         redo_put_creation(redo, created);
     if (redo->failed) {
@@ -109,6 +115,10 @@ static dt_status txn_start(dt_db *db, dt_txn *txn)
 {
     TRY(db_health(db));
     TRY(head_refresh(db));
+    buffer_truncate(&db->bench->redo, 0);
+    if (db->log && db->unlogged_checkpoint)
+        redo_put_requirement(&db->bench->redo, db->unlogged_checkpoint);
+    TRY(buffer_status(&db->bench->redo));
     *txn = (dt_txn){.db = db, .is_writer = true, .base = version_retain(db->head)};
     txn->sight.store = db->store;
     txn_set_schema(txn, schema_retain(db->head->schema));
@@ -164,6 +174,7 @@ static dt_status make_head(dt_txn *txn)
         version_release(version);
         return status;
     }
+    db->unlogged_checkpoint = 0;
     version->sequence++;
     version->content_sequence =
         txn->changes_content ? version->sequence : version->content_sequence;
@@ -188,8 +199,7 @@ static dt_status txn_accept(dt_txn *txn, struct version **committed)
     return DT_OK;
 }
 
-/* Waits until the commit is durable, makes it visible and gives up the reference. Needs no turn. */
-static dt_status txn_await(dt_db *db, struct version *committed)
+dt_status txn_await(dt_db *db, struct version *committed)
 {
     const bool sync = db->options.durability == DT_DURABLE_SYNC;
     const dt_status status = db->log ? log_flush(db->log, committed->log_sequence, sync) : DT_OK;
@@ -199,7 +209,7 @@ static dt_status txn_await(dt_db *db, struct version *committed)
     return status;
 }
 
-dt_status txn_run(dt_db *db, txn_step *step, void *context)
+dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **committed)
 {
     dt_txn txn;
     TRY(txn_start(db, &txn));
@@ -208,9 +218,13 @@ dt_status txn_run(dt_db *db, txn_step *step, void *context)
         txn_undo(&txn);
         return status;
     }
-    struct version *committed;
-    TRY(txn_accept(&txn, &committed));
-    return txn_await(db, committed);
+    struct version *head;
+    TRY(txn_accept(&txn, &head));
+    if (committed)
+        *committed = head;
+    else
+        version_release(head);
+    return DT_OK;
 }
 
 static dt_status begin_writer(dt_db *db, dt_txn *txn)

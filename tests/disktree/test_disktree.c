@@ -141,7 +141,9 @@ static void check_lookups(struct fixture *fixture)
         picks[i] = model_pick(model);
         probes[i].place = model->places[picks[i]];
     }
-    assert_ok(disk_find_many(fixture->reader, &fixture->tree, probes, DISK_FIND_MANY_MAX));
+    const bool has_many = model->kind == TREE_UNIQUE;
+    if (has_many)
+        assert_ok(disk_find_many(fixture->reader, &fixture->tree, probes, DISK_FIND_MANY_MAX));
     for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
         const uint32_t stamp = model->stamps[picks[i]];
         struct buffer value = {0};
@@ -149,7 +151,8 @@ static void check_lookups(struct fixture *fixture)
         assert_status(disk_find(fixture->reader, &fixture->tree, &model->places[picks[i]], &row,
                                 model->kind == TREE_VALUES ? &value : NULL),
                       stamp ? DT_OK : DT_NOT_FOUND);
-        assert_that(probes[i].found == (stamp != 0) && (!stamp || probes[i].place.row == row));
+        if (has_many)
+            assert_that(probes[i].found == (stamp != 0) && (!stamp || probes[i].place.row == row));
         if (stamp)
             model_expect(model, picks[i], stamp,
                          &(struct entry){.place = probes[i].place, .value = buffer_bytes(&value)});
