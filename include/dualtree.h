@@ -18,5 +18,6 @@
 #include <dualtree/query.h>
 #include <dualtree/store.h>
 #include <dualtree/table.h>
+#include <dualtree/tools.h>
 
 #endif

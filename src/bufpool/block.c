@@ -6,21 +6,35 @@
 bool block_ref_is_plausible(struct block_ref ref)
 {
     enum { LZ4_BEST_RATIO = 255 };
-    return ref.stored_size > 0 && ref.stored_size <= ref.raw_size &&
-           ref.raw_size <= BLOCK_MAX_SIZE && ref.raw_size / LZ4_BEST_RATIO <= ref.stored_size &&
-           ref.offset < INT64_MAX / 2;
+    return ref.stored_size > BLOCK_LABEL_SIZE &&
+           ref.stored_size - BLOCK_LABEL_SIZE <= ref.raw_size && ref.raw_size <= BLOCK_MAX_SIZE &&
+           ref.raw_size / LZ4_BEST_RATIO <= ref.stored_size && ref.offset < INT64_MAX / 4;
 }
 
-struct block_ref block_pack(dt_bytes raw, uint8_t *stored)
+struct block_ref block_pack(dt_bytes raw, struct block_origin origin, uint8_t *stored)
 {
     assert(raw.size > 0 && raw.size <= BLOCK_MAX_SIZE);
     /* A smaller gain than a sixteenth is not worth decompressing on every load. */
     const int room = (int)(raw.size - raw.size / 16 - 1);
-    size_t size = (size_t)LZ4_compress_default(raw.data, (char *)stored, (int)raw.size, room);
+    uint8_t *payload = stored + BLOCK_LABEL_SIZE;
+    size_t size = (size_t)LZ4_compress_default(raw.data, (char *)payload, (int)raw.size, room);
     if (size == 0)
-        size = (size_t)(bytes_copy(stored, raw) - stored);
-    return (struct block_ref){0, checksum_of(bytes_of(stored, size)), (uint32_t)size,
-                              (uint32_t)raw.size};
+        size = (size_t)(bytes_copy(payload, raw) - payload);
+    size += BLOCK_LABEL_SIZE;
+    store_le32(stored + 8, (uint32_t)size);
+    store_le32(stored + 12, (uint32_t)raw.size);
+    store_le32(stored + 16, origin.tree);
+    store_le32(stored + 20, origin.checkpoint);
+    store_le64(stored, checksum_of(bytes_of(stored + 8, size - 8)));
+    return block_label_load(stored, 0, &origin);
+}
+
+struct block_ref block_label_load(const uint8_t label[BLOCK_LABEL_SIZE], uint64_t offset,
+                                  struct block_origin *origin)
+{
+    *origin = (struct block_origin){load_le32(label + 16), load_le32(label + 20)};
+    return (struct block_ref){offset, load_le64(label), load_le32(label + 8),
+                              load_le32(label + 12)};
 }
 
 void block_blame(const struct io_file *file, struct block_ref ref, const char *cause)
@@ -32,11 +46,14 @@ void block_blame(const struct io_file *file, struct block_ref ref, const char *c
 dt_status block_unpack(const struct io_file *file, struct block_ref ref, const uint8_t *stored,
                        uint8_t *raw)
 {
-    if (checksum_of(bytes_of(stored, ref.stored_size)) != ref.checksum)
+    if (load_le64(stored) != ref.checksum ||
+        checksum_of(bytes_of(stored + 8, ref.stored_size - 8)) != ref.checksum)
         return BLOCK_DAMAGED(file, ref, "its checksum does not match");
-    if (ref.stored_size == ref.raw_size)
-        memcpy(raw, stored, ref.raw_size);
-    else if (LZ4_decompress_safe((const char *)stored, (char *)raw, (int)ref.stored_size,
+    const uint8_t *payload = stored + BLOCK_LABEL_SIZE;
+    const uint32_t size = ref.stored_size - BLOCK_LABEL_SIZE;
+    if (size == ref.raw_size)
+        memcpy(raw, payload, size);
+    else if (LZ4_decompress_safe((const char *)payload, (char *)raw, (int)size,
                                  (int)ref.raw_size) != (int)ref.raw_size)
         return BLOCK_DAMAGED(file, ref, "it does not decompress");
     return DT_OK;

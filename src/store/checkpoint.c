@@ -131,7 +131,7 @@ dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree,
     if (from_empty)
         TRY(edit_release_tree(checkpoint->edit, &planned->disk, &checkpoint->lost_track));
     struct disk_writer *writer;
-    TRY(edit_writer(checkpoint->edit, from_empty ? &empty : &planned->disk, &writer));
+    TRY(edit_writer(checkpoint->edit, tree->id, from_empty ? &empty : &planned->disk, &writer));
     dt_status status = produce(context, writer);
     if (status == DT_OK)
         status = disk_writer_finish(writer, &planned->disk);
@@ -225,7 +225,8 @@ static dt_status next_free_space(struct checkpoint *checkpoint, struct extents *
     extents_tidy(&edit->used, &overlap);
     TRY(extents_add_all(free_space, &core->store.durable->free));
     TRY(extents_subtract(free_space, &edit->used));
-    TRY(add_block(free_space, core->store.durable->header.manifest));
+    for (size_t i = 0; i < MANIFEST_COPIES; i++)
+        TRY(add_block(free_space, core->store.durable->header.manifests[i]));
     for (size_t i = 0; i < edit->released_count; i++)
         TRY(add_block(free_space, edit->released[i]));
     if (!extents_tidy(free_space, &overlap) || free_space->items[0].start < HEADERS_SIZE)
@@ -269,9 +270,12 @@ static dt_status write_manifest(struct checkpoint *checkpoint, struct durable *n
     TRY(next_free_space(checkpoint, &next->free));
     struct buffer raw = {0};
     dt_status status = encode_manifest(checkpoint, &next->free, &raw);
-    if (status == DT_OK)
-        status =
-            edit->sink.write(&edit->sink, buffer_bytes(&raw), NULL, USE_SCAN, &header->manifest);
+    for (size_t i = 0; status == DT_OK && i < MANIFEST_COPIES; i++) {
+        if (i > 0)
+            edit_end_page(edit);
+        status = edit->sink.write(&edit->sink, buffer_bytes(&raw), NULL, USE_SCAN,
+                                  &header->manifests[i]);
+    }
     buffer_free(&raw);
     TRY(status);
     TRY(durable_exclude_manifest(next));

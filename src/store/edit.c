@@ -18,7 +18,7 @@ static dt_status await_load(struct write_load *load)
 }
 
 /* Pads the growing request to whole pages. The rest of its last page stays unused. */
-static void close_request(struct edit *edit)
+void edit_end_page(struct edit *edit)
 {
     struct write_load *load = &edit->loads[edit->filling];
     if (!edit->has_open_request)
@@ -34,7 +34,7 @@ static void close_request(struct edit *edit)
 static dt_status send_load(struct edit *edit)
 {
     struct write_load *load = &edit->loads[edit->filling];
-    close_request(edit);
+    edit_end_page(edit);
     if (edit->core->is_broken)
         return error_restore(&edit->core->breakage);
     load->in_flight = true;
@@ -98,7 +98,7 @@ static dt_status find_place(struct edit *edit, size_t size)
     struct extent run = edit->run;
     TRY(space_claim(&edit->core->space, &edit->claims, size, size - room, &run));
     if (run.start != edit->run.end) {
-        close_request(edit);
+        edit_end_page(edit);
         edit->run.start = run.start;
     }
     edit->run.end = run.end;
@@ -112,10 +112,12 @@ static dt_status write_block(struct block_sink *sink, dt_bytes raw, frame_prepar
     if (raw.size > BLOCK_MAX_SIZE)
         return FAIL(DT_ERR_TOO_BIG, "a block of %zu bytes is over the limit", raw.size);
     buffer_truncate(&edit->packed, 0);
-    uint8_t *stored = buffer_extend(&edit->packed, raw.size);
+    uint8_t *stored = buffer_extend(&edit->packed, BLOCK_LABEL_SIZE + raw.size);
     if (!stored)
         return DT_ERR_NOMEM;
-    *ref = block_pack(raw, stored);
+    *ref = block_pack(
+        raw, (struct block_origin){prepare ? edit->origin.tree : 0, edit->origin.checkpoint},
+        stored);
     TRY(find_place(edit, ref->stored_size));
     ref->offset = edit->run.start;
     TRY(extents_add(&edit->used, ref->offset, ref->offset + ref->stored_size));
@@ -167,6 +169,7 @@ dt_status edit_begin(dt_store *store, enum edit_placement placement, struct edit
         return DT_ERR_NOMEM;
     begun->sink = (struct block_sink){write_block, release_block};
     begun->core = store->core;
+    begun->origin.checkpoint = (uint32_t)store_checkpoint_number(store);
     begun->claims.placement = placement;
     for (struct write_load *load = begun->loads; load < begun->loads + 2; load++)
         load->batch =
@@ -176,8 +179,10 @@ dt_status edit_begin(dt_store *store, enum edit_placement placement, struct edit
     return DT_OK;
 }
 
-dt_status edit_writer(struct edit *edit, const struct disktree *old, struct disk_writer **writer)
+dt_status edit_writer(struct edit *edit, uint64_t tree_id, const struct disktree *old,
+                      struct disk_writer **writer)
 {
+    edit->origin.tree = (uint32_t)tree_id;
     return disk_writer_open(edit->core->store.host.pool, &edit->sink, old, writer);
 }
 

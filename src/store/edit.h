@@ -16,6 +16,7 @@ struct write_load {
 struct edit {
     struct block_sink sink;
     struct core *core;
+    struct block_origin origin; /* of the nodes being written */
     struct claims claims;
     struct extent run; /* from where the next block goes to the end of the claimed pages */
     struct extents used;
@@ -26,6 +27,9 @@ struct edit {
     size_t filling;
     bool has_open_request;
 };
+
+/* The next block shares no page with the last. */
+void edit_end_page(struct edit *edit);
 
 /* Returns when all blocks so far are in the file, though not synced. */
 dt_status edit_flush(struct edit *edit);

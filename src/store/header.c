@@ -26,7 +26,8 @@ void header_encode(const struct header *header, uint8_t page[IO_PAGE])
     store_le64(page + IDENTITY_AT, header->identity);
     store_le64(page + CHECKPOINT_AT, header->checkpoint);
     store_le64(page + FILE_SIZE_AT, header->file_size);
-    block_ref_store(page + MANIFEST_AT, header->manifest);
+    for (size_t i = 0; i < MANIFEST_COPIES; i++)
+        block_ref_store(page + MANIFEST_AT + i * BLOCK_REF_SIZE, header->manifests[i]);
     store_le64(page + CHECKSUM_AT, checksum_of(bytes_of(page, CHECKSUM_AT)));
 }
 
@@ -47,18 +48,20 @@ dt_status header_decode(const uint8_t page[IO_PAGE], struct header *header)
         .identity = load_le64(page + IDENTITY_AT),
         .checkpoint = load_le64(page + CHECKPOINT_AT),
         .file_size = load_le64(page + FILE_SIZE_AT),
-        .manifest = block_ref_load(page + MANIFEST_AT),
     };
     const uint64_t unknown = header->required_features & ~(uint64_t)FEATURES_KNOWN;
     if (unknown)
         return FAIL(DT_ERR_VERSION, "it needs features (0x%" PRIx64 ") of a newer library",
                     unknown);
-    const struct block_ref manifest = header->manifest;
-    const bool has_sound_manifest = block_ref_is_plausible(manifest) &&
-                                    manifest.offset >= HEADERS_SIZE &&
-                                    manifest.offset + manifest.stored_size <= header->file_size;
-    const bool sound = version > 0 && header->file_size >= HEADERS_SIZE &&
-                       (header->checkpoint == 0 ? manifest.stored_size == 0 : has_sound_manifest);
+    bool sound = version > 0 && header->file_size >= HEADERS_SIZE;
+    for (size_t i = 0; i < MANIFEST_COPIES; i++) {
+        const struct block_ref ref = block_ref_load(page + MANIFEST_AT + i * BLOCK_REF_SIZE);
+        header->manifests[i] = ref;
+        sound &= header->checkpoint == 0
+                     ? ref.stored_size == 0
+                     : block_ref_is_plausible(ref) && ref.offset >= HEADERS_SIZE &&
+                           ref.offset + ref.stored_size <= header->file_size;
+    }
     return sound ? DT_OK : DT_ERR_CORRUPT;
 }
 

@@ -4,15 +4,20 @@
 
 #include "store.h"
 
-enum { FORMAT_VERSION = 1, HEADER_COPIES = 2, HEADERS_SIZE = HEADER_COPIES * IO_PAGE };
+enum {
+    FORMAT_VERSION = 1,
+    HEADER_COPIES = 2,
+    MANIFEST_COPIES = 2,
+    HEADERS_SIZE = HEADER_COPIES * IO_PAGE
+};
 
 struct header {
     uint64_t required_features;
     uint64_t optional_features; /* a writer that does not know one clears it */
     uint64_t identity;
     uint64_t checkpoint;
-    uint64_t file_size;        /* a shorter file is truncated */
-    struct block_ref manifest; /* none before the first checkpoint */
+    uint64_t file_size;                          /* a shorter file is truncated */
+    struct block_ref manifests[MANIFEST_COPIES]; /* none before the first checkpoint */
 };
 
 void header_encode(const struct header *header, uint8_t page[IO_PAGE]);

@@ -146,33 +146,61 @@ static dt_status adopt_manifest(struct core *core, dt_bytes raw, struct durable 
     }
     manifest_free(&manifest);
     if (status == DT_ERR_CORRUPT || status == DT_DUPLICATE)
-        return BLOCK_DAMAGED(core->facts.file, durable->header.manifest, dt_last_error());
+        return BLOCK_DAMAGED(core->facts.file, durable->header.manifests[0], dt_last_error());
     return status;
+}
+
+static dt_status read_manifest(struct core *core, struct block_ref ref, struct buffer *raw)
+{
+    buffer_truncate(raw, 0);
+    return buffer_extend(raw, ref.raw_size) ? block_read(core->facts.file, ref, raw->data)
+                                            : DT_ERR_NOMEM;
 }
 
 static dt_status load_manifest(struct core *core, struct durable *durable)
 {
-    const struct block_ref ref = durable->header.manifest;
-    if (ref.stored_size == 0)
+    if (durable->header.checkpoint == 0)
         return extents_add(&durable->free, HEADERS_SIZE, EXTENT_INFINITY);
-    uint8_t *raw = memory_alloc(ref.raw_size);
-    dt_status status = raw ? block_read(core->facts.file, ref, raw) : DT_ERR_NOMEM;
+    struct buffer raw = {0};
+    dt_status status = read_manifest(core, durable->header.manifests[0], &raw);
+    if (status == DT_ERR_CORRUPT || status == DT_ERR_IO)
+        status = read_manifest(core, durable->header.manifests[1], &raw);
     if (status == DT_OK)
-        status = adopt_manifest(core, bytes_of(raw, ref.raw_size), durable);
-    memory_free(raw);
+        status = adopt_manifest(core, buffer_bytes(&raw), durable);
+    buffer_free(&raw);
     return status;
+}
+
+/* A rescue goes on without the header or the manifest, and then takes no space to be free. */
+static dt_status salvage_checkpoint(struct core *core, struct durable *durable)
+{
+    struct header_state state;
+    dt_status status = header_read(core->facts.file, &durable->header, &state);
+    core->facts.lacks_header = status != DT_OK;
+    if (status == DT_OK)
+        status = load_manifest(core, durable);
+    core->facts.lacks_manifest = status != DT_OK;
+    if (status != DT_ERR_CORRUPT && status != DT_ERR_IO)
+        return status;
+    durable->free.count = 0;
+    return extents_add(&durable->free, EXTENT_INFINITY - 1, EXTENT_INFINITY);
 }
 
 static dt_status load_checkpoint(struct core *core, const struct store_config *config,
                                  struct durable *durable)
 {
-    struct header_state state;
-    TRY(header_read(core->facts.file, &durable->header, &state));
-    TRY(check_header(core, config, &durable->header));
-    TRY(load_manifest(core, durable));
+    struct header_state state = {0};
+    if (config->salvage) {
+        TRY(salvage_checkpoint(core, durable));
+    } else {
+        TRY(header_read(core->facts.file, &durable->header, &state));
+        TRY(check_header(core, config, &durable->header));
+        TRY(load_manifest(core, durable));
+    }
     core->facts.format_version = FORMAT_VERSION;
     core->facts.features = durable->header.required_features;
     core->facts.identity = durable->header.identity;
+    core->facts.has_damaged_header = state.damaged[0] || state.damaged[1];
     core->next_position = durable->position;
     core->doubtful_copy = state.doubtful_copy;
     return DT_OK;
@@ -203,7 +231,8 @@ static dt_status open_core(struct core *core, const char *path, const struct sto
     }
     space_add_durable(&core->space, durable);
     core->store.durable = durable;
-    return DT_OK;
+    return core->facts.has_damaged_header && !core->facts.read_only ? store_settle(&core->store)
+                                                                    : DT_OK;
 }
 
 static void destroy_core(struct core *core)

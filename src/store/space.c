@@ -26,9 +26,12 @@ void space_add_durable(struct space *space, struct durable *durable)
 
 dt_status durable_exclude_manifest(struct durable *durable)
 {
-    const struct block_ref ref = durable->header.manifest;
-    struct extent own = {ref.offset, ref.offset + ref.stored_size};
-    return extents_subtract(&durable->free, &(struct extents){&own, 1, 1});
+    for (size_t i = 0; i < MANIFEST_COPIES; i++) {
+        const struct block_ref ref = durable->header.manifests[i];
+        struct extent own = {ref.offset, ref.offset + ref.stored_size};
+        TRY(extents_subtract(&durable->free, &(struct extents){&own, 1, 1}));
+    }
+    return DT_OK;
 }
 
 void durable_free(struct durable *durable)

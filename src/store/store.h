@@ -25,6 +25,7 @@ struct store_config {
     bool any_features; /* or else any that are known */
     /* Makes a new file, which takes its name only at store_publish() and vanishes without. */
     bool staged;
+    bool salvage;     /* read-only: opens whatever is left of a damaged file */
     bool has_overlay; /* a read-only store takes overlay writes, such as the replay of a log */
 };
 
@@ -46,6 +47,8 @@ struct store_facts {
     uint64_t features;
     uint64_t identity; /* random, made with the file */
     bool read_only;
+    bool has_damaged_header;           /* one copy was, at the open; a writer has mended it */
+    bool lacks_header, lacks_manifest; /* in a salvage */
 };
 
 const struct store_facts *store_facts(const dt_store *store);
@@ -87,7 +90,8 @@ enum edit_placement { PLACE_LOWEST, PLACE_AT_END };
 
 /* Any number may be open, beside a checkpoint too. Each belongs to one thread at a time. */
 dt_status edit_begin(dt_store *store, enum edit_placement placement, struct edit **edit);
-dt_status edit_writer(struct edit *edit, const struct disktree *old, struct disk_writer **writer);
+dt_status edit_writer(struct edit *edit, uint64_t tree_id, const struct disktree *old,
+                      struct disk_writer **writer);
 
 /* Gives back the space, unless a checkpoint has published it. NULL is allowed. */
 void edit_end(struct edit *edit);

@@ -122,7 +122,8 @@ static dt_status write_tree(struct build *build, struct sorting *sorting)
 
     struct meter meter = {build->progress, "writing the index", 0, sorting->meter.done};
     struct disk_writer *writer;
-    TRY(edit_writer(build->edit, &(struct disktree){.kind = index_tree_kind(index)}, &writer));
+    TRY(edit_writer(build->edit, build->tree->id,
+                    &(struct disktree){.kind = index_tree_kind(index)}, &writer));
     dt_status status = feed_tree(&(struct feed){sorting->sorter, table, index, &meter}, writer);
     if (status == DT_OK)
         status = disk_writer_finish(writer, &build->built);

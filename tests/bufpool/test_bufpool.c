@@ -3,7 +3,13 @@
 
 #include <errno.h>
 
-enum { BLOCK = 8000, BLOCKS = 2000, SMALL_BUDGET = 512 << 10, SEGMENTED_BUDGET = 4 << 20 };
+enum {
+    BLOCK = 8000,
+    STORED = BLOCK + BLOCK_LABEL_SIZE,
+    BLOCKS = 2000,
+    SMALL_BUDGET = 512 << 10,
+    SEGMENTED_BUDGET = 4 << 20
+};
 
 static struct io_counters counters;
 static struct io_system disk;
@@ -31,14 +37,14 @@ static long slow_read(int fd, void *buffer, size_t size, uint64_t offset)
 /* Odd contents compress, and even ones are stored raw. */
 static struct block_ref write_block(size_t slot, uint64_t content)
 {
-    uint8_t raw[BLOCK] = {0}, stored[BLOCK];
+    uint8_t raw[BLOCK] = {0}, stored[STORED];
     uint64_t random = content;
     for (size_t at = 8; content % 2 == 0 && at < BLOCK; at += 8)
         store_le64(raw + at, random_next(&random));
     store_le64(raw, content);
     store_le64(raw + BLOCK - 8, content);
-    struct block_ref ref = block_pack(bytes_of(raw, BLOCK), stored);
-    ref.offset = (slot + 2) * BLOCK;
+    struct block_ref ref = block_pack(bytes_of(raw, BLOCK), (struct block_origin){0}, stored);
+    ref.offset = (slot + 2) * STORED;
     assert_ok(io_write(file, stored, ref.stored_size, ref.offset));
     return ref;
 }

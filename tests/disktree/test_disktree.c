@@ -22,10 +22,10 @@ static dt_status write_block(struct block_sink *sink, dt_bytes raw, frame_prepar
                              enum block_use use, struct block_ref *ref)
 {
     (void)use;
-    static uint8_t stored[MODEL_MAX_VALUE];
+    static uint8_t stored[BLOCK_LABEL_SIZE + MODEL_MAX_VALUE];
     struct fixture *fixture = (struct fixture *)sink;
-    assert_that(raw.size <= sizeof stored && fixture->written < MAX_BLOCKS);
-    *ref = block_pack(raw, stored);
+    assert_that(raw.size <= MODEL_MAX_VALUE && fixture->written < MAX_BLOCKS);
+    *ref = block_pack(raw, (struct block_origin){0}, stored);
     fixture->offsets[fixture->written++] = ref->offset = fixture->end;
     fixture->end += ref->stored_size;
     fixture->live++;
