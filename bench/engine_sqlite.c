@@ -1,3 +1,5 @@
+#include "engine_sqlite.h"
+
 #include "engine.h"
 
 #include <sqlite3.h>
@@ -19,8 +21,7 @@ struct connection {
     sqlite3_stmt *statements[QUERY_COUNT];
 };
 
-/* True when a step gave a row. */
-static bool check(int code)
+bool sqlite_check(int code)
 {
     if (code != SQLITE_OK && code != SQLITE_ROW && code != SQLITE_DONE)
         fail("SQLite: %s", sqlite3_errstr(code));
@@ -33,13 +34,14 @@ static struct connection *begin(const char *path, const char *first_statement)
     char *script = text_of(
         "PRAGMA synchronous = FULL; PRAGMA cache_size = -%zu; PRAGMA mmap_size = %zu; BEGIN; %s",
         PEER_CACHE_BYTES / 1024, PEER_CACHE_BYTES, first_statement);
-    check(sqlite3_open_v2(path, &connection->sqlite,
-                          SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX, NULL));
-    check(sqlite3_exec(connection->sqlite, script, NULL, NULL, NULL));
+    sqlite_check(sqlite3_open_v2(path, &connection->sqlite,
+                                 SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX,
+                                 NULL));
+    sqlite_check(sqlite3_exec(connection->sqlite, script, NULL, NULL, NULL));
     free(script);
     for (size_t i = 0; i < QUERY_COUNT; i++)
-        check(sqlite3_prepare_v2(connection->sqlite, queries[i], -1, &connection->statements[i],
-                                 NULL));
+        sqlite_check(sqlite3_prepare_v2(connection->sqlite, queries[i], -1,
+                                        &connection->statements[i], NULL));
     return connection;
 }
 
@@ -66,7 +68,7 @@ static void close_database(void *handle)
     struct connection *connection = handle;
     for (size_t i = 0; i < QUERY_COUNT; i++)
         sqlite3_finalize(connection->statements[i]);
-    check(sqlite3_close(connection->sqlite));
+    sqlite_check(sqlite3_close(connection->sqlite));
     free(connection);
 }
 
@@ -75,17 +77,17 @@ static sqlite3_stmt *start(const struct connection *connection, enum query query
                            dt_row_id row)
 {
     sqlite3_stmt *statement = connection->statements[query];
-    check(sqlite3_reset(statement));
+    sqlite_check(sqlite3_reset(statement));
     if (query != ALL_ROWS)
-        check(sqlite3_bind_blob(statement, 1, key.data, (int)key.size, SQLITE_STATIC));
+        sqlite_check(sqlite3_bind_blob(statement, 1, key.data, (int)key.size, SQLITE_STATIC));
     if (query == INSERT || query == PAIR)
-        check(sqlite3_bind_int64(statement, 2, (sqlite3_int64)row));
+        sqlite_check(sqlite3_bind_int64(statement, 2, (sqlite3_int64)row));
     return statement;
 }
 
 static bool next_row(sqlite3_stmt *statement, dt_row_id *row)
 {
-    if (!check(sqlite3_step(statement)))
+    if (!sqlite_check(sqlite3_step(statement)))
         return false;
     *row = (dt_row_id)sqlite3_column_int64(statement, 0);
     return true;
@@ -94,14 +96,14 @@ static bool next_row(sqlite3_stmt *statement, dt_row_id *row)
 static bool insert(void *handle, dt_bytes key, dt_row_id row)
 {
     const struct connection *connection = handle;
-    check(sqlite3_step(start(connection, INSERT, key, row)));
+    sqlite_check(sqlite3_step(start(connection, INSERT, key, row)));
     return sqlite3_changes(connection->sqlite) == 1;
 }
 
 static void commit(void *handle)
 {
     const struct connection *connection = handle;
-    check(sqlite3_exec(connection->sqlite, "COMMIT", NULL, NULL, NULL));
+    sqlite_check(sqlite3_exec(connection->sqlite, "COMMIT", NULL, NULL, NULL));
 }
 
 static bool find(void *handle, dt_bytes key, dt_row_id *row)
@@ -111,7 +113,7 @@ static bool find(void *handle, dt_bytes key, dt_row_id *row)
 
 static bool has_pair(void *handle, dt_bytes key, dt_row_id row)
 {
-    return check(sqlite3_step(start(handle, PAIR, key, row)));
+    return sqlite_check(sqlite3_step(start(handle, PAIR, key, row)));
 }
 
 static struct digest scan(void *handle, dt_bytes first, size_t limit)
@@ -145,7 +147,7 @@ static struct digest all_rows(void *handle)
 
 const struct engine sqlite_engine = {
     .name = "sqlite",
-    .tuning = "WITHOUT ROWID, prepared statements, one transaction, mmap",
+    .tuning = "in core, WITHOUT ROWID, prepared statements, one transaction, mmap",
     .slow = true,
     .open = open_database,
     .insert = insert,

@@ -10,9 +10,9 @@
 #define MIN_ENTRIES 1000
 #define MAX_ENTRIES 100000000
 
-static const struct suite *const suites[] = {&core_suite,    &guards_suite,  &overlay_suite,
-                                             &writers_suite, &latency_suite, &disk_suite,
-                                             &memory_suite,  &growth_suite,  &scale_suite};
+static const struct suite *const suites[] = {
+    &core_suite, &guards_suite, &overlay_suite, &writers_suite, &latency_suite,
+    &disk_suite, &memory_suite, &growth_suite,  &scale_suite,   &tables_suite};
 
 typedef const char *name_source(size_t number);
 
@@ -91,7 +91,8 @@ static _Noreturn void print_help(void)
          "  --rounds N        default 5; core and guards load at most 3 times, scale once\n"
          "  --directory PATH  where the engines' files go\n"
          "  --chart PATH      where to draw the core suite, as SVG\n\n"
-         "WiredTiger, SQLite and RocksDB run in core only, load once and read 3 rounds.\n"
+         "WiredTiger, SQLite and RocksDB load once and read 3 rounds in core.\n"
+         "Outside it only tables has one of them, SQLite; it runs when shape A is chosen.\n"
          "--engines narrows core, guards and scale; --workloads those and overlay.\n");
     for (size_t i = 0; i < COUNT_OF(suites); i++)
         printf("  %-17s %s\n", suites[i]->name, suites[i]->description);
