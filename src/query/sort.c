@@ -147,6 +147,7 @@ dt_status sort_add(struct sort *sort)
         return DT_OK;
     TRY(encode_values(sort));
     const dt_bytes values = buffer_bytes(&sort->values);
+    assert(place.key.data && (values.data || values.size == 0));
     /* The heap gets half of the budget, as its rows exist twice while they move. */
     if (!sort->sorter &&
         (sort->request->wanted_rows == UINT64_MAX ||
