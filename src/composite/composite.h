@@ -103,4 +103,9 @@ void cursor_start(dt_cursor *cursor, dt_index *index, const struct span *span, u
 /* The next entries, at least one, or DT_END. They last until the next call on the cursor. */
 dt_status cursor_next_run(dt_cursor *cursor, const struct entry **entries, size_t *count);
 
+/* Calls `each` for every live entry in order, outside any section, so it may write the index.
+ * Anything but DT_OK from it ends the walk with that status. */
+typedef dt_status entry_consumer(void *context, const struct entry *entry);
+dt_status index_each(dt_index *index, entry_consumer *each, void *context);
+
 #endif

@@ -246,6 +246,22 @@ dt_status cursor_next_run(dt_cursor *cursor, const struct entry **entries, size_
     return DT_OK;
 }
 
+dt_status index_each(dt_index *index, entry_consumer *each, void *context)
+{
+    dt_cursor *cursor;
+    TRY(cursor_create(&cursor));
+    cursor_start(cursor, index, &SPAN_ALL, 0);
+    dt_status status;
+    while ((status = advance(cursor, NULL)) == DT_OK) {
+        while (status == DT_OK && cursor->next != cursor->end)
+            status = each(context, cursor->next++);
+        if (status != DT_OK)
+            break;
+    }
+    dt_cursor_close(cursor);
+    return status == DT_END ? DT_OK : status;
+}
+
 dt_status dt_index_scan(dt_index *index, const dt_range *range, unsigned flags, dt_cursor **cursor)
 {
     REQUIRE(index);

@@ -118,7 +118,8 @@ static dt_status visit_entry(struct walk *walk, const struct frame *leaf, size_t
         uint8_t *raw = buffer_extend(&walk->value, ref.raw_size);
         const dt_status status = raw ? read_block(walk, ref, raw) : DT_ERR_NOMEM;
         if (status != DT_OK)
-            return report(walk, &(struct disk_loss){ref, status, 1, &entry.place, NULL, true});
+            return report(walk,
+                          &(struct disk_loss){ref, status, 1, &entry.place, NULL, true, false});
         entry.value = buffer_bytes(&walk->value);
     }
     return walk->visitor->entry(walk->visitor->context, &entry);
@@ -158,8 +159,9 @@ static dt_status visit(struct walk *walk, const struct subtree *subtree)
             status = subtree->level > 0 ? visit_child(walk, node, i, subtree)
                                         : visit_entry(walk, node, i);
     } else {
-        status = report(walk, &(struct disk_loss){ref, status, subtree->child.entries,
-                                                  subtree->from, subtree->below, false});
+        status =
+            report(walk, &(struct disk_loss){ref, status, subtree->child.entries, subtree->from,
+                                             subtree->below, false, subtree->level > 0});
     }
     memory_free(node);
     return status;
@@ -188,5 +190,18 @@ dt_status disk_walk(struct io_file *file, const struct disktree *tree,
     }
     memory_free(window);
     memory_free(walk);
+    return status;
+}
+
+dt_status disk_identify_leaf(const struct io_file *file, struct block_ref ref,
+                             const uint8_t *stored, struct disktree *leaf)
+{
+    struct frame *node = frame_alloc(ref);
+    dt_status status = node ? block_unpack(file, ref, stored, node->bytes) : DT_ERR_NOMEM;
+    if (status == DT_OK && (node_prepare(node) || view_of(node)->level > 0))
+        status = DT_END;
+    if (status == DT_OK)
+        *leaf = (struct disktree){ref, view_of(node)->count, 1, view_of(node)->kind};
+    memory_free(node);
     return status;
 }

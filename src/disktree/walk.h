@@ -13,6 +13,7 @@ struct disk_loss {
     const struct place *from;  /* the lowest place that it can have held; NULL at the left edge */
     const struct place *below; /* the first that it cannot; NULL at the right edge or for a value */
     bool is_value;             /* only the value of the entry at `from` */
+    bool is_inner;             /* the blocks below it may be whole */
 };
 
 /* Each may be NULL. Anything but DT_OK from one ends the walk with that status. */
@@ -30,5 +31,10 @@ struct disk_visitor {
 /* Runs outside any section. The tree's blocks must stay as they are meanwhile. */
 dt_status disk_walk(struct io_file *file, const struct disktree *tree,
                     const struct disk_visitor *visitor);
+
+/* Takes the stored bytes of a block that fits a frame. DT_OK: it is a leaf, given as a tree of its
+ * own. DT_END: it is whole, but something else. */
+dt_status disk_identify_leaf(const struct io_file *file, struct block_ref ref,
+                             const uint8_t *stored, struct disktree *leaf);
 
 #endif

@@ -53,6 +53,16 @@ void io_close(struct io_file *file)
     memory_free(file);
 }
 
+dt_status io_require_absent(const char *path)
+{
+    const int fd = os->open(path, 0);
+    if (fd >= 0)
+        os->close(fd);
+    if (fd >= 0 || fd == -EISDIR || fd == -ESPIPE)
+        return FAIL(DT_DUPLICATE, "%s exists, and is never overwritten", path);
+    return fd == -ENOENT ? DT_OK : system_error(-fd, "look for", path);
+}
+
 dt_status io_lock(struct io_file *file, bool exclusive)
 {
     const int result = os->lock(file->fd, file->path, exclusive);

@@ -77,6 +77,9 @@ dt_status io_open(const char *path, unsigned flags, struct io_counters *counters
                   struct io_file **file);
 void io_close(struct io_file *file); /* NULL is allowed */
 
+/* DT_DUPLICATE: something has that name. */
+dt_status io_require_absent(const char *path);
+
 /* Holds until the file is closed. DT_ERR_BUSY: another handle's lock is in the way. */
 dt_status io_lock(struct io_file *file, bool exclusive);
 

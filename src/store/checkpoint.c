@@ -146,6 +146,19 @@ uint64_t checkpoint_damaged_tree(const struct checkpoint *checkpoint)
     return checkpoint->damaged_tree;
 }
 
+dt_status checkpoint_rewrite(struct checkpoint *checkpoint, struct meter *meter)
+{
+    for (size_t slot = 0; slot < checkpoint->slot_count; slot++)
+        meter->total += checkpoint->trees[slot].disk.entries;
+    for (size_t slot = 0; slot < checkpoint->slot_count; slot++) {
+        const struct planned_tree *tree = &checkpoint->trees[slot];
+        struct tree_copy copy = {checkpoint->core->facts.file, tree->disk, meter, NULL};
+        if (tree->index)
+            TRY(checkpoint_change(checkpoint, tree->index, true, produce_copy, &copy));
+    }
+    return DT_OK;
+}
+
 dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, struct edit *edit,
                            const struct disktree *built)
 {
@@ -191,7 +204,7 @@ dt_status checkpoint_write_frozen(struct checkpoint *checkpoint)
 
 static dt_status add_block(void *set, struct block_ref ref)
 {
-    return extents_add(set, ref.offset, ref.offset + ref.stored_size);
+    return extents_add_block(set, ref);
 }
 
 /* When damage hides which blocks a dropped tree had, the free space is what the others leave. If

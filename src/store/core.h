@@ -118,6 +118,9 @@ dt_status make_durable(struct core *core, const struct header *header);
 
 /* ---- checkpoint.c ---- */
 
+/* Writes every tree anew. */
+dt_status checkpoint_rewrite(struct checkpoint *checkpoint, struct meter *meter);
+
 /* Makes the commit also replace the tree's overlay, by a tree of the current arena. The checkpoint
  * owns that from now on. */
 void checkpoint_set_overlay(struct checkpoint *checkpoint, const dt_index *tree,

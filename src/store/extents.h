@@ -2,7 +2,7 @@
 #ifndef STORE_EXTENTS_H
 #define STORE_EXTENTS_H
 
-#include "base/base.h"
+#include "bufpool/bufpool.h"
 
 /* Where the free space after the end of the file ends. */
 #define EXTENT_INFINITY ((uint64_t)1 << 62)
@@ -20,6 +20,11 @@ struct extents {
 /* Appends, joining the extent to the last one if it starts there. */
 dt_status extents_add(struct extents *set, uint64_t start, uint64_t end);
 dt_status extents_add_all(struct extents *set, const struct extents *more);
+
+static inline dt_status extents_add_block(struct extents *set, struct block_ref ref)
+{
+    return extents_add(set, ref.offset, ref.offset + ref.stored_size);
+}
 
 /* Makes the set tidy. If two extents overlapped, returns false and an offset that both had. */
 bool extents_tidy(struct extents *set, uint64_t *overlap);

@@ -70,6 +70,19 @@ dt_status store_create_tree(dt_store *store, uint64_t id, enum tree_kind kind, d
     return create(store, id, bytes_of(NULL, 0), kind, tree);
 }
 
+dt_status store_create_like(dt_store *store, const dt_index *model, dt_index **tree)
+{
+    return create(store, model->id, bytes_of_text(model->name), model->kind, tree);
+}
+
+void store_reserve_id(dt_store *store, uint64_t id)
+{
+    pthread_mutex_lock(&store->core->mutex);
+    if (id < INT64_MAX / 2)
+        store->core->next_id = max_size(store->core->next_id, id + 1);
+    pthread_mutex_unlock(&store->core->mutex);
+}
+
 dt_status tree_drop(struct core *core, dt_index *tree, bool keep_handle)
 {
     struct named_index *handle = (struct named_index *)tree;

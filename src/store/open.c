@@ -295,6 +295,15 @@ dt_status dt_store_open(const char *path, const dt_store_options *options, dt_st
     return store_open(path, &config, store);
 }
 
+dt_status store_close_with(dt_store *store, dt_status status)
+{
+    struct saved_error outcome;
+    error_save(&outcome, status);
+    dt_store_close(store);
+    error_restore(&outcome);
+    return status;
+}
+
 dt_status dt_store_close(dt_store *store)
 {
     REQUIRE(store);

@@ -11,7 +11,7 @@
 #ifndef STORE_STORE_H
 #define STORE_STORE_H
 
-#include "composite/composite.h"
+#include "upkeep.h"
 
 /* A file that has a required feature which a library does not know gives DT_ERR_VERSION. */
 enum store_feature {
@@ -30,6 +30,9 @@ struct store_config {
 };
 
 dt_status store_open(const char *path, const struct store_config *config, dt_store **store);
+
+/* dt_store_close() that returns `status` with its error text. */
+dt_status store_close_with(dt_store *store, dt_status status);
 
 /* DT_DUPLICATE: the name has been taken meanwhile. */
 dt_status store_publish(dt_store *store);
@@ -64,6 +67,9 @@ dt_index *store_tree_at(dt_store *store, size_t slot);
 
 /* A tree without a name. With `id` 0 it takes the next number. */
 dt_status store_create_tree(dt_store *store, uint64_t id, enum tree_kind kind, dt_index **tree);
+
+/* No new tree gets this number, or a lower one. */
+void store_reserve_id(dt_store *store, uint64_t id);
 
 /* The bytes that count against the overlay's budget, and those of them that are not frozen. */
 struct overlay_usage {

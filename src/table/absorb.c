@@ -13,14 +13,7 @@ static dt_status collect_garbage(dt_db *db, struct checkpoint *checkpoint)
     bool *in_use = memory_zeroed(slots, sizeof *in_use);
     if (!in_use)
         return DT_ERR_NOMEM;
-    in_use[CATALOG_SLOT] = true;
-    const struct schema *schema = db->head->schema;
-    for (size_t i = 0; i < schema->table_count; i++) {
-        const struct table *table = schema->tables[i];
-        in_use[table->rows.slot] = true;
-        for (size_t j = 0; j < table->info.index_count; j++)
-            in_use[table->indexes[j].tree.slot] |= table->indexes[j].tree.id != 0;
-    }
+    schema_mark_trees(db->head->schema, in_use);
     for (const struct build_watch *build = db->builds; build; build = build->next)
         in_use[build->tree.slot] |= build->tree.id != 0;
     dt_status status = DT_OK;

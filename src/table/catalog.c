@@ -9,6 +9,15 @@ struct place catalog_table_place(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE
     return (struct place){{key, CATALOG_KEY_SIZE}, 0};
 }
 
+bool catalog_key_is_table(dt_bytes key, uint64_t *table_id)
+{
+    const uint8_t *bytes = key.data;
+    if (key.size != CATALOG_KEY_SIZE || bytes[0] != 'T')
+        return false;
+    *table_id = load_be64(bytes + 1);
+    return true;
+}
+
 static int by_id(const void *a, const void *b)
 {
     return compare_u64((*(dt_index *const *)a)->id, (*(dt_index *const *)b)->id);
@@ -245,13 +254,14 @@ struct loading {
     size_t capacity;
 };
 
-static dt_status load_table(struct loading *loading, const struct entry *entry)
+static dt_status load_table(void *context, const struct entry *entry)
 {
-    const uint8_t *key = entry->place.key.data;
-    if (entry->place.key.size != CATALOG_KEY_SIZE || key[0] != 'T')
+    struct loading *loading = context;
+    uint64_t id;
+    if (!catalog_key_is_table(entry->place.key, &id))
         return DT_OK;
     struct table *stored, *table = NULL;
-    TRY(table_from_record(load_be64(key + 1), entry->value, &stored));
+    TRY(table_from_record(id, entry->value, &stored));
     struct table_draft *draft = &loading->draft;
     draft_of_table(draft, stored);
     bool sound = resolve(&loading->directory, &draft->rows, TREE_VALUES);
@@ -273,31 +283,21 @@ static dt_status load_table(struct loading *loading, const struct entry *entry)
     return status;
 }
 
-static dt_status load_tables(struct loading *loading, dt_store *store, dt_cursor *cursor)
+static dt_status load_tables(struct loading *loading, dt_store *store)
 {
     TRY(directory_fill(&loading->directory, store));
     loading->capacity = loading->directory.count;
     if (!(loading->schema = schema_alloc(loading->capacity)))
         return DT_ERR_NOMEM;
-    cursor_start(cursor, store_tree_at(store, CATALOG_SLOT), &SPAN_ALL, 0);
-    for (;;) {
-        const struct entry *entries;
-        size_t count;
-        TRY(cursor_next_run(cursor, &entries, &count));
-        for (size_t i = 0; i < count; i++)
-            TRY(load_table(loading, &entries[i]));
-    }
+    return index_each(tree_in(store, CATALOG_TREE), load_table, loading);
 }
 
 dt_status catalog_load(dt_store *store, struct schema **schema)
 {
-    dt_cursor *cursor;
-    TRY(cursor_create(&cursor));
     struct loading loading = {0};
-    const dt_status status = load_tables(&loading, store, cursor);
-    dt_cursor_close(cursor);
+    const dt_status status = load_tables(&loading, store);
     directory_free(&loading.directory);
-    if (status != DT_END) {
+    if (status != DT_OK) {
         schema_release(loading.schema);
         return FAIL_WITHIN(status, "cannot read the catalog of %s", store_facts(store)->path);
     }

@@ -11,6 +11,7 @@ enum { CATALOG_TREE_ID = 1, CATALOG_SLOT = 0, CATALOG_KEY_SIZE = 9 };
 
 /* A table's key is a 'T' and its id. The position's is a 'P'. */
 struct place catalog_table_place(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE]);
+bool catalog_key_is_table(dt_bytes key, uint64_t *table_id);
 #define CATALOG_POSITION_PLACE ((struct place){{"P", 1}, 0})
 
 /* A store's trees in order of id, to find one by its id. All zero is empty. */
@@ -58,6 +59,9 @@ dt_status catalog_load(dt_store *store, struct schema **schema);
 struct schema *schema_alloc(size_t capacity);
 struct schema *schema_retain(struct schema *schema);
 void schema_release(struct schema *schema); /* NULL is allowed */
+
+/* Sets the elements for the slots of the catalog and of the schema's trees. */
+void schema_mark_trees(const struct schema *schema, bool *in_use);
 
 /* A copy less one table, if it has that, and with room for one more. */
 struct schema *schema_without(const struct schema *schema, uint64_t table_id);

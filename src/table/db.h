@@ -134,9 +134,8 @@ dt_status db_need_writable(const dt_db *db);
 /* DT_ERR_IO once a sync has failed. */
 dt_status db_health(dt_db *db);
 
-/* The store of a table database, with its catalog tree but without its log replayed. */
-dt_status db_open_store(const char *path, const dt_db_options *options, bool staged,
-                        dt_store **store);
+/* Opens a staged store as a database without a log. It takes the store over, also if it fails. */
+dt_status db_adopt(dt_store *store, dt_db **db);
 
 /* ---- version.c ---- */
 
@@ -314,31 +313,6 @@ dt_status highest_row_id(dt_txn *txn, const struct table *table, struct id_bound
 
 /* One more than the highest. */
 dt_status id_after(const struct table *table, struct id_bound highest, int64_t *id);
-
-/* ---- progress ---- */
-
-static inline dt_status progress_report(const dt_progress *progress, const char *phase,
-                                        uint64_t done, uint64_t total)
-{
-    if (!progress || !progress->report || progress->report(progress->context, phase, done, total))
-        return DT_OK;
-    return FAIL(DT_ERR_CANCELLED, "cancelled while %s", phase);
-}
-
-/* Counts one more, and reports now and then. */
-struct meter {
-    const dt_progress *progress;
-    const char *phase;
-    uint64_t done, total;
-};
-
-static inline dt_status meter_tick(struct meter *meter)
-{
-    enum { INTERVAL = 4096 };
-    return likely(meter->done++ % INTERVAL != 0)
-               ? DT_OK
-               : progress_report(meter->progress, meter->phase, meter->done - 1, meter->total);
-}
 
 /* ---- feed.c ---- */
 

@@ -82,43 +82,40 @@ dt_status txn_add_entry(dt_txn *txn, const struct table_index *index, struct tre
 }
 
 struct key_walk {
-    dt_cursor *cursor;
+    const struct table *table;
+    const struct table_index *index;
+    size_t columns_needed;
+    key_consumer *each;
+    void *context;
     dt_key key;
     dt_value values[DT_MAX_COLUMNS];
 };
 
-static dt_status walk_keys(struct key_walk *walk, const struct table *table,
-                           const struct table_index *index, key_consumer *each, void *context)
+static dt_status make_key(void *context, const struct entry *entry)
 {
-    size_t needed = 0;
-    for (size_t i = 0; i < index->info.definition.column_count; i++)
-        needed = max_size(needed, index->columns[i] + 1U);
-    for (;;) {
-        const struct entry *entries;
-        size_t count;
-        TRY(cursor_next_run(walk->cursor, &entries, &count));
-        for (const struct entry *entry = entries; entry < entries + count; entry++) {
-            int64_t id;
-            TRY(row_id_of_key(entry->place.key, &id));
-            TRY(row_decode(table, id, entry->value, walk->values, needed));
-            TRY(index_key(index, walk->values, id, &walk->key));
-            TRY(each(context, dt_key_bytes(&walk->key), id));
-        }
-    }
+    struct key_walk *walk = context;
+    int64_t id;
+    TRY(row_id_of_key(entry->place.key, &id));
+    TRY(row_decode(walk->table, id, entry->value, walk->values, walk->columns_needed));
+    TRY(index_key(walk->index, walk->values, id, &walk->key));
+    return walk->each(walk->context, dt_key_bytes(&walk->key), id);
 }
 
 dt_status each_index_key(dt_store *store, const struct table *table,
                          const struct table_index *index, key_consumer *each, void *context)
 {
-    struct key_walk *walk = memory_alloc(sizeof *walk);
-    dt_status status = walk ? cursor_create(&walk->cursor) : DT_ERR_NOMEM;
-    if (status == DT_OK) {
-        cursor_start(walk->cursor, tree_in(store, table->rows), &SPAN_ALL, 0);
-        status = walk_keys(walk, table, index, each, context);
-        dt_cursor_close(walk->cursor);
-    }
+    struct key_walk *walk = memory_zeroed(1, sizeof *walk);
+    if (!walk)
+        return DT_ERR_NOMEM;
+    walk->table = table;
+    walk->index = index;
+    walk->each = each;
+    walk->context = context;
+    for (size_t i = 0; i < index->info.definition.column_count; i++)
+        walk->columns_needed = max_size(walk->columns_needed, index->columns[i] + 1U);
+    const dt_status status = index_each(tree_in(store, table->rows), make_key, walk);
     memory_free(walk);
-    return status == DT_END ? DT_OK : status;
+    return status;
 }
 
 struct filling {

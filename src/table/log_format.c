@@ -1,7 +1,5 @@
 #include "log_format.h"
 
-#include "catalog.h"
-
 dt_bytes log_position_encode(const struct log_position *position, uint8_t to[LOG_POSITION_SIZE])
 {
     store_le64(to, position->sequence);
@@ -91,22 +89,22 @@ static dt_status malformed(void)
     return FAIL(DT_ERR_CORRUPT, "a record is malformed");
 }
 
-static dt_status redo_one(dt_store *store, struct tree_directory *directory, struct parser *parser)
+static dt_status redo_one(struct redo_target *target, struct parser *parser)
 {
     const uint8_t code = parse_u8(parser);
     const uint64_t id = parse_varint(parser);
     if (code == REDO_REQUIRE)
-        return id <= store_checkpoint_number(store)
+        return id <= target->checkpoint
                    ? DT_OK
                    : FAIL(DT_ERR_CORRUPT,
                           "it belongs to a later checkpoint than the database file");
-    dt_index *tree = directory_find(directory, id);
+    dt_index *tree = directory_find(&target->trees, id);
     if (code == REDO_CREATE) {
         const uint8_t kind = parse_u8(parser);
         if (parser->failed || tree || id == 0 || id >= INT64_MAX || kind > TREE_VALUES)
             return malformed();
-        TRY(store_create_tree(store, id, kind, &tree));
-        return directory_add(directory, tree);
+        TRY(store_create_tree(target->store, id, kind, &tree));
+        return directory_add(&target->trees, tree);
     }
     if (code > REDO_CREATE || !tree)
         return malformed();
@@ -121,9 +119,9 @@ static dt_status redo_one(dt_store *store, struct tree_directory *directory, str
     return index_change(tree, (enum known_change)code, &entry);
 }
 
-dt_status redo_apply(dt_store *store, struct tree_directory *directory, dt_bytes payload)
+dt_status redo_apply(struct redo_target *target, dt_bytes payload)
 {
     for (struct parser parser = parser_of(payload); parser.left > 0;)
-        TRY(redo_one(store, directory, &parser));
+        TRY(redo_one(target, &parser));
     return DT_OK;
 }

@@ -11,7 +11,7 @@
 #ifndef TABLE_LOG_FORMAT_H
 #define TABLE_LOG_FORMAT_H
 
-#include "store/store.h"
+#include "catalog.h"
 
 enum { LOG_FILES = 2, RECORD_HEADER_SIZE = 40, LOG_START_SIZE = 16, LOG_POSITION_SIZE = 25 };
 
@@ -65,9 +65,13 @@ void redo_put_creation(struct buffer *redo, const dt_index *tree);
 
 void redo_put_requirement(struct buffer *redo, uint64_t checkpoint);
 
-struct tree_directory;
+struct redo_target {
+    dt_store *store;
+    struct tree_directory trees;
+    uint64_t checkpoint; /* the number of the one that the log goes on from */
+};
 
 /* Does again what a payload says. DT_ERR_CORRUPT: it is malformed. */
-dt_status redo_apply(dt_store *store, struct tree_directory *directory, dt_bytes payload);
+dt_status redo_apply(struct redo_target *target, dt_bytes payload);
 
 #endif

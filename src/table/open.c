@@ -34,15 +34,8 @@ dt_status db_health(dt_db *db)
     return db->log ? log_health(db->log) : DT_OK;
 }
 
-static dt_status read_options(dt_db_options *options, const dt_db_options *given)
+static void fill_defaults(dt_db_options *options)
 {
-    TRY(sized_struct_read(options, sizeof *options, SIZE_THROUGH(dt_db_options, warn_context),
-                          given));
-    if (options->durability != DT_DURABLE_SYNC && options->durability != DT_DURABLE_LOG &&
-        options->durability != DT_DURABLE_NONE)
-        return FAIL(DT_ERR_INVALID, "%d is not a mode of durability", (int)options->durability);
-    if (options->scan_percent > 100)
-        return FAIL(DT_ERR_INVALID, "scan_percent is %u, over 100", options->scan_percent);
 #define DEFAULT(field, value) options->field = options->field ? options->field : (value)
     DEFAULT(pool_bytes, 256 << 20);
     DEFAULT(overlay_bytes, 256 << 20);
@@ -52,11 +45,22 @@ static dt_status read_options(dt_db_options *options, const dt_db_options *given
     DEFAULT(auto_index_limit, 8);
     DEFAULT(auto_index_rows, 10000);
 #undef DEFAULT
+}
+
+static dt_status read_options(dt_db_options *options, const dt_db_options *given)
+{
+    TRY(sized_struct_read(options, sizeof *options, SIZE_THROUGH(dt_db_options, warn_context),
+                          given));
+    if (options->durability != DT_DURABLE_SYNC && options->durability != DT_DURABLE_LOG &&
+        options->durability != DT_DURABLE_NONE)
+        return FAIL(DT_ERR_INVALID, "%d is not a mode of durability", (int)options->durability);
+    if (options->scan_percent > 100)
+        return FAIL(DT_ERR_INVALID, "scan_percent is %u, over 100", options->scan_percent);
+    fill_defaults(options);
     return DT_OK;
 }
 
-dt_status db_open_store(const char *path, const dt_db_options *options, bool staged,
-                        dt_store **store)
+static dt_status open_store(const char *path, const dt_db_options *options, dt_store **store)
 {
     /* The engine keeps to the overlay's budget itself, between one write and the next. */
     const struct store_config config = {
@@ -65,7 +69,6 @@ dt_status db_open_store(const char *path, const dt_db_options *options, bool sta
                     .overlay_bytes = SIZE_MAX},
         .features = FEATURE_TABLES,
         .has_overlay = true,
-        .staged = staged,
     };
     TRY(store_open(path, &config, store));
     dt_index *catalog = store_tree_at(*store, CATALOG_SLOT);
@@ -74,11 +77,7 @@ dt_status db_open_store(const char *path, const dt_db_options *options, bool sta
         status = store_create_tree(*store, CATALOG_TREE_ID, TREE_VALUES, &catalog);
     else if (!catalog || catalog->id != CATALOG_TREE_ID || catalog->kind != TREE_VALUES)
         status = FAIL(DT_ERR_CORRUPT, "%s has no catalog", path);
-    if (status != DT_OK) {
-        dt_store_close(*store);
-        *store = NULL;
-    }
-    return status;
+    return status == DT_OK ? DT_OK : store_close_with(*store, status);
 }
 
 /* Puts everything in the database file, and does away with the log. */
@@ -102,11 +101,10 @@ static dt_status open_log(dt_db *db)
     return absorb_alone(db, LOG_STAYS);
 }
 
-static dt_status load(dt_db *db, const char *path)
+static dt_status load(dt_db *db)
 {
-    TRY(db_open_store(path, &db->options, false, &db->store));
     const bool writes = !store_facts(db->store)->read_only;
-    TRY(log_replay(db->store, &db->replay));
+    TRY(log_replay(db->store, db->store, &db->replay));
     db->closed_position = db->replay.position;
     if (db->closed_position.state == LOG_OPEN)
         db->closed_position.state = LOG_RECOVERED;
@@ -148,8 +146,7 @@ static dt_status destroy(dt_db *db, dt_status status)
     }
     memory_free(db->bench);
     log_close(db->log);
-    if (db->store)
-        dt_store_close(db->store);
+    dt_store_close(db->store);
     memory_free(db->damaged);
     pthread_mutex_destroy(&db->version_mutex);
     pthread_mutex_destroy(&db->mutex);
@@ -159,24 +156,42 @@ static dt_status destroy(dt_db *db, dt_status status)
     return status;
 }
 
+/* Takes the store over, also if it fails. */
+static dt_status open_on(dt_store *store, const dt_db_options *options, dt_db **db)
+{
+    dt_db *opened = memory_zeroed(1, sizeof *opened);
+    if (!opened) {
+        dt_store_close(store);
+        return DT_ERR_NOMEM;
+    }
+    opened->store = store;
+    opened->options = *options;
+    pthread_mutex_init(&opened->version_mutex, NULL);
+    pthread_mutex_init(&opened->mutex, NULL);
+    pthread_cond_init(&opened->checkpoint_ended, NULL);
+    const dt_status status = load(opened);
+    if (status != DT_OK)
+        return destroy(opened, status);
+    *db = opened;
+    return DT_OK;
+}
+
+dt_status db_adopt(dt_store *store, dt_db **db)
+{
+    dt_db_options options = {.flags = DT_OPEN_NO_THREAD, .durability = DT_DURABLE_NONE};
+    fill_defaults(&options);
+    return open_on(store, &options, db);
+}
+
 dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
 {
     REQUIRE(path);
     REQUIRE(db);
     dt_db_options given;
+    dt_store *store;
     TRY(read_options(&given, options));
-    dt_db *opened = memory_zeroed(1, sizeof *opened);
-    if (!opened)
-        return DT_ERR_NOMEM;
-    opened->options = given;
-    pthread_mutex_init(&opened->version_mutex, NULL);
-    pthread_mutex_init(&opened->mutex, NULL);
-    pthread_cond_init(&opened->checkpoint_ended, NULL);
-    const dt_status status = load(opened, path);
-    if (status != DT_OK)
-        return destroy(opened, status);
-    *db = opened;
-    return DT_OK;
+    TRY(open_store(path, &given, &store));
+    return open_on(store, &given, db);
 }
 
 /* With no checkpoint running: whether anyone but the database holds a version, or the turn. */

@@ -18,9 +18,9 @@ struct log_file {
 
 struct reading {
     dt_store *store;
+    struct redo_target target;
     struct replay *replay;
     struct log_position checkpoint;
-    struct tree_directory directory;
     struct log_file files[LOG_FILES];
     bool applies; /* false for a closed log, which is only checked */
 };
@@ -133,7 +133,7 @@ static dt_status read_generation(struct reading *reading, struct log_file *log, 
         offset = at + RECORD_HEADER_SIZE + header.size;
         if (++*last <= reading->checkpoint.sequence || !reading->applies)
             continue;
-        status = redo_apply(reading->store, &reading->directory, payload);
+        status = redo_apply(&reading->target, payload);
         if (status != DT_OK)
             return FAIL_WITHIN(status, "cannot replay the log %s at offset %" PRIu64,
                                log->file->path, at);
@@ -227,7 +227,7 @@ static dt_status read_log(struct reading *reading)
         TRY(open_file(reading->store, generation + i, log));
         reading->replay->has_files |= log->file != NULL;
     }
-    TRY(directory_fill(&reading->directory, reading->store));
+    TRY(directory_fill(&reading->target.trees, reading->target.store));
     /* The commits of a sound first file are applied even if the second is a stray. */
     TRY(check_origin(reading, &reading->files[0]));
     TRY((reading->applies ? read_open_log : read_closed_log)(reading, &reading->files[0],
@@ -235,19 +235,21 @@ static dt_status read_log(struct reading *reading)
     return check_origin(reading, &reading->files[1]);
 }
 
-dt_status log_replay(dt_store *store, struct replay *replay)
+dt_status log_replay(dt_store *store, dt_store *target, struct replay *replay)
 {
     *replay = (struct replay){0};
     TRY(log_position_read(store, &replay->position));
-    struct reading reading = {.store = store,
-                              .replay = replay,
-                              .checkpoint = replay->position,
-                              .applies = replay->position.state == LOG_OPEN};
+    struct reading reading = {
+        .store = store,
+        .target = {.store = target, .checkpoint = store_checkpoint_number(store)},
+        .replay = replay,
+        .checkpoint = replay->position,
+        .applies = replay->position.state == LOG_OPEN};
     const dt_status status = read_log(&reading);
     for (size_t i = 0; i < LOG_FILES; i++) {
         io_close(reading.files[i].file);
         buffer_free(&reading.files[i].window);
     }
-    directory_free(&reading.directory);
+    directory_free(&reading.target.trees);
     return status;
 }

@@ -10,10 +10,10 @@ struct replay {
     uint64_t commits, bytes; /* that were replayed */
 };
 
-/* Applies the commits after the store's checkpoint to its overlay. A read error is an error, never
- * the end of the log. DT_ERR_CORRUPT: the log is missing, is another database's or checkpoint's, or
- * is damaged where a later record proves that it was synced; the commits before that have been
- * applied. */
-dt_status log_replay(dt_store *store, struct replay *replay);
+/* Applies the commits after the store's checkpoint to the overlay of `target`, which is that store
+ * or has its trees. A read error is an error, never the end of the log. DT_ERR_CORRUPT: the log is
+ * missing, is another database's or checkpoint's, or is damaged where a later record proves that it
+ * was synced; the commits before that have been applied. */
+dt_status log_replay(dt_store *store, dt_store *target, struct replay *replay);
 
 #endif

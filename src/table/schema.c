@@ -97,6 +97,17 @@ dt_status schema_need_index(const struct schema *schema, const char *name,
     return *index ? DT_OK : FAIL(DT_ERR_INVALID, "there is no index named %s", name);
 }
 
+void schema_mark_trees(const struct schema *schema, bool *in_use)
+{
+    in_use[CATALOG_SLOT] = true;
+    for (size_t i = 0; i < schema->table_count; i++) {
+        const struct table *table = schema->tables[i];
+        in_use[table->rows.slot] = true;
+        for (size_t j = 0; j < table->info.index_count; j++)
+            in_use[table->indexes[j].tree.slot] |= table->indexes[j].tree.id != 0;
+    }
+}
+
 struct schema *schema_retain(struct schema *schema)
 {
     schema->references++;

@@ -11,6 +11,11 @@ struct tree_ref {
     size_t slot;
 };
 
+static inline dt_index *tree_in(dt_store *store, struct tree_ref tree)
+{
+    return store_tree_at(store, tree.slot);
+}
+
 struct table_index {
     dt_table_index info;
     struct tree_ref tree;                   /* only a ready index has one */

@@ -36,11 +36,6 @@ struct sight {
 /* Fails if the transaction has been aborted. */
 dt_status txn_sight(dt_txn *txn, struct sight *sight);
 
-static inline dt_index *tree_in(dt_store *store, struct tree_ref tree)
-{
-    return store_tree_at(store, tree.slot);
-}
-
 /* index_find(), for which a shadow is nothing. */
 static inline dt_status find_live(dt_index *tree, const struct place *place, dt_owner *owner,
                                   struct buffer *value)

@@ -1,0 +1,79 @@
+/* Copying trees: within the file to compact it, or into another. */
+#include "core.h"
+
+static dt_status copy_entry(void *context, const struct entry *entry)
+{
+    const struct tree_copy *copy = context;
+    TRY(meter_tick(copy->meter));
+    return disk_writer_apply(copy->writer, entry);
+}
+
+dt_status produce_copy(void *context, struct disk_writer *writer)
+{
+    struct tree_copy *copy = context;
+    copy->writer = writer;
+    return disk_walk(copy->file, &copy->tree,
+                     &(struct disk_visitor){.context = copy, .entry = copy_entry});
+}
+
+/* The first pass empties the start of the file, and the second moves everything there. */
+unsigned compaction_flags(const struct compaction_pass *pass)
+{
+    return pass->number == 0 ? CHECKPOINT_AT_END : CHECKPOINT_SHRINK;
+}
+
+dt_status compaction_rewrite(void *context, struct checkpoint *checkpoint)
+{
+    const struct compaction_pass *pass = context;
+    struct meter meter = {pass->progress,
+                          pass->number == 0 ? "copying to the end" : "copying to the start", 0, 0};
+    return checkpoint_rewrite(checkpoint, &meter);
+}
+
+static dt_status run_pass(struct checkpoint *checkpoint, struct compaction_pass *pass)
+{
+    TRY(checkpoint_write_frozen(checkpoint));
+    TRY(compaction_rewrite(pass, checkpoint));
+    return checkpoint_commit(checkpoint);
+}
+
+dt_status dt_store_compact(dt_store *store, const dt_progress *progress)
+{
+    REQUIRE(store);
+    for (struct compaction_pass pass = {0, progress}; pass.number < COMPACTION_PASSES;
+         pass.number++) {
+        struct checkpoint *checkpoint;
+        TRY(checkpoint_begin(store, compaction_flags(&pass), &checkpoint));
+        TRY(checkpoint_end(checkpoint, run_pass(checkpoint, &pass)));
+    }
+    return DT_OK;
+}
+
+void store_trim(dt_store *store)
+{
+    struct core *core = store->core;
+    turn_take(core);
+    if (!core->is_broken)
+        space_trim(&core->space, core->facts.file, store->durable->header.file_size);
+    turn_give(core);
+}
+
+dt_status store_stage_copy(dt_store *source, const char *destination, uint64_t features,
+                           dt_store **copy)
+{
+    struct core *from = source->core;
+    TRY(io_require_absent(destination));
+    const struct store_config config = {
+        .options = {.flags = from->facts.file->direct ? 0 : DT_OPEN_BUFFERED,
+                    .pool_bytes = 16 << 20,
+                    .overlay_bytes = SIZE_MAX},
+        .features = features,
+        .staged = true,
+    };
+    TRY(store_open(destination, &config, copy));
+    pthread_mutex_lock(&from->mutex);
+    (*copy)->core->next_id = from->next_id;
+    pthread_mutex_unlock(&from->mutex);
+    const dt_status status = io_share_access((*copy)->core->facts.file, from->facts.file);
+    return status == DT_OK ? DT_OK : store_close_with(*copy, status);
+}

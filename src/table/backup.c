@@ -1,0 +1,137 @@
+/* Backups: a snapshot's trees written anew into a staged file, which is checked before it is named.
+ */
+#include "tools.h"
+
+dt_status stage_destination(dt_store *source, const char *destination, bool has_tables,
+                            dt_store **copy)
+{
+    TRY(store_stage_copy(source, destination, has_tables ? FEATURE_TABLES : 0, copy));
+    dt_status status = DT_OK;
+    for (uint64_t i = 0; has_tables && status == DT_OK && i < LOG_FILES; i++) {
+        char *log = log_path(*copy, i);
+        status = log ? io_require_absent(log) : DT_ERR_NOMEM;
+        memory_free(log);
+    }
+    dt_index *catalog;
+    if (has_tables && status == DT_OK)
+        status = store_create_tree(*copy, CATALOG_TREE_ID, TREE_VALUES, &catalog);
+    return status == DT_OK ? DT_OK : store_close_with(*copy, status);
+}
+
+static size_t count_damaged_indexes(const struct schema *schema)
+{
+    size_t count = 0;
+    for (size_t i = 0; schema && i < schema->table_count; i++)
+        for (size_t j = 0; j < schema->tables[i]->info.index_count; j++)
+            count += schema->tables[i]->indexes[j].info.state == DT_INDEX_DAMAGED;
+    return count;
+}
+
+dt_status verify_and_publish(dt_store *copy, const dt_progress *progress)
+{
+    struct schema *schema = NULL;
+    if (store_facts(copy)->features & FEATURE_TABLES)
+        TRY(catalog_load(copy, &schema));
+    struct findings findings = {0};
+    dt_status status = check_contents(copy, schema, progress, &findings);
+    /* An index that is listed as damaged is a finding, but a true copy. */
+    if (status == DT_OK && findings.count > count_damaged_indexes(schema))
+        status = FAIL(DT_ERR_CORRUPT, "the copy does not pass its check: %s", findings.first.text);
+    schema_release(schema);
+    return status == DT_OK ? store_publish(copy) : status;
+}
+
+struct backup {
+    dt_store *view, *copy;
+    const struct schema *schema; /* NULL for a bare store, whose overlay is not copied */
+    struct meter meter;
+    dt_index *tree;
+    struct disk_writer *writer;
+};
+
+static dt_status copy_entry(void *context, const struct entry *entry)
+{
+    struct backup *backup = context;
+    TRY(meter_tick(&backup->meter));
+    return disk_writer_apply(backup->writer, entry);
+}
+
+static dt_status produce_merged(void *context, struct disk_writer *writer)
+{
+    struct backup *backup = context;
+    backup->writer = writer;
+    return index_each(backup->tree, copy_entry, backup);
+}
+
+static dt_status write_copy(struct backup *backup, struct checkpoint *checkpoint,
+                            dt_index *const *copies)
+{
+    TRY(checkpoint_write_frozen(checkpoint));
+    for (size_t slot = 0; slot < store_slot_count(backup->view); slot++) {
+        if (!copies[slot])
+            continue;
+        backup->tree = store_tree_at(backup->view, slot);
+        struct tree_copy cold = {.file = store_facts(backup->view)->file, .meter = &backup->meter};
+        TRY(index_disktree(backup->tree, &cold.tree));
+        TRY(backup->schema
+                ? checkpoint_change(checkpoint, copies[slot], true, produce_merged, backup)
+                : checkpoint_change(checkpoint, copies[slot], true, produce_copy, &cold));
+    }
+    if (!backup->schema) {
+        uint8_t position[DT_MAX_POSITION_SIZE];
+        size_t size;
+        TRY(dt_store_position(backup->view, position, sizeof position, &size));
+        checkpoint_set_position(checkpoint, bytes_of(position, size));
+    }
+    return checkpoint_commit(checkpoint);
+}
+
+static dt_status fill(struct backup *backup, bool *wanted, dt_index **copies)
+{
+    if (backup->schema) {
+        schema_mark_trees(backup->schema, wanted);
+        copies[CATALOG_SLOT] = store_tree_at(backup->copy, CATALOG_SLOT);
+    }
+    for (size_t slot = 0; slot < store_slot_count(backup->view); slot++) {
+        const dt_index *tree = store_tree_at(backup->view, slot);
+        if (tree && !copies[slot] && (wanted[slot] || !backup->schema))
+            TRY(store_create_like(backup->copy, tree, &copies[slot]));
+    }
+    struct checkpoint *checkpoint;
+    TRY(checkpoint_begin(backup->copy, 0, &checkpoint));
+    TRY(checkpoint_end(checkpoint, write_copy(backup, checkpoint, copies)));
+    return verify_and_publish(backup->copy, backup->meter.progress);
+}
+
+static dt_status back_up(dt_store *view, const struct schema *schema, const char *destination,
+                         const dt_progress *progress)
+{
+    struct backup backup = {.view = view,
+                            .schema = schema,
+                            .meter = {progress, "copying", 0, store_cold_entries(view)}};
+    TRY(stage_destination(view, destination, schema != NULL, &backup.copy));
+    bool *wanted = memory_zeroed(store_slot_count(view), sizeof *wanted);
+    dt_index **copies = wanted ? memory_zeroed(store_slot_count(view), sizeof(dt_index *)) : NULL;
+    const dt_status status = copies ? fill(&backup, wanted, copies) : DT_ERR_NOMEM;
+    memory_free(wanted);
+    memory_free(copies);
+    return store_close_with(backup.copy, status);
+}
+
+dt_status dt_store_backup(dt_store *store, const char *destination, const dt_progress *progress)
+{
+    REQUIRE(destination);
+    dt_store *view;
+    TRY(dt_store_snapshot(store, &view));
+    return store_close_with(view, back_up(view, NULL, destination, progress));
+}
+
+dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *progress)
+{
+    REQUIRE(db);
+    REQUIRE(destination);
+    struct version *version = db_visible_version(db);
+    const dt_status status = back_up(version->view, version->schema, destination, progress);
+    version_release(version);
+    return status;
+}

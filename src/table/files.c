@@ -1,0 +1,79 @@
+/* Opening a file of either kind, and the tools that are no more than that. */
+#include "tools.h"
+
+dt_status dt_file_get_kind(const char *path, dt_file_kind *kind)
+{
+    REQUIRE(path);
+    REQUIRE(kind);
+    dt_store *store;
+    TRY(store_open(path,
+                   &(struct store_config){.options.flags = DT_OPEN_READONLY, .any_features = true},
+                   &store));
+    *kind = store_facts(store)->features & FEATURE_TABLES ? DT_FILE_TABLES : DT_FILE_STORE;
+    return dt_store_close(store);
+}
+
+dt_status any_open(const char *path, bool writes, struct any_file *file)
+{
+    const unsigned flags = writes ? DT_OPEN_EXISTING : DT_OPEN_READONLY;
+    dt_file_kind kind;
+    *file = (struct any_file){0};
+    TRY(dt_file_get_kind(path, &kind));
+    if (kind == DT_FILE_STORE)
+        return dt_store_open(path, &(dt_store_options){.flags = flags}, &file->store);
+    /* No tool commits, so none needs a log. */
+    TRY(dt_db_open(path, &(dt_db_options){.flags = flags, .durability = DT_DURABLE_NONE},
+                   &file->db));
+    file->store = file->db->store;
+    return DT_OK;
+}
+
+dt_status any_close(const struct any_file *file, dt_status status)
+{
+    struct saved_error outcome;
+    error_save(&outcome, status);
+    const dt_status closed = file->db ? dt_db_close(file->db) : dt_store_close(file->store);
+    return status == DT_OK ? closed : error_restore(&outcome);
+}
+
+dt_status dt_file_checkpoint(const char *path)
+{
+    struct any_file file;
+    TRY(any_open(path, true, &file));
+    return any_close(&file,
+                     file.db ? dt_db_checkpoint(file.db) : dt_store_checkpoint(file.store, NULL));
+}
+
+dt_status dt_db_compact(dt_db *db, const dt_progress *progress)
+{
+    REQUIRE(db);
+    TRY(db_need_writable(db));
+    for (struct compaction_pass pass = {0, progress}; pass.number < COMPACTION_PASSES;
+         pass.number++) {
+        TRY(absorb_now(db,
+                       &(struct extra_step){compaction_flags(&pass), compaction_rewrite, &pass}));
+        /* Once the turn has been passed on, the head no longer holds the old checkpoint's blocks.
+         */
+        TRY(writer_turn_take(db, TURN_SURELY));
+        writer_turn_give(db);
+    }
+    store_trim(db->store);
+    return DT_OK;
+}
+
+dt_status dt_file_compact(const char *path, const dt_progress *progress)
+{
+    struct any_file file;
+    TRY(any_open(path, true, &file));
+    return any_close(&file, file.db ? dt_db_compact(file.db, progress)
+                                    : dt_store_compact(file.store, progress));
+}
+
+dt_status dt_file_backup(const char *path, const char *destination, const dt_progress *progress)
+{
+    REQUIRE(destination);
+    struct any_file file;
+    TRY(any_open(path, false, &file));
+    return any_close(&file, file.db ? dt_db_backup(file.db, destination, progress)
+                                    : dt_store_backup(file.store, destination, progress));
+}
