@@ -171,11 +171,28 @@ static dt_status load_manifest(struct core *core, struct durable *durable)
     return status;
 }
 
+/* To a rescue, a copy that cannot be read is one more damaged copy. */
+static dt_status salvage_header(struct core *core, struct header *header)
+{
+    dt_status status = header_read(core->facts.file, header, &(struct header_state){0});
+    if (status != DT_ERR_IO)
+        return status;
+    for (uint64_t at = 0; at < HEADERS_SIZE; at += IO_PAGE) {
+        struct header copy;
+        if (io_read(core->facts.file, core->header_page, IO_PAGE, at) == DT_OK &&
+            header_decode(core->header_page, &copy) == DT_OK &&
+            (status != DT_OK || copy.checkpoint > header->checkpoint)) {
+            *header = copy;
+            status = DT_OK;
+        }
+    }
+    return status;
+}
+
 /* A rescue goes on without the header or the manifest, and then takes no space to be free. */
 static dt_status salvage_checkpoint(struct core *core, struct durable *durable)
 {
-    struct header_state state;
-    dt_status status = header_read(core->facts.file, &durable->header, &state);
+    dt_status status = salvage_header(core, &durable->header);
     core->facts.lacks_header = status != DT_OK;
     if (status == DT_OK)
         status = load_manifest(core, durable);
