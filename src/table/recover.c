@@ -291,7 +291,9 @@ static dt_status finish_tables(struct rescue *rescue)
     schema_release(schema);
     if (status == DT_OK)
         status = verify_and_publish(store, rescue->meter.progress);
-    return any_close(&file, status);
+    /* The copy is whole once it has its name: the checkpoint of the close adds nothing to it. */
+    const dt_status closed = any_close(&file, status);
+    return status == DT_OK ? DT_OK : closed;
 }
 
 /* Without a header, it is the leaves that say whether the file is ours, and of which kind. */

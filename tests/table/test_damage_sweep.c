@@ -125,11 +125,32 @@ static void a_failed_read_of_the_header_costs_nothing(void **state)
     ledger_close(&copy);
 }
 
+static void a_recovery_that_fails_to_write_leaves_no_destination(void **state)
+{
+    (void)state;
+    const char *path = crashed_database();
+    for (long nth = 1;; nth++) {
+        const char *copy = scratch_path();
+        spy_fail_at(SPY_WRITE, nth, ENOSPC);
+        const dt_status status = dt_file_recover(path, copy, NULL);
+        const bool has_failed = spy_has_failed();
+        spy_fail_at(SPY_WRITE, 0, 0);
+        assert_int_equal(access(copy, F_OK) == 0, status == DT_OK);
+        if (status == DT_OK)
+            assert_ok(dt_file_check(copy, NULL));
+        if (!has_failed) {
+            assert_that(status == DT_OK && nth > 1);
+            return;
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(no_zeroed_page_loses_a_row_in_silence),
         cmocka_unit_test(a_failed_read_of_the_header_costs_nothing),
+        cmocka_unit_test(a_recovery_that_fails_to_write_leaves_no_destination),
     };
     return cmocka_run_group_tests(tests, spy_install, spy_remove);
 }
