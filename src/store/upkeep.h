@@ -29,7 +29,7 @@ struct tree_copy {
     struct disk_writer *writer;
 };
 
-dt_status produce_copy(void *copy, struct disk_writer *writer);
+dt_status produce_copy(void *context, struct disk_writer *writer);
 
 /* The two checkpoints of a compaction, in order. */
 enum { COMPACTION_PASSES = 2 };
@@ -42,7 +42,7 @@ struct compaction_pass {
 unsigned compaction_flags(const struct compaction_pass *pass);
 
 /* Rewrites every tree, after checkpoint_write_frozen(). */
-dt_status compaction_rewrite(void *pass, struct checkpoint *checkpoint);
+dt_status compaction_rewrite(void *context, struct checkpoint *checkpoint);
 
 /* Cuts off the end of the file, as far as no snapshot needs it by now. */
 void store_trim(dt_store *store);
