@@ -30,6 +30,7 @@ struct rescue {
     const dt_index *tree;
     struct disktree old; /* empty if the manifest is lost */
     bool has_lost_parent;
+    uint64_t reported; /* entries that its findings account for */
     struct disk_writer *writer;
     struct sorter *sorter;
     uint32_t age; /* of the leaf being read: the newest is lowest */
@@ -44,6 +45,7 @@ static dt_status note_loss(struct rescue *rescue, dt_finding finding)
         return DT_ERR_NOMEM;
     }
     finding.message = message;
+    rescue->reported += finding.entries;
     rescue->losses[rescue->loss_count++] = (struct tree_loss){rescue->tree->id, finding, message};
     return DT_OK;
 }
@@ -91,16 +93,22 @@ static dt_status sort_entry(void *context, const struct entry *entry)
         kind == TREE_UNIQUE ? bytes_of(row, sizeof row) : entry->value);
 }
 
-static dt_status ignore_loss(void *rescue, const struct disk_loss *loss)
+/* What was below an inner node is lost only if the search misses it. Without the manifest, a leaf
+ * that was found may be an old one, and what it lacks says nothing. */
+static dt_status on_certain_loss(void *context, const struct disk_loss *loss)
 {
-    (void)rescue, (void)loss;
-    return DT_OK;
+    struct rescue *rescue = context;
+    return loss->is_inner || store_facts(rescue->source)->lacks_manifest ? DT_OK
+                                                                         : on_loss(rescue, loss);
 }
 
 static dt_status copy_found_leaves(struct rescue *rescue)
 {
     const enum tree_kind kind = rescue->tree->kind;
-    const struct disk_visitor visitor = {rescue, NULL, sort_entry, ignore_loss};
+    const struct disk_visitor visitor = {rescue, NULL, sort_entry, on_certain_loss};
+    rescue->reported = 0;
+    TRY(disk_walk(store_facts(rescue->source)->file, &rescue->old,
+                  &(struct disk_visitor){.context = rescue, .damage = on_certain_loss}));
     for (size_t i = 0; i < rescue->leaves.count; i++) {
         const struct found_leaf *found = &rescue->leaves.items[i];
         rescue->age = ~found->origin.checkpoint;
@@ -120,12 +128,13 @@ static dt_status copy_found_leaves(struct rescue *rescue)
         TRY(copy_entry(rescue, &entry));
         saved++;
     }
-    if (status != DT_END || saved >= rescue->old.entries)
+    if (status != DT_END || saved + rescue->reported >= rescue->old.entries)
         return status == DT_END ? DT_OK : status;
     error_set("%s: an inner block is damaged, and a search found only %" PRIu64
               " of the tree's %" PRIu64 " entries",
               store_facts(rescue->source)->path, saved, rescue->old.entries);
-    return note_loss(rescue, (dt_finding){.entries = rescue->old.entries - saved});
+    return note_loss(rescue,
+                     (dt_finding){.entries = rescue->old.entries - saved - rescue->reported});
 }
 
 static dt_status produce_readable(void *context, struct disk_writer *writer)
@@ -311,7 +320,8 @@ static dt_status identify(struct rescue *rescue)
         rescue->has_tables |= rescue->leaves.items[i].leaf.kind == TREE_VALUES;
     error_set(
         "%s has lost its %s, so its trees were put together from the newest leaves that are left: "
-        "what is missing is unknown, what was deleted may be back, and no log was replayed",
+        "what is missing is unknown, entries may be old, deleted or uncommitted ones, and no log "
+        "was replayed",
         facts->path, facts->lacks_header ? "header" : "manifest");
     findings_add(&rescue->findings, (dt_finding){0});
     return DT_OK;

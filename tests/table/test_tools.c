@@ -77,12 +77,11 @@ static dt_status note_block(void *context, struct block_ref ref)
 
 enum victim { OF_ROWS, OF_INDEX, OF_CATALOG };
 
-/* A closed ledger of ROWS accounts, with one bit flipped in a block of the tree. */
-static struct ledger damaged_ledger(enum victim victim, size_t block)
+/* Leaves the ledger closed. */
+static struct blocks blocks_of(struct ledger *ledger, enum victim victim)
 {
-    struct ledger ledger = ledger_open(unlogged, ROWS);
-    ledger_reopen(&ledger);
-    dt_txn *txn = reader_of(&ledger);
+    ledger_reopen(ledger);
+    dt_txn *txn = reader_of(ledger);
     struct sight sight;
     struct disktree tree;
     struct blocks blocks = {0};
@@ -93,9 +92,22 @@ static struct ledger damaged_ledger(enum victim victim, size_t block)
     assert_ok(disk_walk(store_facts(sight.store)->file, &tree,
                         &(struct disk_visitor){.context = &blocks, .block = note_block}));
     dt_txn_rollback(txn);
-    ledger_close(&ledger);
-    assert_that(block < blocks.count);
-    flip_bit(ledger.path, blocks.refs[block].offset + blocks.refs[block].stored_size / 2);
+    ledger_close(ledger);
+    return blocks;
+}
+
+static void damage_block(const char *path, const struct blocks *blocks, size_t block)
+{
+    assert_that(block < blocks->count);
+    flip_bit(path, blocks->refs[block].offset + blocks->refs[block].stored_size / 2);
+}
+
+/* A closed ledger of ROWS accounts, with one bit flipped in a block of the tree. */
+static struct ledger damaged_ledger(enum victim victim, size_t block)
+{
+    struct ledger ledger = ledger_open(unlogged, ROWS);
+    const struct blocks blocks = blocks_of(&ledger, victim);
+    damage_block(ledger.path, &blocks, block);
     return ledger;
 }
 
@@ -133,6 +145,29 @@ static void a_bad_inner_node_or_index_block_costs_no_row(void **state)
         assert_ledger_plain(&copy, ROWS);
         ledger_close(&copy);
     }
+}
+
+static void a_lost_row_is_named_although_an_inner_node_is_bad_too(void **state)
+{
+    (void)state;
+    enum { LONG_ROW = 7, ROOT = 0, LONG_VALUE = 2 };
+    static char long_note[1 << 17];
+    memset(long_note, 'n', sizeof long_note - 1);
+    struct ledger ledger = ledger_open(unlogged, ROWS);
+    dt_txn *txn = writer_of(&ledger);
+    assert_ok(set_column(txn, LONG_ROW, NOTE, dt_text(long_note)));
+    assert_ok(dt_txn_commit(txn));
+    const struct blocks blocks = blocks_of(&ledger, OF_ROWS);
+    damage_block(ledger.path, &blocks, ROOT);
+    damage_block(ledger.path, &blocks, LONG_VALUE);
+    struct seen lost;
+    struct ledger copy = recovered_from(ledger.path, &lost);
+    assert_that(lost.count == 1 && lost.entries == 1 && lost.last.has_row_ids);
+    assert_that(lost.last.first_row_id == LONG_ROW && lost.last.last_row_id == LONG_ROW);
+    txn = reader_of(&copy);
+    assert_int_equal(count_of(txn, ACCOUNTS), ROWS - 1);
+    dt_txn_rollback(txn);
+    ledger_close(&copy);
 }
 
 static void rows_whose_definition_is_lost_become_a_table_of_their_own(void **state)
@@ -291,6 +326,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_bad_leaf_of_rows_costs_exactly_the_rows_that_are_reported),
         cmocka_unit_test(a_bad_inner_node_or_index_block_costs_no_row),
+        cmocka_unit_test(a_lost_row_is_named_although_an_inner_node_is_bad_too),
         cmocka_unit_test(rows_whose_definition_is_lost_become_a_table_of_their_own),
         cmocka_unit_test(one_bad_header_is_mended_and_two_are_recovered_from),
         cmocka_unit_test(information_and_recovery_include_the_tail_of_the_log),
