@@ -172,8 +172,8 @@ static double pressure(dt_db *db)
                            (double)db->options.overlay_bytes;
     const double log = db->log ? (double)log_growth(db->log) / (double)db->options.log_bytes : 0;
     enum { GARBAGE_TREES = 256 }; /* each makes every commit's snapshot a little dearer */
-    const double trees =
-        (double)db->trees_created / (double)(GARBAGE_TREES + db->slots_at_freeze / 4);
+    const size_t allowed_trees = GARBAGE_TREES + db->slots_at_freeze / 4;
+    const double trees = (double)db->trees_created / (double)allowed_trees;
     const double larger = overlay > log ? overlay : log;
     return larger > trees ? larger : trees;
 }
