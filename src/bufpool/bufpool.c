@@ -221,10 +221,8 @@ static dt_status run_loads(struct pool *pool, struct load *loads, size_t count, 
     struct io_request requests[IO_BATCH_MAX];
     struct io_batch batch = {pool->shared.file, IO_READING, requests, 0, NULL};
     uint8_t *pages = plan_reads(&batch, loads, count);
-    if (pages) {
-        io_start(&batch);
-        io_finish(&batch);
-    }
+    if (pages)
+        io_run(&batch);
     struct saved_error first = {DT_OK, ""};
     for (size_t i = 0; i < count; i++) {
         const dt_status status = pages ? decode(pool, &batch, &loads[i], use) : DT_ERR_NOMEM;

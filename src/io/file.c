@@ -72,7 +72,7 @@ dt_status io_lock(struct io_file *file, bool exclusive)
     return checked(result, "lock", file->path);
 }
 
-void io_start(struct io_batch *batch)
+static void start(struct io_batch *batch, bool overlaps)
 {
     assert(batch->count <= IO_BATCH_MAX);
     for (size_t i = 0; i < batch->count; i++) {
@@ -80,8 +80,19 @@ void io_start(struct io_batch *batch)
         batch->requests[i].error = 0;
     }
     batch->token = NULL;
-    if (batch->file->direct && os->start && batch->count > 0)
+    if (batch->file->direct && os->start && overlaps)
         batch->token = os->start(batch->file->fd, batch->direction, batch->requests, batch->count);
+}
+
+void io_start(struct io_batch *batch)
+{
+    start(batch, batch->count > 0);
+}
+
+void io_run(struct io_batch *batch)
+{
+    start(batch, batch->count > 1);
+    io_finish(batch);
 }
 
 /* Does what is left of a request, one system call at a time. */

@@ -110,6 +110,9 @@ enum { IO_BATCH_MAX = 64 };
 void io_start(struct io_batch *batch);
 void io_finish(struct io_batch *batch);
 
+/* Both at once. A lone request then has nothing to overlap with, and goes by one system call. */
+void io_run(struct io_batch *batch);
+
 /* The outcome of a finished request, of which `needed` bytes matter. */
 dt_status io_result(const struct io_batch *batch, const struct io_request *request, size_t needed);
 
