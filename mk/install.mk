@@ -1,6 +1,7 @@
 # `make install PREFIX=/usr DESTDIR=/staging`
 
 PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
 INCLUDEDIR ?= $(PREFIX)/include
 LIBDIR ?= $(PREFIX)/lib
 INSTALL ?= install
@@ -10,8 +11,9 @@ under_prefix = $(patsubst $(PREFIX)/%,$${prefix}/%,$1)
 
 .PHONY: install test-install
 
-install: all ## install the headers, both libraries and dualtree.pc under DESTDIR and PREFIX
-	$(INSTALL) -d "$(DESTDIR)$(INCLUDEDIR)/dualtree" "$(DESTDIR)$(LIBDIR)/pkgconfig"
+install: all ## install the command, the headers, both libraries and dualtree.pc under DESTDIR and PREFIX
+	$(INSTALL) -d "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(INCLUDEDIR)/dualtree" "$(DESTDIR)$(LIBDIR)/pkgconfig"
+	$(INSTALL) -m 755 $(COMMAND) "$(DESTDIR)$(BINDIR)"
 	$(INSTALL) -m 644 include/dualtree.h "$(DESTDIR)$(INCLUDEDIR)"
 	$(INSTALL) -m 644 include/dualtree/*.h "$(DESTDIR)$(INCLUDEDIR)/dualtree"
 	$(INSTALL) -m 644 $(STATIC_LIBRARY) $(SHARED_LIBRARY).$(VERSION) "$(DESTDIR)$(LIBDIR)"

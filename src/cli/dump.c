@@ -1,0 +1,101 @@
+/* dualtree dump */
+#include "dump.h"
+
+#include <unistd.h>
+
+#include "commands.h"
+#include "literal.h"
+#include "progress.h"
+
+enum { ROWS_PER_REPORT = 1024 };
+
+dt_status dump_begin(struct dump *dump, const char *const *names, size_t column_count)
+{
+    dump->result = result_begin(dump->arguments->style, names, column_count);
+    /* On a terminal the rows are their own progress, and a pipe may lead to a pager. */
+    dump->shows_progress = lseek(STDOUT_FILENO, 0, SEEK_CUR) >= 0 && !isatty(STDOUT_FILENO);
+    return dump->limit == 0 ? DT_END : DT_OK;
+}
+
+dt_status dump_row(struct dump *dump, const dt_value *values)
+{
+    if (!result_add_row(dump->result, values) || ++dump->count == dump->limit)
+        return DT_END;
+    if (dump->shows_progress && dump->count % ROWS_PER_REPORT == 0)
+        progress_report("dumping", dump->count, 0);
+    return interrupt_is_pending() ? DT_ERR_CANCELLED : DT_OK;
+}
+
+enum exit_code dump_end(struct dump *dump, dt_status status)
+{
+    result_end(dump->result, status >= 0);
+    return conclude_for(dump->database->path, status >= 0 ? DT_OK : status);
+}
+
+enum exit_code refuse_bound(const struct dump *dump, enum side side, const char *problem)
+{
+    const struct dump_bound *bound = &dump->bounds[side];
+    return wrong_usage(dump->arguments, "--%s '%s': %s", bound->option, bound->key, problem);
+}
+
+static enum exit_code read_bound(struct dump *dump, enum side side, const char *inclusive,
+                                 const char *exclusive)
+{
+    const char *with = option_value(dump->arguments, inclusive);
+    const char *without = option_value(dump->arguments, exclusive);
+    if (with && without)
+        return wrong_usage(dump->arguments, "give --%s or --%s, not both", inclusive, exclusive);
+    if (with)
+        dump->bounds[side] = (struct dump_bound){DT_INCLUSIVE, inclusive, with};
+    if (without)
+        dump->bounds[side] = (struct dump_bound){DT_EXCLUSIVE, exclusive, without};
+    return SUCCESS;
+}
+
+static enum exit_code dump_database(const struct arguments *arguments,
+                                    const struct database *database)
+{
+    struct dump dump = {.arguments = arguments,
+                        .database = database,
+                        .name = arguments->operands[1],
+                        .reverse = option_value(arguments, "reverse") != NULL,
+                        .limit = UINT64_MAX};
+    const char *limit = option_value(arguments, "limit");
+    if (limit && !parse_unsigned(limit, &dump.limit))
+        return wrong_usage(arguments, "--limit takes a number of rows, not '%s'", limit);
+    if (read_bound(&dump, LOWER, "from", "after") != SUCCESS ||
+        read_bound(&dump, UPPER, "to", "before") != SUCCESS)
+        return WRONG_USAGE;
+    return database->store ? dump_store(&dump) : dump_tables(&dump);
+}
+
+static enum exit_code run_dump(const struct arguments *arguments)
+{
+    return database_use(arguments, DT_READ, dump_database);
+}
+
+static const struct command_option OPTIONS[] = {
+    {"from", "KEY", "leave out the keys before KEY"},
+    {"after", "KEY", "leave out KEY and the keys before it"},
+    {"to", "KEY", "leave out the keys after KEY"},
+    {"before", "KEY", "leave out KEY and the keys after it"},
+    {"reverse", NULL, "print the same range from its last key to its first"},
+    {"limit", "N", "print at most N rows"},
+    {"index", NULL, "NAME is an index, though a table has that name too"},
+    {"raw", NULL, "in a bare store, do not take keys for tuples"},
+    {0},
+};
+
+const struct command DUMP_COMMAND = {
+    .name = "dump",
+    .operands = "DB NAME",
+    .min_operands = 2,
+    .max_operands = 2,
+    .summary = "Print a table's rows or an index's entries in key order",
+    .details = "A table's KEY is a row id. An index's KEY is the values of its first columns,\n"
+               "with commas between them, and stands for every key that starts with them.\n"
+               "Put text in double quotes if it has a comma or could be taken for another value.\n",
+    .example = "shop.dt by_city --from 'Paris, 18' --before Rome --limit 20",
+    .options = OPTIONS,
+    .run = run_dump,
+};

@@ -1,0 +1,35 @@
+#include "message.h"
+
+#include <stdlib.h>
+
+#include "escape.h"
+#include "progress.h"
+
+enum exit_code complain(enum exit_code code, const char *format, ...)
+{
+    struct text line = {0};
+    text_add_string(&line, "dualtree: ");
+    va_list arguments;
+    va_start(arguments, format);
+    escape_line(&line, format, arguments);
+    va_end(arguments);
+    progress_clear();
+    text_flush(&line, stderr);
+    text_free(&line);
+    return code;
+}
+
+enum exit_code conclude(dt_status status)
+{
+    if (status == DT_OK)
+        return SUCCESS;
+    return complain(FAILURE, "%s", status == DT_ERR_CANCELLED ? "interrupted" : dt_last_error());
+}
+
+void *need_memory(void *memory)
+{
+    if (memory)
+        return memory;
+    fputs("dualtree: out of memory\n", stderr);
+    _Exit(FAILURE);
+}

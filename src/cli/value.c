@@ -1,0 +1,177 @@
+#include "value.h"
+
+#include <float.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "escape.h"
+
+static double real_of(const dt_value *value)
+{
+    return value->type == DT_FLOAT ? value->as.float32 : value->as.real;
+}
+
+static bool reads_back(const char *digits, const dt_value *value)
+{
+    return value->type == DT_FLOAT ? strtof(digits, NULL) == value->as.float32
+                                   : strtod(digits, NULL) == value->as.real;
+}
+
+static void spell_real(struct text *to, const dt_value *value)
+{
+    const double real = real_of(value);
+    if (!isfinite(real)) {
+        text_printf(to, "%s%s", signbit(real) ? "-" : "", isnan(real) ? "NaN" : "Inf");
+        return;
+    }
+    /* %g drops trailing zeros, so only a subnormal number gains from a lower precision. */
+    int precision = value->type == DT_FLOAT ? (isnormal(value->as.float32) ? FLT_DIG : 1)
+                                            : (isnormal(real) ? DBL_DIG : 1);
+    char digits[40];
+    for (;; precision++) {
+        snprintf(digits, sizeof digits, "%.*g", precision, real);
+        if (reads_back(digits, value))
+            break;
+        /* Above a power of two the gap is wider, so rounding up may do where the nearest fails. */
+        char *last = digits + strcspn(digits, "e") - 1;
+        if ((*last)++ < '9' && reads_back(digits, value))
+            break;
+    }
+    text_add_string(to, digits);
+    if (!strpbrk(digits, ".e"))
+        text_add_string(to, ".0");
+}
+
+static void spell_integer(struct text *to, uint64_t magnitude, bool is_negative)
+{
+    char digits[24], *at = digits + sizeof digits;
+    do
+        *--at = (char)('0' + magnitude % 10);
+    while (magnitude /= 10);
+    if (is_negative)
+        *--at = '-';
+    text_add(to, at, (size_t)(digits + sizeof digits - at));
+}
+
+static void spell_hex(struct text *to, const uint8_t *bytes, size_t size)
+{
+    static const char DIGITS[] = "0123456789abcdef";
+    for (size_t i = 0; i < size; i++)
+        text_add(to, (char[]){DIGITS[bytes[i] >> 4], DIGITS[bytes[i] & 15]}, 2);
+}
+
+static void spell_uuid(struct text *to, const uint8_t uuid[16])
+{
+    for (size_t i = 0; i < 16; i += 2) {
+        if (i >= 4 && i <= 10)
+            text_add_string(to, "-");
+        spell_hex(to, uuid + i, 2);
+    }
+}
+
+static void spell_tuple(struct text *to, const dt_value *items, size_t count)
+{
+    text_add_string(to, "(");
+    for (size_t i = 0; i < count; i++) {
+        text_add_string(to, i > 0 ? ", " : "");
+        if (items[i].type == DT_TEXT) {
+            text_add_string(to, "\"");
+            escape_visibly(to, items[i].as.bytes, "\"\\");
+            text_add_string(to, "\"");
+        } else {
+            value_spell(to, &items[i]);
+        }
+        text_add_string(to, items[i].type == DT_FLOAT ? "f" : "");
+        text_add_string(to, items[i].descending ? " desc" : "");
+    }
+    text_add_string(to, ")");
+}
+
+void value_spell(struct text *to, const dt_value *value)
+{
+    const uint64_t bits = value->as.unsigned_integer;
+    switch (value->type) {
+    case DT_NULL:
+        text_add_string(to, "NULL");
+        break;
+    case DT_BOOL:
+        text_add_string(to, value->as.boolean ? "true" : "false");
+        break;
+    case DT_INT:
+        spell_integer(to, value->as.integer < 0 ? -bits : bits, value->as.integer < 0);
+        break;
+    case DT_UINT:
+        spell_integer(to, bits, false);
+        break;
+    case DT_FLOAT:
+    case DT_DOUBLE:
+        spell_real(to, value);
+        break;
+    case DT_TEXT:
+        text_add(to, value->as.bytes.data, value->as.bytes.size);
+        break;
+    case DT_BYTES:
+        text_add_string(to, "x'");
+        spell_hex(to, value->as.bytes.data, value->as.bytes.size);
+        text_add_string(to, "'");
+        break;
+    case DT_UUID:
+        spell_uuid(to, value->as.uuid);
+        break;
+    case DT_TUPLE:
+        spell_tuple(to, value->as.tuple.items, value->as.tuple.count);
+        break;
+    }
+}
+
+void value_spell_json(struct text *to, const dt_value *value)
+{
+    const bool is_real = value->type == DT_FLOAT || value->type == DT_DOUBLE;
+    if (value->type == DT_NULL) {
+        text_add_string(to, "null");
+    } else if (value->type == DT_TEXT) {
+        escape_json(to, value->as.bytes);
+    } else if (value->type == DT_TUPLE) {
+        text_add_string(to, "[");
+        for (size_t i = 0; i < value->as.tuple.count; i++) {
+            text_add_string(to, i > 0 ? "," : "");
+            value_spell_json(to, &value->as.tuple.items[i]);
+        }
+        text_add_string(to, "]");
+    } else if (is_real && isinf(real_of(value))) {
+        /* JSON has no word for it, but parsers round this to it. */
+        text_add_string(to, real_of(value) < 0 ? "-1e999" : "1e999");
+    } else {
+        const bool is_string =
+            value->type == DT_BYTES || value->type == DT_UUID || (is_real && isnan(real_of(value)));
+        text_repeat(to, '"', is_string);
+        value_spell(to, value);
+        text_repeat(to, '"', is_string);
+    }
+}
+
+dt_value value_of_timestamp(int64_t microseconds, struct text *storage)
+{
+    const int64_t rest = microseconds % 1000000;
+    const time_t seconds = microseconds / 1000000 - (rest < 0);
+    struct tm date;
+    if (!gmtime_r(&seconds, &date) || date.tm_year < -1900 || date.tm_year > 9999 - 1900)
+        return dt_int(microseconds);
+    storage->size = 0;
+    text_printf(storage, "%04d-%02d-%02dT%02d:%02d:%02d", date.tm_year + 1900, date.tm_mon + 1,
+                date.tm_mday, date.tm_hour, date.tm_min, date.tm_sec);
+    if (rest != 0)
+        text_printf(storage, ".%06" PRId64, rest < 0 ? rest + 1000000 : rest);
+    text_add_string(storage, "Z");
+    return dt_text_sized(storage->data, storage->size);
+}
+
+dt_value value_of_opaque(dt_bytes bytes, struct text *storage)
+{
+    storage->size = 0;
+    text_repeat(storage, '\\', bytes.size > 0 && *(const char *)bytes.data == '(');
+    escape_visibly(storage, bytes, "\\");
+    return dt_text_sized(storage->data, storage->size);
+}
