@@ -275,6 +275,9 @@ static dt_status write_manifest(struct checkpoint *checkpoint, struct durable *n
 {
     struct edit *edit = checkpoint->edit;
     const struct header *old = &checkpoint->core->store.durable->header;
+    if (old->checkpoint == UINT64_MAX)
+        return FAIL(DT_ERR_TOO_BIG, "%s: no number is left for a checkpoint",
+                    checkpoint->core->facts.path);
     struct header *header = &next->header;
     *header = (struct header){.required_features = old->required_features,
                               .identity = old->identity,

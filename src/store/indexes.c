@@ -28,6 +28,9 @@ dt_status tree_add(struct core *core, uint64_t id, dt_bytes name, const struct d
         slot++;
     if (slot == DT_MAX_INDEXES)
         return FAIL(DT_ERR_TOO_BIG, "a store holds at most %d indexes", DT_MAX_INDEXES);
+    id = id ? id : core->next_id;
+    if (id >= TREE_ID_LIMIT)
+        return FAIL(DT_ERR_TOO_BIG, "%s: no number is left for an index", core->facts.path);
     TRY(layers_reserve(core, slot + 1));
     struct layers *layers = &current_layers(core)->slots[slot];
     struct named_index *handle = memory_zeroed(1, sizeof *handle + name.size + 1);
@@ -36,7 +39,6 @@ dt_status tree_add(struct core *core, uint64_t id, dt_bytes name, const struct d
         memory_free(handle);
         return DT_ERR_NOMEM;
     }
-    id = id ? id : core->next_id;
     core->next_id = max_size(core->next_id, id + 1);
     bytes_copy(handle->name, name);
     handle->index = (dt_index){&store->host, slot, id, disk->kind, handle->name, false};

@@ -33,7 +33,8 @@ static bool parse_tree(struct parser *parser, uint64_t next_id, struct manifest_
     const dt_bytes root = parse_bytes(parser, BLOCK_REF_SIZE);
     if (parser->failed || tree->id == 0 || tree->id >= next_id || kind > TREE_VALUES ||
         height > DISKTREE_MAX_HEIGHT || tree->name.size > DT_MAX_NAME_SIZE ||
-        memchr(tree->name.data, '\0', tree->name.size))
+        memchr(tree->name.data, '\0', tree->name.size) ||
+        (kind == TREE_VALUES && tree->name.size > 0))
         return false;
     tree->disk = (struct disktree){block_ref_load(root.data), entries, height, kind};
     if (height == 0)
@@ -45,6 +46,26 @@ static bool parse_tree(struct parser *parser, uint64_t next_id, struct manifest_
 static dt_status malformed(const char *part)
 {
     return FAIL(DT_ERR_CORRUPT, "its list of %s is malformed", part);
+}
+
+static int by_value(const void *a, const void *b)
+{
+    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
+static dt_status check_ids_differ(const struct manifest *manifest)
+{
+    uint64_t *ids = memory_zeroed(manifest->tree_count, sizeof *ids);
+    if (!ids)
+        return DT_ERR_NOMEM;
+    for (size_t i = 0; i < manifest->tree_count; i++)
+        ids[i] = manifest->trees[i].id;
+    qsort(ids, manifest->tree_count, sizeof *ids, by_value);
+    bool differ = true;
+    for (size_t i = 1; i < manifest->tree_count; i++)
+        differ &= ids[i - 1] != ids[i];
+    memory_free(ids);
+    return differ ? DT_OK : malformed("trees");
 }
 
 static dt_status parse_free(struct parser *parser, struct extents *free_space)
@@ -67,7 +88,7 @@ dt_status manifest_decode(dt_bytes raw, struct manifest *manifest)
     *manifest = (struct manifest){.next_id = parse_varint(&parser)};
     manifest->position = parse_sized(&parser);
     const uint64_t count = parse_varint(&parser);
-    if (manifest->next_id == 0 || manifest->next_id > INT64_MAX ||
+    if (manifest->next_id == 0 || manifest->next_id > TREE_ID_LIMIT ||
         manifest->position.size > DT_MAX_POSITION_SIZE || count > DT_MAX_INDEXES)
         return malformed("trees");
     manifest->trees = memory_zeroed(count, sizeof manifest->trees[0]);
@@ -76,6 +97,7 @@ dt_status manifest_decode(dt_bytes raw, struct manifest *manifest)
     for (; manifest->tree_count < count; manifest->tree_count++)
         if (!parse_tree(&parser, manifest->next_id, &manifest->trees[manifest->tree_count]))
             return malformed("trees");
+    TRY(check_ids_differ(manifest));
     return parse_free(&parser, &manifest->free);
 }
 

@@ -132,6 +132,9 @@ static dt_status adopt_manifest(struct core *core, dt_bytes raw, struct durable 
 {
     struct manifest manifest;
     dt_status status = manifest_decode(raw, &manifest);
+    if (status == DT_OK &&
+        manifest.free.items[manifest.free.count - 1].start > durable->header.file_size)
+        status = FAIL(DT_ERR_CORRUPT, "it has space in use past the end of the file");
     dt_index *tree;
     for (size_t i = 0; status == DT_OK && i < manifest.tree_count; i++)
         status = tree_add(core, manifest.trees[i].id, manifest.trees[i].name,

@@ -19,6 +19,8 @@ enum store_feature {
     FEATURES_KNOWN = FEATURE_TABLES,
 };
 
+#define TREE_ID_LIMIT ((uint64_t)INT64_MAX) /* every tree's id is below it */
+
 struct store_config {
     dt_store_options options;
     uint64_t features; /* of a new file; an old one must have just these */

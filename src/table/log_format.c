@@ -101,7 +101,7 @@ static dt_status redo_one(struct redo_target *target, struct parser *parser)
     dt_index *tree = directory_find(&target->trees, id);
     if (code == REDO_CREATE) {
         const uint8_t kind = parse_u8(parser);
-        if (parser->failed || tree || id == 0 || id >= INT64_MAX || kind > TREE_VALUES)
+        if (parser->failed || tree || id == 0 || id >= TREE_ID_LIMIT || kind > TREE_VALUES)
             return malformed();
         TRY(store_create_tree(target->store, id, kind, &tree));
         return directory_add(&target->trees, tree);
