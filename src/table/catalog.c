@@ -238,21 +238,24 @@ void draft_of_table(struct table_draft *draft, const struct table *table)
     memcpy(draft->indexes, table->indexes, draft->index_count * sizeof draft->indexes[0]);
 }
 
-static bool resolve(const struct tree_directory *directory, struct tree_ref *ref,
-                    enum tree_kind kind)
-{
-    const dt_index *tree = directory_find(directory, ref->id);
-    if (tree)
-        ref->slot = tree->slot;
-    return tree && tree->kind == kind && tree->id != CATALOG_TREE_ID;
-}
-
 struct loading {
     struct tree_directory directory;
     struct table_draft draft;
     struct schema *schema;
     size_t capacity;
+    bool *is_owned; /* by slot */
 };
+
+/* False unless the tree is there, of that kind, and nobody else's. */
+static bool claim(struct loading *loading, struct tree_ref *ref, enum tree_kind kind)
+{
+    const dt_index *tree = directory_find(&loading->directory, ref->id);
+    if (!tree || tree->kind != kind || tree->id == CATALOG_TREE_ID || loading->is_owned[tree->slot])
+        return false;
+    ref->slot = tree->slot;
+    loading->is_owned[tree->slot] = true;
+    return true;
+}
 
 static dt_status load_table(void *context, const struct entry *entry)
 {
@@ -264,12 +267,11 @@ static dt_status load_table(void *context, const struct entry *entry)
     TRY(table_from_record(id, entry->value, &stored));
     struct table_draft *draft = &loading->draft;
     draft_of_table(draft, stored);
-    bool sound = resolve(&loading->directory, &draft->rows, TREE_VALUES);
+    bool sound = claim(loading, &draft->rows, TREE_VALUES);
     draft->index_count = 0;
     for (size_t i = 0; i < stored->info.index_count; i++) {
         struct table_index *index = &stored->indexes[i];
-        sound &=
-            !index->tree.id || resolve(&loading->directory, &index->tree, index_tree_kind(index));
+        sound &= !index->tree.id || claim(loading, &index->tree, index_tree_kind(index));
         if (index->info.state != DT_INDEX_BUILDING)
             draft->indexes[draft->index_count++] = *index;
     }
@@ -287,7 +289,8 @@ static dt_status load_tables(struct loading *loading, dt_store *store)
 {
     TRY(directory_fill(&loading->directory, store));
     loading->capacity = loading->directory.count;
-    if (!(loading->schema = schema_alloc(loading->capacity)))
+    if (!(loading->schema = schema_alloc(loading->capacity)) ||
+        !(loading->is_owned = memory_zeroed(store_slot_count(store), sizeof(bool))))
         return DT_ERR_NOMEM;
     return index_each(tree_in(store, CATALOG_TREE), load_table, loading);
 }
@@ -297,6 +300,7 @@ dt_status catalog_load(dt_store *store, struct schema **schema)
     struct loading loading = {0};
     const dt_status status = load_tables(&loading, store);
     directory_free(&loading.directory);
+    memory_free(loading.is_owned);
     if (status != DT_OK) {
         schema_release(loading.schema);
         return FAIL_WITHIN(status, "cannot read the catalog of %s", store_facts(store)->path);
