@@ -76,6 +76,10 @@ static const char *inspect(struct walk *walk, const struct frame *node,
         if (last ? place_compare(walk->kind, last, &copy->place) >= 0
                  : subtree->from && place_compare(walk->kind, subtree->from, &copy->place) > 0)
             return "its keys are out of order";
+        /* A merge may move the first child behind others, where only its own separator counts. */
+        if (!last && subtree->level > 0 && subtree->from &&
+            place_compare(walk->kind, subtree->from, &copy->place) != 0)
+            return "its first separator is not its parent's";
         last = &copy->place;
         entries += subtree->level > 0 ? node_child(node, i).entries : 1;
         if (subtree->filter.size > 0) {
