@@ -22,22 +22,35 @@ bool fuzz_run(const struct fuzz_target *target, dt_bytes input)
     return is_sound;
 }
 
-void fuzz_seeds(const struct fuzz_target *target, seed_sink *sink)
+static struct seeds seeds;
+
+static void keep_seed(dt_bytes bytes)
+{
+    assert_that(seeds.count < COUNT_OF(seeds.items) && bytes.size <= sizeof seeds.items[0].bytes);
+    struct seed *seed = &seeds.items[seeds.count++];
+    seed->size = bytes.size;
+    bytes_copy(seed->bytes, bytes);
+}
+
+const struct seeds *fuzz_seeds(const struct fuzz_target *target)
 {
     begin();
-    target->make_seeds(sink);
+    seeds.count = 0;
+    target->make_seeds(keep_seed);
     assert_that(allocator_stop() == 0);
+    return &seeds;
+}
+
+static void write_seeds(const struct seeds *all, const char *folder)
+{
+    for (size_t i = 0; i < all->count; i++) {
+        char path[PATH_MAX];
+        snprintf(path, sizeof path, "%s/seed-%zu", folder, i);
+        write_file(path, all->items[i].bytes, all->items[i].size);
+    }
 }
 
 static const struct fuzz_target *chosen;
-
-static void write_seed(dt_bytes seed)
-{
-    static unsigned count;
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s/seed-%u", getenv("FUZZ_CORPUS"), ++count);
-    write_file(path, seed.data, seed.size);
-}
 
 /* $FUZZ_TARGET names the target. Its seeds go into the folder $FUZZ_CORPUS, if that is set. */
 // NOLINTNEXTLINE(readability-non-const-parameter): libFuzzer's signature
@@ -54,8 +67,9 @@ int LLVMFuzzerInitialize(int *count, char ***arguments)
         fprintf(stderr, "FUZZ_TARGET must be header, node, log, row or tuple\n");
         exit(2);
     }
-    if (getenv("FUZZ_CORPUS"))
-        fuzz_seeds(chosen, write_seed);
+    const char *corpus = getenv("FUZZ_CORPUS");
+    if (corpus)
+        write_seeds(fuzz_seeds(chosen), corpus);
     return 0;
 }
 

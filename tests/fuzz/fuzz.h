@@ -19,9 +19,26 @@ struct fuzz_target {
 
 extern const struct fuzz_target fuzz_header, fuzz_node, fuzz_log, fuzz_row, fuzz_tuple;
 
+struct seeds {
+    size_t count;
+    struct seed {
+        size_t size;
+        uint8_t bytes[4096];
+    } items[16];
+};
+
+static inline dt_bytes seed_bytes(const struct seed *seed)
+{
+    return bytes_of(seed->bytes, seed->size);
+}
+
 /* Both work on an empty folder in memory, and fail the test on a leak. */
 bool fuzz_run(const struct fuzz_target *target, dt_bytes input);
-void fuzz_seeds(const struct fuzz_target *target, seed_sink *sink);
+const struct seeds *fuzz_seeds(const struct fuzz_target *target); /* until the next call */
+
+enum { FUZZ_HEADER_FIELDS = 104 }; /* the bytes at a header's start that mean something */
+
+void header_seal(uint8_t page[IO_PAGE]); /* repairs its checksum */
 
 /* Whether the call found no damage. An error of any other kind fails the test. */
 #define is_undamaged(call) check_undamaged(call, __FILE__, __LINE__)

@@ -6,7 +6,7 @@
 
 #define PATH "store"
 
-enum { FIELDS_SIZE = 104, MANIFESTS_AT = FIELDS_SIZE - MANIFEST_COPIES * BLOCK_REF_SIZE };
+enum { MANIFESTS_AT = FUZZ_HEADER_FIELDS - MANIFEST_COPIES * BLOCK_REF_SIZE };
 
 enum option {
     KEEP_HEADER = 1 << 0, /* and the next bit: that copy stays as the store wrote it */
@@ -38,6 +38,11 @@ static const struct file_image *base_store(void)
     return &image;
 }
 
+void header_seal(uint8_t page[IO_PAGE])
+{
+    store_le64(page + IO_PAGE - 8, checksum_of(bytes_of(page, IO_PAGE - 8)));
+}
+
 static void plant(unsigned options, dt_bytes fields, dt_bytes manifest)
 {
     const struct file_image *base = base_store();
@@ -50,7 +55,7 @@ static void plant(unsigned options, dt_bytes fields, dt_bytes manifest)
         if (!(options >> copy & RAW_POINTER) && manifest.size > 0 && offset < base->size)
             block_ref_store(pointer, ram_write_block(PATH, offset, manifest));
     }
-    store_le64(page + IO_PAGE - 8, checksum_of(bytes_of(page, IO_PAGE - 8)));
+    header_seal(page);
     for (size_t copy = 0; copy < HEADER_COPIES; copy++)
         if (!(options >> copy & KEEP_HEADER))
             ram_write(PATH, copy * IO_PAGE, bytes_of(page, IO_PAGE));
@@ -114,7 +119,7 @@ static bool run(dt_bytes input)
 {
     struct parser parser = parser_of(input);
     const unsigned options = parse_u8(&parser);
-    const dt_bytes fields = parse_bytes(&parser, FIELDS_SIZE);
+    const dt_bytes fields = parse_bytes(&parser, FUZZ_HEADER_FIELDS);
     plant(options, fields, parse_bytes(&parser, parser.left));
     dt_store *store;
     const dt_status status = dt_store_open(PATH, &OPTIONS, &store);
@@ -135,7 +140,7 @@ static void make_seeds(seed_sink *sink)
     const struct block_ref ref = header.manifests[0];
     struct buffer seed = {0};
     buffer_put_u8(&seed, 0);
-    buffer_put(&seed, bytes_of(base->bytes, FIELDS_SIZE));
+    buffer_put(&seed, bytes_of(base->bytes, FUZZ_HEADER_FIELDS));
     assert_ok(
         block_unpack(NULL, ref, base->bytes + ref.offset, buffer_extend(&seed, ref.raw_size)));
     sink(buffer_bytes(&seed));

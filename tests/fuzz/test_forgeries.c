@@ -1,0 +1,95 @@
+/* Files with true checksums and impossible content, made by changing one thing in a seed. */
+#include "sample.h"
+#include "store/manifest.h"
+
+static void *find_in(struct seed *seed, dt_bytes wanted)
+{
+    void *found = memmem(seed->bytes, seed->size, wanted.data, wanted.size);
+    assert_that(found);
+    return found;
+}
+
+/* `change` alters the header or the manifest of a sound store, whose first tree is named "unique".
+ */
+static void assert_store_is_refused(void (*change)(struct header *, struct manifest *),
+                                    const char *words)
+{
+    const struct seed *seed = &fuzz_seeds(&fuzz_header)->items[0];
+    uint8_t page[IO_PAGE] = {0};
+    memcpy(page, seed->bytes + 1, FUZZ_HEADER_FIELDS);
+    header_seal(page);
+    struct header header;
+    struct manifest manifest;
+    assert_ok(header_decode(page, &header));
+    assert_ok(manifest_decode(bytes_after(seed_bytes(seed), 1 + FUZZ_HEADER_FIELDS), &manifest));
+    change(&header, &manifest);
+    header_encode(&header, page);
+    struct buffer input = {0};
+    buffer_put_u8(&input, 0);
+    buffer_put(&input, bytes_of(page, FUZZ_HEADER_FIELDS));
+    assert_ok(manifest_encode(&manifest, &input));
+    assert_that(!fuzz_run(&fuzz_header, buffer_bytes(&input)));
+    check_error_text(words, __FILE__, __LINE__);
+    buffer_free(&input);
+    manifest_free(&manifest);
+}
+
+#define STORE_FORGERY(name, words, change)                                     \
+    static void forge_##name(struct header *header, struct manifest *manifest) \
+    {                                                                          \
+        (void)header, (void)manifest, (change);                                \
+    }                                                                          \
+    static void name(void **state)                                             \
+    {                                                                          \
+        (void)state;                                                           \
+        assert_store_is_refused(forge_##name, words);                          \
+    }
+
+STORE_FORGERY(index_cannot_be_a_tree_of_values, "list of trees is malformed",
+              manifest->trees[0].disk.kind = TREE_VALUES)
+STORE_FORGERY(two_trees_cannot_share_an_id, "list of trees is malformed",
+              manifest->trees[2].id = manifest->trees[0].id)
+STORE_FORGERY(used_space_cannot_pass_the_end_of_the_file, "past the end of the file",
+              manifest->free.items[manifest->free.count - 1].start = (uint64_t)1 << 40)
+STORE_FORGERY(tree_ids_do_not_outgrow_the_manifest, "no number is left",
+              manifest->next_id = INT64_MAX)
+STORE_FORGERY(checkpoint_numbers_do_not_wrap, "no number is left", header->checkpoint = UINT64_MAX)
+
+/* Its first child could then hold entries below its separator, which a merge would hide. */
+static void inner_node_begins_at_its_separator(void **state)
+{
+    (void)state;
+    enum { TALL_UNIQUE_TREE = 6 };
+    struct seed seed = fuzz_seeds(&fuzz_node)->items[TALL_UNIQUE_TREE];
+    /* The separators k10 and k15-long, less their prefix. The first becomes k12. */
+    *(char *)find_in(&seed, text("05-long")) = '2';
+    assert_that(!fuzz_run(&fuzz_node, seed_bytes(&seed)));
+    check_error_text("its first separator is not its parent's", __FILE__, __LINE__);
+}
+
+static void two_tables_cannot_share_a_tree(void **state)
+{
+    (void)state;
+    enum { ADDS_TABLE_B = 1, ROWS_OF_A = 2 };
+    struct seed seed = fuzz_seeds(&fuzz_log)->items[ADDS_TABLE_B];
+    /* The commit defines the table anew with each index: its name, and then its tree of rows. */
+    for (uint8_t *at = seed.bytes; at + 5 <= seed.bytes + seed.size; at++)
+        if (memcmp(at, "\2b", 3) == 0 && at[4] == SAMPLE_COLUMNS)
+            at[3] = ROWS_OF_A;
+    assert_that(!fuzz_run(&fuzz_log, seed_bytes(&seed)));
+    check_error_text("table b does not agree", __FILE__, __LINE__);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(index_cannot_be_a_tree_of_values),
+        cmocka_unit_test(two_trees_cannot_share_an_id),
+        cmocka_unit_test(used_space_cannot_pass_the_end_of_the_file),
+        cmocka_unit_test(tree_ids_do_not_outgrow_the_manifest),
+        cmocka_unit_test(checkpoint_numbers_do_not_wrap),
+        cmocka_unit_test(inner_node_begins_at_its_separator),
+        cmocka_unit_test(two_tables_cannot_share_a_tree),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
