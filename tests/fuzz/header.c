@@ -1,6 +1,6 @@
 /* The input is a byte of options, the fields of a header, and a manifest. They replace those of a
- * small store, which is then opened, read and changed. A checkpoint that succeeds must be there
- * after reopening. */
+ * small store, which is then opened, checked, read and changed. A checkpoint that succeeds must be
+ * there after reopening. */
 #include "store/header.h"
 #include "fuzz.h"
 
@@ -126,7 +126,10 @@ static bool run(dt_bytes input)
     /* DT_ERR_INVALID: the header is a table database's. */
     if (status == DT_ERR_VERSION || status == DT_ERR_INVALID || !is_undamaged(status))
         return false;
-    bool is_sound = use_store(store, options);
+    assert_ok(dt_store_close(store));
+    bool is_sound = is_undamaged(dt_file_check(PATH, NULL));
+    assert_ok(dt_store_open(PATH, &OPTIONS, &store));
+    is_sound &= use_store(store, options);
     is_sound &= checkpoint_and_reopen(&store);
     assert_ok(dt_store_close(store));
     return is_sound;

@@ -1,6 +1,6 @@
 /* The input is a row of records: a byte of options, and a payload after its size. They become the
- * log of a small database that was not closed, which is then recovered, read and changed. If it
- * closes well, it must open again. */
+ * log of a small database that was not closed, which is then checked, recovered, read and changed.
+ * If it closes well, it must open again. */
 #include "sample.h"
 #include "table/db.h"
 
@@ -160,10 +160,11 @@ static bool use_tables(dt_db *db)
 static bool run(dt_bytes input)
 {
     plant(input);
+    bool is_sound = is_undamaged(dt_file_check(SAMPLE_PATH, NULL));
     dt_db *db;
     if (!is_undamaged(sample_open(0, &db)))
         return false;
-    const bool is_sound = use_tables(db);
+    is_sound &= use_tables(db);
     if (!is_undamaged(dt_db_close(db)))
         return false;
     assert_ok(sample_open(DT_OPEN_READONLY, &db));
