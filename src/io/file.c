@@ -241,3 +241,8 @@ uint64_t io_random(void)
 {
     return os->random();
 }
+
+int64_t io_timestamp(void)
+{
+    return os->timestamp();
+}

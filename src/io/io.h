@@ -47,6 +47,7 @@ struct io_system {
     int (*sync_folder)(const char *path); /* of the folder that holds `path` */
     char *(*resolve)(const char *path);   /* see io_resolve() */
     uint64_t (*random)(void);
+    int64_t (*timestamp)(void);
     /* Starts the requests and returns a token for finish(), which sets their results. Either may
      * leave any of them undone or short: read() and write() then do the rest. Both may be NULL. */
     void *(*start)(int fd, enum io_direction direction, struct io_request *requests, size_t count);
@@ -132,5 +133,8 @@ char *io_path_with(const char *path, const char *suffix);
 
 /* For identities and salts. It goes through the table so that a simulation replays. */
 uint64_t io_random(void);
+
+/* Microseconds since 1970, for a time that is stored. Likewise. */
+int64_t io_timestamp(void);
 
 #endif

@@ -198,6 +198,13 @@ static uint64_t linux_random(void)
     return hash_bytes(bytes_of(&now, sizeof now), (uint64_t)getpid());
 }
 
+static int64_t linux_timestamp(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
+}
+
 const struct io_system io_linux = {
     .open = linux_open,
     .close = linux_close,
@@ -215,6 +222,7 @@ const struct io_system io_linux = {
     .sync_folder = linux_sync_folder,
     .resolve = linux_resolve,
     .random = linux_random,
+    .timestamp = linux_timestamp,
     .start = aio_start,
     .finish = aio_finish,
 };

@@ -1,6 +1,4 @@
 /* The registry of a table's indexes, and building one inside a transaction. */
-#include <time.h>
-
 #include "db.h"
 
 void draft_remove_index(struct table_draft *draft, uint64_t id)
@@ -25,13 +23,6 @@ static dt_status check_definition(const dt_index_definition *definition)
     return DT_OK;
 }
 
-static int64_t timestamp_now(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
-}
-
 dt_status draft_new_index(dt_txn *txn, const char *table, const dt_index_definition *definition,
                           struct table_index **index)
 {
@@ -46,7 +37,7 @@ dt_status draft_new_index(dt_txn *txn, const char *table, const dt_index_definit
                     DT_MAX_TABLE_INDEXES);
     struct table_index *added = &draft->indexes[draft->index_count];
     *added =
-        (struct table_index){.info = {*definition, table, 0, timestamp_now(), DT_INDEX_BUILDING}};
+        (struct table_index){.info = {*definition, table, 0, io_timestamp(), DT_INDEX_BUILDING}};
     for (size_t i = 0; i < definition->column_count; i++) {
         const dt_index_column *column = &definition->columns[i];
         TRY(name_check("a column", column->name));

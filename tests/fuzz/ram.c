@@ -117,6 +117,11 @@ static uint64_t next_random(void)
     return random_next(&random_state);
 }
 
+static int64_t timestamp(void)
+{
+    return 0;
+}
+
 const struct io_system ram_system = {
     .open = open_file,
     .close = close_file,
@@ -133,6 +138,7 @@ const struct io_system ram_system = {
     .sync_folder = sync_folder,
     .resolve = memory_text,
     .random = next_random,
+    .timestamp = timestamp,
 };
 
 void ram_reset(void)
