@@ -152,14 +152,17 @@ static bool is_generation(const struct reading *reading, const struct log_file *
 
 static const char OLDER[] = "belongs to an older checkpoint";
 
-/* Beside the checkpoint's own generation there can only be the one before it or after it. */
+/* Beside the checkpoint's own generation there can only be the one before it or after it. But a
+ * recovery may have read its generation from the cache alone, over a disk that still has the file's
+ * previous one. */
 static dt_status check_origin(const struct reading *reading, const struct log_file *log)
 {
     if (!log->has_start)
         return DT_OK;
     if (log->identity != store_facts(reading->store)->identity)
         return refuse(log, "belongs to another database");
-    if (log->generation + 1 < reading->checkpoint.generation)
+    const uint64_t oldest_age = reading->checkpoint.state == LOG_RECOVERED ? LOG_FILES : 1;
+    if (log->generation + oldest_age < reading->checkpoint.generation)
         return refuse(log, OLDER);
     if (log->generation > reading->checkpoint.generation + 1)
         return refuse(log, "belongs to a later checkpoint than the database file");
