@@ -37,7 +37,7 @@ dt_status make_durable(struct core *core, const struct header *header)
 
 /* What an open reads may be only in a cache, if the last writer died or a sync failed. Until both
  * copies are known to be on the disk, the other one could name blocks that are about to be reused.
- */
+ * The first sync keeps a dead writer's copy from being in flight together with ours. */
 dt_status store_settle(dt_store *store)
 {
     struct core *core = store->core;
@@ -45,9 +45,12 @@ dt_status store_settle(dt_store *store)
         return error_restore(&core->breakage);
     if (core->is_settled)
         return DT_OK;
+    dt_status status = io_sync(core->facts.file);
+    if (status != DT_OK)
+        return break_store(core, status);
     struct header_failure failure;
-    const dt_status status = header_write(core->facts.file, &store->durable->header,
-                                          core->doubtful_copy, core->header_page, &failure);
+    status = header_write(core->facts.file, &store->durable->header, core->doubtful_copy,
+                          core->header_page, &failure);
     core->is_settled = status == DT_OK;
     core->doubtful_copy = failure.failed_copy;
     return status != DT_OK && failure.sync_failed ? break_store(core, status) : status;

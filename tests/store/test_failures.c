@@ -10,7 +10,8 @@
 
 enum {
     END = 1500,
-    SETTLING = 2, /* writes, and syncs, of the old header before the first checkpoint of an open */
+    SETTLING = 2, /* writes of the old header before the first checkpoint of an open */
+    SETTLING_SYNCS = SETTLING + 1,
 };
 
 static const struct series evens = {SHAPE_MIXED, 0, END, 2}, odds = {SHAPE_MIXED, 1, END, 2};
@@ -282,7 +283,7 @@ static void a_failed_absorb_does_not_bring_back_a_shadow_that_was_removed_meanwh
 static void after_a_failed_sync_nothing_is_written_until_the_store_is_reopened(void **state)
 {
     (void)state;
-    for (long nth = 1; nth <= SETTLING + 3; nth++) {
+    for (long nth = 1; nth <= SETTLING_SYNCS + 3; nth++) {
         struct pair pair = open_pair();
         replace_series(&pair, evens, odds);
         spy_fail_at(SPY_SYNC, nth, EIO);
@@ -299,7 +300,7 @@ static void after_a_failed_sync_nothing_is_written_until_the_store_is_reopened(v
         assert_int_equal(calls, 0);
 
         /* The later syncs are those of the header's copies, whose writes the spy let through. */
-        assert_that(file_holds_odds(&pair) == (nth > SETTLING + 1));
+        assert_that(file_holds_odds(&pair) == (nth > SETTLING_SYNCS + 1));
         reopen_pair(&pair);
         assert_ok(apply_odds(&pair));
         assert_true(file_holds_odds(&pair));
