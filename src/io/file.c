@@ -133,6 +133,8 @@ void io_finish(struct io_batch *batch)
     for (size_t i = 0; i < batch->count; i++) {
         complete(batch, &batch->requests[i]);
         bytes += batch->requests[i].done;
+        if (batch->requests[i].error)
+            batch->file->counters->failed_transfers++;
     }
     struct io_counters *counters = batch->file->counters;
     const bool reading = batch->direction == IO_READING;

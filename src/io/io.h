@@ -60,7 +60,7 @@ extern const struct io_system io_linux;
 void io_use_system(const struct io_system *system);
 
 struct io_counters {
-    _Atomic uint64_t reads, bytes_read, writes, bytes_written, syncs;
+    _Atomic uint64_t reads, bytes_read, writes, bytes_written, syncs, failed_transfers;
 };
 
 /* Any thread may use an open file. Errors name its path and the errno: DT_ERR_FULL for a full disk,

@@ -36,7 +36,8 @@ dt_status verify_and_publish(dt_store *copy, const dt_progress *progress)
     dt_status status = check_contents(copy, schema, progress, &findings);
     /* An index that is listed as damaged is a finding, but a true copy. */
     if (status == DT_OK && findings.count > count_damaged_indexes(schema))
-        status = FAIL(DT_ERR_CORRUPT, "the copy does not pass its check: %s", findings.first.text);
+        status = FAIL(store_facts(copy)->counters->failed_transfers ? DT_ERR_IO : DT_ERR_CORRUPT,
+                      "the copy does not pass its check: %s", findings.first.text);
     schema_release(schema);
     return status == DT_OK ? store_publish(copy) : status;
 }
