@@ -1,0 +1,17 @@
+# The SQLite module: as objects for programs that link SQLite, and as a loadable extension.
+
+SQL_SOURCES := $(wildcard src/sql/*.c)
+SQL_OBJECTS := $(SQL_SOURCES:%.c=$(BUILD)/%.o)
+EXTENSION := $(BUILD)/dualtree.so
+
+all: $(EXTENSION)
+
+$(BUILD)/loadable/%.o: %.c | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	@echo "  CC    $< (loadable)"
+	@$(COMPILE) -DSQL_LOADABLE -MMD -MP -c $< -o $@
+
+# It has the library inside, unexported, and takes SQLite from whoever loads it.
+$(EXTENSION): $(SQL_SOURCES:%.c=$(BUILD)/loadable/%.o) $(STATIC_LIBRARY)
+	@echo "  LINK  $@"
+	@$(LINK) -shared -Wl,-z,nodelete -Wl,--exclude-libs,ALL $^ $(LIBS) -o $@

@@ -1,0 +1,124 @@
+/* What the parts of the module share. */
+#ifndef SQL_MODULE_H
+#define SQL_MODULE_H
+
+#include "sql.h"
+
+/* Returns from the calling function on any result code but SQLITE_OK. */
+#define SQL_TRY(call)              \
+    do {                           \
+        const int tried_ = (call); \
+        if (tried_ != SQLITE_OK)   \
+            return tried_;         \
+    } while (0)
+
+/* One connection's use of one file. */
+struct session {
+    struct session *next;
+    struct connection *connection;
+    size_t references; /* one for each table, and one while it has a writer */
+    dt_db *db;
+    dt_txn *writer;
+    dt_txn *reader; /* while a cursor is open and there is no writer */
+    size_t cursor_count;
+    uint64_t generation; /* it changes with what a new query would see */
+    /* SQLite's number for each of the writer's savepoints. The first stands for all older ones. */
+    int *savepoints;
+    size_t savepoint_count, savepoint_capacity;
+};
+
+struct connection {
+    sqlite3 *sqlite;
+    struct session *sessions;
+    struct virtual_table *last_planned; /* good only right after preparing a statement */
+    int innermost_savepoint;            /* -1 if there is none */
+    size_t references;                  /* one for each module and function */
+};
+
+struct virtual_table {
+    sqlite3_vtab base;
+    struct connection *connection;
+    struct session *session; /* NULL in the anchor */
+    char *sql_name;
+    char *name; /* in the file */
+    uint64_t id;
+    bool owns_data; /* it was made with its columns, so dropping it drops them */
+    bool is_read_only;
+    bool follows_name; /* no argument names the table */
+    bool text_is_utf8; /* or else SQLite orders text in another way than the file does */
+    size_t column_count;
+    dt_column_type *types;
+    dt_value *written; /* room for one row */
+};
+
+/* ---- session.c ---- */
+
+/* Takes over a reference to `db`, also if it fails. */
+int session_open(struct connection *connection, dt_db *db, struct session **session);
+void session_release(struct session *session);
+int session_writer(struct session *session, dt_txn **txn, char **error);
+
+/* The writer, or else a reader that lasts until session_rest() finds no cursor open. */
+int session_reader(struct session *session, dt_txn **txn, char **error);
+void session_rest(struct session *session);
+
+/* SQLite makes these calls for each of the tables in a transaction, so all but the first of each do
+ * nothing. */
+int connection_commit(struct connection *connection, char **error);
+void connection_rollback(struct connection *connection);
+int connection_savepoint(struct connection *connection, int number, char **error);
+void connection_release(struct connection *connection, int number);
+void connection_rollback_to(struct connection *connection, int number);
+
+/* ---- transaction.c ---- */
+
+#define ANCHOR_NAME "dualtree_transaction"
+
+/* Gives a module the methods that pass SQLite's transaction on. Its tables are virtual_tables. */
+void module_add_transactions(sqlite3_module *module);
+void anchor_module_fill(sqlite3_module *module);
+
+/* ---- table.c ---- */
+
+void table_module_fill(sqlite3_module *module);
+
+/* The table's definition, if the transaction sees the table that was attached. */
+int table_definition(struct virtual_table *table, dt_txn *txn, const dt_table **definition);
+
+int table_need_writable(struct virtual_table *table, char **error);
+
+/* The dualtree virtual table with that name in SQL. */
+int table_by_name(struct connection *connection, const char *name, struct virtual_table **table,
+                  char **error);
+
+/* "CREATE TABLE name(...)" with the columns' types. NULL: out of memory. */
+char *table_declaration(const char *name, const dt_table *definition);
+
+/* ---- cursor.c, update.c, functions.c, counters.c ---- */
+
+void module_add_reading(sqlite3_module *module);
+int table_update(sqlite3_vtab *base, int count, sqlite3_value **arguments, sqlite3_int64 *row_id);
+int functions_register(struct connection *connection);
+void counters_module_fill(sqlite3_module *module);
+
+/* ---- values.c ---- */
+
+/* False: SQL has no way to say this value. */
+bool value_to_result(sqlite3_context *context, dt_column_type type, const dt_value *value);
+
+/* As it is, with no conversion. False: out of memory. */
+bool value_from_sql(sqlite3_value *from, dt_value *value);
+
+static inline bool type_is_numeric(dt_column_type type)
+{
+    return type <= DT_COLUMN_BOOLEAN;
+}
+
+/* ---- module.c ---- */
+
+void connection_unreference(void *connection);
+
+/* The xDisconnect of a table that owns nothing. */
+int free_table(sqlite3_vtab *base);
+
+#endif

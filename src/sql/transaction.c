@@ -1,0 +1,120 @@
+/* SQLite's transaction methods, and the anchor: an empty table that is there only to hear them. */
+#include "module.h"
+
+static struct connection *connection_of(sqlite3_vtab *base)
+{
+    return ((struct virtual_table *)base)->connection;
+}
+
+static int on_begin(sqlite3_vtab *base)
+{
+    struct session *session = ((struct virtual_table *)base)->session;
+    dt_txn *txn;
+    return session ? session_writer(session, &txn, &base->zErrMsg) : SQLITE_OK;
+}
+
+/* SQLite ignores what xCommit returns, so the commit itself is here. */
+static int on_sync(sqlite3_vtab *base)
+{
+    return connection_commit(connection_of(base), &base->zErrMsg);
+}
+
+static int on_end(sqlite3_vtab *base)
+{
+    connection_rollback(connection_of(base));
+    return SQLITE_OK;
+}
+
+static int on_savepoint(sqlite3_vtab *base, int number)
+{
+    return connection_savepoint(connection_of(base), number, &base->zErrMsg);
+}
+
+static int on_release(sqlite3_vtab *base, int number)
+{
+    connection_release(connection_of(base), number);
+    return SQLITE_OK;
+}
+
+static int on_rollback_to(sqlite3_vtab *base, int number)
+{
+    connection_rollback_to(connection_of(base), number);
+    return SQLITE_OK;
+}
+
+void module_add_transactions(sqlite3_module *module)
+{
+    module->iVersion = 2;
+    module->xBegin = on_begin;
+    module->xSync = on_sync;
+    module->xCommit = module->xRollback = on_end;
+    module->xSavepoint = on_savepoint;
+    module->xRelease = on_release;
+    module->xRollbackTo = on_rollback_to;
+}
+
+static int anchor_connect(sqlite3 *sqlite, void *connection, int count,
+                          const char *const *arguments, sqlite3_vtab **base, char **error)
+{
+    (void)count, (void)arguments, (void)error;
+    SQL_TRY(sqlite3_declare_vtab(sqlite, "CREATE TABLE x(unused)"));
+    struct virtual_table *anchor = sqlite3_malloc64(sizeof *anchor);
+    if (!anchor)
+        return SQLITE_NOMEM;
+    *anchor = (struct virtual_table){.connection = connection};
+    *base = &anchor->base;
+    return SQLITE_OK;
+}
+
+static int anchor_plan(sqlite3_vtab *base, sqlite3_index_info *info)
+{
+    (void)base, (void)info;
+    return SQLITE_OK;
+}
+
+static int anchor_open(sqlite3_vtab *base, sqlite3_vtab_cursor **cursor)
+{
+    (void)base;
+    *cursor = sqlite3_malloc64(sizeof **cursor);
+    return *cursor ? SQLITE_OK : SQLITE_NOMEM;
+}
+
+static int anchor_close(sqlite3_vtab_cursor *cursor)
+{
+    sqlite3_free(cursor);
+    return SQLITE_OK;
+}
+
+static int anchor_filter(sqlite3_vtab_cursor *cursor, int number, const char *text, int count,
+                         sqlite3_value **arguments)
+{
+    (void)cursor, (void)number, (void)text, (void)count, (void)arguments;
+    return SQLITE_OK;
+}
+
+static int anchor_is_at_end(sqlite3_vtab_cursor *cursor)
+{
+    (void)cursor;
+    return true;
+}
+
+static int anchor_update(sqlite3_vtab *base, int count, sqlite3_value **arguments,
+                         sqlite3_int64 *row_id)
+{
+    (void)count, (void)arguments;
+    *row_id = 0;
+    return sql_error(SQLITE_READONLY, &base->zErrMsg, ANCHOR_NAME " holds no rows");
+}
+
+void anchor_module_fill(sqlite3_module *module)
+{
+    *module = (sqlite3_module){.xConnect = anchor_connect,
+                               .xDisconnect = free_table,
+                               .xBestIndex = anchor_plan,
+                               .xOpen = anchor_open,
+                               .xClose = anchor_close,
+                               .xFilter = anchor_filter,
+                               .xEof = anchor_is_at_end,
+                               .xUpdate = anchor_update};
+    module_add_transactions(module);
+}

@@ -1,0 +1,172 @@
+/* Values and errors between dualtree and SQLite. */
+#include <stdarg.h>
+
+#include "module.h"
+
+int sql_error(int code, char **error, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *text = sqlite3_vmprintf(format, arguments);
+    va_end(arguments);
+    sqlite3_free(*error);
+    *error = text;
+    return code;
+}
+
+static int code_for(dt_status status)
+{
+    switch (status) {
+    case DT_DUPLICATE:
+        return dt_last_conflict()->index ? SQLITE_CONSTRAINT_UNIQUE : SQLITE_ERROR;
+    case DT_ERR_TOO_BIG:
+        return SQLITE_TOOBIG;
+    case DT_ERR_NOMEM:
+        return SQLITE_NOMEM;
+    case DT_ERR_FULL:
+        return SQLITE_FULL;
+    case DT_ERR_IO:
+        return SQLITE_IOERR;
+    case DT_ERR_CORRUPT:
+        return SQLITE_CORRUPT_VTAB;
+    case DT_ERR_BUSY:
+        return SQLITE_BUSY;
+    case DT_ERR_READONLY:
+        return SQLITE_READONLY;
+    case DT_ERR_CANCELLED:
+        return SQLITE_INTERRUPT;
+    default:
+        return SQLITE_ERROR;
+    }
+}
+
+int sql_failure(dt_status status, char **error)
+{
+    const int code = code_for(status);
+    sql_error(code, error, "%s%s",
+              code == SQLITE_CONSTRAINT_UNIQUE ? "UNIQUE constraint failed: " : "",
+              dt_last_error());
+    return code;
+}
+
+/* The word TEXT gives a column the affinity under which its printed forms compare as they should.
+ */
+const char *sql_type_name(dt_column_type type)
+{
+    static const char *const names[] = {
+        [DT_COLUMN_INTEGER] = "INTEGER",
+        [DT_COLUMN_UNSIGNED] = "UNSIGNED INTEGER",
+        [DT_COLUMN_REAL] = "REAL",
+        [DT_COLUMN_BOOLEAN] = "BOOLEAN",
+        [DT_COLUMN_TIMESTAMP] = "TIMESTAMP TEXT",
+        [DT_COLUMN_TEXT] = "TEXT",
+        [DT_COLUMN_BLOB] = "BLOB",
+        [DT_COLUMN_UUID] = "UUID TEXT",
+    };
+    return names[type];
+}
+
+static bool text_from_sql(sqlite3_value *from, dt_value *value)
+{
+    const unsigned char *text = sqlite3_value_text(from);
+    *value = dt_text_sized((const char *)text, (size_t)sqlite3_value_bytes(from));
+    return text != NULL;
+}
+
+bool value_from_sql(sqlite3_value *from, dt_value *value)
+{
+    switch (sqlite3_value_type(from)) {
+    case SQLITE_INTEGER:
+        *value = dt_int(sqlite3_value_int64(from));
+        return true;
+    case SQLITE_FLOAT:
+        *value = dt_double(sqlite3_value_double(from));
+        return true;
+    case SQLITE_TEXT:
+        return text_from_sql(from, value);
+    case SQLITE_BLOB: {
+        const void *blob = sqlite3_value_blob(from);
+        *value = dt_blob(blob, (size_t)sqlite3_value_bytes(from));
+        return blob || value->as.bytes.size == 0;
+    }
+    default:
+        *value = dt_null();
+        return true;
+    }
+}
+
+/* On a copy: SQLite may use the same register again, for a column of another type. */
+static bool number_from_text(sqlite3_value *from, dt_value *value)
+{
+    sqlite3_value *copy = sqlite3_value_dup(from);
+    if (copy && sqlite3_value_numeric_type(copy) != SQLITE_TEXT)
+        value_from_sql(copy, value);
+    sqlite3_value_free(copy);
+    return copy != NULL;
+}
+
+bool value_for_column(dt_column_type type, sqlite3_value *from, dt_value *value)
+{
+    if (!value_from_sql(from, value))
+        return false;
+    const bool is_number = value->type == DT_INT || value->type == DT_DOUBLE;
+    if (type_is_numeric(type) && value->type == DT_TEXT && !number_from_text(from, value))
+        return false;
+    /* A number is no timestamp, since nothing says its unit: as text it is refused. */
+    if (is_number && (type == DT_COLUMN_TEXT || type == DT_COLUMN_TIMESTAMP))
+        return text_from_sql(from, value);
+
+    int64_t microseconds;
+    uint8_t uuid[16];
+    if (type == DT_COLUMN_BOOLEAN && (value->type == DT_INT || value->type == DT_DOUBLE)) {
+        const double number = value->type == DT_INT ? (double)value->as.integer : value->as.real;
+        *value = number == 0 || number == 1 ? dt_bool(number == 1) : *value;
+    } else if (type == DT_COLUMN_TIMESTAMP && value->type == DT_TEXT) {
+        *value = timestamp_parse(value->as.bytes, &microseconds) ? dt_int(microseconds) : *value;
+    } else if (type == DT_COLUMN_UUID && value->type == DT_TEXT) {
+        *value = uuid_parse(value->as.bytes, uuid) ? dt_uuid(uuid) : *value;
+    } else if (type == DT_COLUMN_UUID && value->type == DT_BYTES &&
+               value->as.bytes.size == sizeof uuid) {
+        *value = dt_uuid(value->as.bytes.data);
+    }
+    return true;
+}
+
+static void result_text(sqlite3_context *context, const void *text, size_t size)
+{
+    sqlite3_result_text(context, size ? text : "", (int)size, SQLITE_TRANSIENT);
+}
+
+bool value_to_result(sqlite3_context *context, dt_column_type type, const dt_value *value)
+{
+    char text[TEXT_FORM_SIZE];
+    switch (value->type) {
+    case DT_INT:
+    case DT_UINT:
+        if (type == DT_COLUMN_TIMESTAMP) {
+            const size_t size = timestamp_print(value->as.integer, text);
+            result_text(context, text, size);
+            return size > 0;
+        }
+        sqlite3_result_int64(context, value->as.integer);
+        return value->type == DT_INT || value->as.integer >= 0;
+    case DT_DOUBLE:
+        sqlite3_result_double(context, value->as.real);
+        return true;
+    case DT_TEXT:
+        result_text(context, value->as.bytes.data, value->as.bytes.size);
+        return true;
+    case DT_BYTES:
+        sqlite3_result_blob(context, value->as.bytes.size ? value->as.bytes.data : "",
+                            (int)value->as.bytes.size, SQLITE_TRANSIENT);
+        return true;
+    case DT_BOOL:
+        sqlite3_result_int(context, value->as.boolean);
+        return true;
+    case DT_UUID:
+        result_text(context, text, uuid_print(value->as.uuid, text));
+        return true;
+    default:
+        return true; /* a result is NULL until it is set */
+    }
+}
