@@ -62,7 +62,8 @@ typedef struct {
     const char *table;   /* or NULL */
     const char *index;   /* or NULL */
     dt_remedy remedy;
-    uint64_t entries; /* the rows or entries that cannot be read; 0 if none, or if it is unknown */
+    uint64_t entries; /* that cannot be read, or 0 if it is unknown; the log may have some of them
+                         again */
     bool has_row_ids; /* their ids lie between these, inclusive: */
     int64_t first_row_id, last_row_id;
 } dt_finding;
@@ -100,7 +101,8 @@ dt_status dt_db_compact(dt_db *db, const dt_progress *progress);
 
 /* Writes a compact copy, checks it, and only then gives it the name `destination`. Readers and
  * writers go on. The copy of a database is one file with the commits that a reader would see; that
- * of a bare store has its last checkpoint. DT_DUPLICATE: `destination` exists. */
+ * of a bare store has its last checkpoint. DT_DUPLICATE: `destination` exists. If only the last
+ * sync, of its folder, fails, a whole copy is there all the same. */
 dt_status dt_file_backup(const char *path, const char *destination, const dt_progress *progress);
 dt_status dt_store_backup(dt_store *store, const char *destination, const dt_progress *progress);
 dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *progress);

@@ -9,8 +9,12 @@ dt_status stage_destination(dt_store *source, const char *destination, bool has_
     dt_status status = DT_OK;
     for (uint64_t i = 0; has_tables && status == DT_OK && i < LOG_FILES; i++) {
         char *log = log_path(*copy, i);
-        status = log ? io_require_absent(log) : DT_ERR_NOMEM;
+        char *own_log = log ? log_path(source, i) : NULL;
+        status = own_log ? io_require_absent(log) : DT_ERR_NOMEM;
+        if (status == DT_OK && strcmp(own_log, store_facts(*copy)->path) == 0)
+            status = FAIL(DT_ERR_INVALID, "%s is the name of the database's own log", destination);
         memory_free(log);
+        memory_free(own_log);
     }
     dt_index *catalog;
     if (has_tables && status == DT_OK)

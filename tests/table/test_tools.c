@@ -281,6 +281,9 @@ static void a_backup_beside_a_writer_is_one_commit_and_overwrites_nothing(void *
     assert_error(dt_db_backup(ledger.db, copy.path, NULL), DT_DUPLICATE, "exists");
     assert_ledger_plain(&ledger, ROWS + 300);
     ledger_close(&ledger);
+    char log_name[4096];
+    snprintf(log_name, sizeof log_name, "%s-log1", ledger.path);
+    assert_error(dt_file_backup(ledger.path, log_name, NULL), DT_ERR_INVALID, "own log");
     ledger_reopen(&copy);
     dt_txn *txn = reader_of(&copy);
     assert_in_range(count_of(txn, ACCOUNTS), ROWS, ROWS + 300);
