@@ -10,7 +10,7 @@
 static const struct command *const COMMANDS[] = {
     &INFO_COMMAND,         &DUMP_COMMAND,       &CHECK_COMMAND,         &CHECKPOINT_COMMAND,
     &COMPACT_COMMAND,      &BACKUP_COMMAND,     &RECOVER_COMMAND,       &INDEX_LIST_COMMAND,
-    &INDEX_CREATE_COMMAND, &INDEX_DROP_COMMAND, &INDEX_REBUILD_COMMAND,
+    &INDEX_CREATE_COMMAND, &INDEX_DROP_COMMAND, &INDEX_REBUILD_COMMAND, NULL,
 };
 
 static bool starts_with_word(const struct command *command, const char *word)
@@ -26,7 +26,7 @@ static void print_overview(const char *group, FILE *stream)
     text_add_string(&help, "Usage: dualtree COMMAND DB [ARGUMENT]... [OPTION]...\n\n"
                            "DB is a table database or a bare store.\n\nCommands:\n");
     const struct command *first = NULL;
-    for (size_t i = 0; i < COUNT_OF(COMMANDS); i++) {
+    for (size_t i = 0; COMMANDS[i]; i++) {
         if (group && !starts_with_word(COMMANDS[i], group))
             continue;
         text_printf(&help, "  %-14s %s\n", COMMANDS[i]->name, COMMANDS[i]->summary);
@@ -63,7 +63,7 @@ static enum exit_code answer_without_command(const char *group, const char *word
 static enum exit_code dispatch(int argc, char **argv)
 {
     const char *group = NULL;
-    for (size_t i = 0; argc > 1 && i < COUNT_OF(COMMANDS); i++) {
+    for (size_t i = 0; argc > 1 && COMMANDS[i]; i++) {
         if (!starts_with_word(COMMANDS[i], argv[1]))
             continue;
         const char *space = strchr(COMMANDS[i]->name, ' ');
