@@ -36,7 +36,9 @@ $(BUILD)/%.o: %.c | $(AFTER_DEPS)
 	@echo "  CC    $<"
 	@$(COMPILE) -MMD -MP -c $< -o $@
 
-include mk/library.mk $(filter-out mk/library.mk,$(wildcard mk/*.mk))
+# These two define the objects that the others link.
+FIRST_RULES := mk/library.mk mk/sql.mk
+include $(FIRST_RULES) $(filter-out $(FIRST_RULES),$(wildcard mk/*.mk))
 -include $(shell find $(BUILD) -name '*.d' 2>/dev/null)
 
 deps: ## install the missing packages that the other goals on the command line need

@@ -1,13 +1,13 @@
-# The dualtree command, a client of the static library.
+# The dualtree command, a client of the static library and of the SQLite module.
 
 COMMAND := $(BUILD)/dualtree
 COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/cli/*.c))
 
 all: $(COMMAND)
 
-$(COMMAND): $(COMMAND_OBJECTS) $(STATIC_LIBRARY)
+$(COMMAND): $(COMMAND_OBJECTS) $(SQL_OBJECTS) $(STATIC_LIBRARY)
 	@echo "  LINK  $@"
-	@$(LINK) $^ $(LIBS) $(ALLOCATOR) -o $@
+	@$(LINK) $^ $(LIBS) -lsqlite3 $(ALLOCATOR) -o $@
 
 # The tests find the command two folders above their own programs.
 $(patsubst %.c,$(BUILD)/%,$(wildcard tests/cli/test_*.c)): | $(COMMAND)

@@ -11,12 +11,12 @@ under_prefix = $(patsubst $(PREFIX)/%,$${prefix}/%,$1)
 
 .PHONY: install test-install
 
-install: all ## install the command, the headers, both libraries and dualtree.pc under DESTDIR and PREFIX
+install: all ## install the command, the headers, both libraries, dualtree.so and dualtree.pc under DESTDIR and PREFIX
 	$(INSTALL) -d "$(DESTDIR)$(BINDIR)" "$(DESTDIR)$(INCLUDEDIR)/dualtree" "$(DESTDIR)$(LIBDIR)/pkgconfig"
 	$(INSTALL) -m 755 $(COMMAND) "$(DESTDIR)$(BINDIR)"
 	$(INSTALL) -m 644 include/dualtree.h "$(DESTDIR)$(INCLUDEDIR)"
 	$(INSTALL) -m 644 include/dualtree/*.h "$(DESTDIR)$(INCLUDEDIR)/dualtree"
-	$(INSTALL) -m 644 $(STATIC_LIBRARY) $(SHARED_LIBRARY).$(VERSION) "$(DESTDIR)$(LIBDIR)"
+	$(INSTALL) -m 644 $(STATIC_LIBRARY) $(SHARED_LIBRARY).$(VERSION) $(EXTENSION) "$(DESTDIR)$(LIBDIR)"
 	ln -sf libdualtree.so.$(VERSION) "$(DESTDIR)$(LIBDIR)/libdualtree.so.$(SOVERSION)"
 	ln -sf libdualtree.so.$(SOVERSION) "$(DESTDIR)$(LIBDIR)/libdualtree.so"
 	@printf '%s\n' 'prefix=$(PREFIX)' 'includedir=$(call under_prefix,$(INCLUDEDIR))' \

@@ -1,6 +1,7 @@
 # The layering rules, run by check-layers:
 # - a layer includes only earlier layers, and only their front header;
 # - the public headers and the clients, src/sql and src/cli, include no layer;
+# - src/cli includes the front header of src/sql;
 # - in the library only src/base uses the allocator, only src/io uses files, and nothing prints,
 #   exits or handles signals;
 # - src/composite does not name the DiskTree's writer.
@@ -58,7 +59,7 @@ function check_include(header, quoted,    parts, target) {
     target = split(header, parts, "/") > 1 ? parts[1] : ""
     if (header ~ /(^|\/)\.\.?\//)
         complain("includes " header " by a relative path")
-    else if (target == folder)
+    else if (target == folder || (folder == "cli" && header == "sql/sql.h"))
         return
     else if (!(target in rank) && !(target in client)) {
         if (quoted && !exists(directory "/" header))
