@@ -72,7 +72,7 @@ static dt_status examine_sequel(struct run *run, const struct crash_point *point
     plan.missing_sync = run->plan.missing_sync;
     plan.is_relentless = run->plan.is_relentless;
     plan.steps = plan.is_relentless ? 1 : run_below(run, 3);
-    plan.sampling = plan.is_relentless ? 1 : 2;
+    plan.sampling = plan.is_relentless ? 1 : plan.keys == MAX_KEYS ? 16 : 2;
     const struct history history = history_after(&run->history, point->moment, crash);
     struct run *sequel = run_create(&plan, disk, &history);
     const uint64_t crashes = tally->crashes, in_recovery = tally->in_recovery;

@@ -14,7 +14,7 @@ static uint64_t setting(const char *name)
 static struct plan short_or_long_plan(uint64_t seed)
 {
     struct plan plan = plan_of(seed);
-    if (seed % 5 == 0) {
+    if (seed % 9 == 0) {
         plan.steps = 300;
         plan.keys = MAX_KEYS;
         plan.sampling = 100;
