@@ -48,7 +48,7 @@ static int create_index(struct virtual_table *table, int count, sqlite3_value **
                : result;
 }
 
-static int drop_own_index(const struct virtual_table *table, dt_txn *txn, const char *name,
+static int need_own_index(const struct virtual_table *table, dt_txn *txn, const char *name,
                           char **error)
 {
     const dt_table_index *index;
@@ -56,6 +56,13 @@ static int drop_own_index(const struct virtual_table *table, dt_txn *txn, const 
     if (sqlite3_stricmp(index->table, table->name) != 0)
         return sql_error(SQLITE_ERROR, error, "index %s is of table %s, not of %s", name,
                          index->table, table->name);
+    return SQLITE_OK;
+}
+
+static int drop_own_index(const struct virtual_table *table, dt_txn *txn, const char *name,
+                          char **error)
+{
+    SQL_TRY(need_own_index(table, txn, name, error));
     return outcome_of(dt_table_drop_index(txn, name), error);
 }
 
@@ -82,6 +89,11 @@ static int rebuild_index(struct virtual_table *table, int count, sqlite3_value *
                          char **error)
 {
     (void)count;
+    dt_txn *txn;
+    SQL_TRY(session_reader(table->session, &txn, error));
+    const int result = need_own_index(table, txn, text_of(arguments[1]), error);
+    session_rest(table->session);
+    SQL_TRY(result);
     return outcome_of(dt_db_rebuild_index(table->session->db, text_of(arguments[1]), NULL), error);
 }
 

@@ -116,7 +116,7 @@ static inline bool type_is_numeric(dt_column_type type)
 
 /* ---- module.c ---- */
 
-void connection_unreference(void *connection);
+void connection_unreference(void *context);
 
 /* The xDisconnect of a table that owns nothing. */
 int free_table(sqlite3_vtab *base);

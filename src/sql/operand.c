@@ -47,18 +47,14 @@ static enum operand_outcome convert_printed(dt_column_type type, dt_predicate *p
     return predicate->op == DT_EQUAL ? OPERAND_MATCHES_NOTHING : OPERAND_MATCHES_ANYTHING;
 }
 
-/* An operand from a numeric column makes SQLite read our text as a number where it can: then '02'
- * equals 2, and '5' is below any text at all. Such text begins with a byte that is below ':'. */
-static enum operand_outcome convert_for_text(bool may_be_numeric, sqlite3_value *value,
-                                             dt_predicate *predicate)
+/* An operand from a numeric column or a CAST makes SQLite read our text as a number where it can:
+ * then '02' equals 2, and '5' is below any text at all. Such text begins with a byte that is below
+ * ':'. */
+static enum operand_outcome convert_for_text(bool may_be_numeric, dt_predicate *predicate)
 {
     dt_value *operand = &predicate->operand;
-    if (class_of_value(operand) == CLASS_NUMBER) {
-        if (may_be_numeric)
-            return OPERAND_MATCHES_ANYTHING;
-        return value_for_column(DT_COLUMN_TEXT, value, operand) ? OPERAND_USABLE
-                                                                : OPERAND_NO_MEMORY;
-    }
+    if (class_of_value(operand) == CLASS_NUMBER)
+        return OPERAND_MATCHES_ANYTHING;
     if (may_be_numeric && is_upper_bound(predicate->op) &&
         (operand->as.bytes.size == 0 || *(const unsigned char *)operand->as.bytes.data < ':'))
         *operand = dt_text(":");
@@ -85,8 +81,7 @@ enum operand_outcome operand_convert(dt_column_type type, struct term term, sqli
                    ? OPERAND_MATCHES_ANYTHING
                    : OPERAND_MATCHES_NOTHING;
     if (type == DT_COLUMN_TEXT)
-        return convert_for_text(!term.is_literal && !sqlite3_value_frombind(value), value,
-                                predicate);
+        return convert_for_text(!term.is_literal && !sqlite3_value_frombind(value), predicate);
     if (ours == CLASS_TEXT)
         return theirs == CLASS_TEXT ? convert_printed(type, predicate) : OPERAND_MATCHES_ANYTHING;
     return type != DT_COLUMN_BOOLEAN || operand->type == DT_BOOL ? OPERAND_USABLE

@@ -12,7 +12,7 @@ struct term {
     size_t column; /* or DT_ID_COLUMN */
     dt_operator op;
     bool matches_null; /* IS rather than = */
-    bool is_literal;   /* so it has no affinity */
+    bool is_literal;   /* so, if it is text, it has no numeric affinity */
 };
 
 struct plan {

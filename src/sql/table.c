@@ -94,6 +94,8 @@ static int attach(struct virtual_table *table, struct arguments *arguments, bool
     struct connection *connection = table->connection;
     SQL_TRY(sqlite3_exec(connection->sqlite, "PRAGMA encoding", note_encoding, table, error));
     creates &= table->owns_data;
+    if (creates)
+        SQL_TRY(table_need_writable(table, error));
     arguments->options.flags |= creates ? 0 : DT_OPEN_EXISTING;
     dt_db *db;
     dt_status status = shared_open(arguments->path, &arguments->options, &db);

@@ -5,6 +5,9 @@
 
 enum { MICROSECONDS = 1000000 };
 
+/* In seconds. An offset can take a time out of the years that can be printed. */
+static const int64_t YEAR_0 = -62167219200, YEAR_10000 = 253402300800;
+
 size_t timestamp_print(int64_t microseconds, char text[TEXT_FORM_SIZE])
 {
     const int fraction = (int)((microseconds % MICROSECONDS + MICROSECONDS) % MICROSECONDS);
@@ -90,6 +93,8 @@ bool timestamp_parse(dt_bytes text, int64_t *microseconds)
     civil.tm_year = year - 1900;
     civil.tm_mon = month - 1;
     *microseconds = ((int64_t)timegm(&civil) - offset_minutes * 60) * MICROSECONDS + fraction;
+    if (*microseconds < YEAR_0 * MICROSECONDS || *microseconds >= YEAR_10000 * MICROSECONDS)
+        return false;
     /* timegm() has moved a day that does not exist into another month. */
     return reading.at == reading.end && civil.tm_mon == month - 1 && month > 0;
 }
