@@ -15,3 +15,7 @@ $(BUILD)/loadable/%.o: %.c | $(AFTER_DEPS)
 $(EXTENSION): $(SQL_SOURCES:%.c=$(BUILD)/loadable/%.o) $(STATIC_LIBRARY)
 	@echo "  LINK  $@"
 	@$(LINK) -shared -Wl,-z,nodelete -Wl,--exclude-libs,ALL $^ $(LIBS) -o $@
+
+SQL_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/sql/test_*.c))
+$(SQL_TESTS): $(SQL_OBJECTS) | $(EXTENSION)
+$(SQL_TESTS): TEST_LIBS += -lsqlite3
