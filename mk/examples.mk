@@ -7,7 +7,7 @@ EXAMPLE_INPUT_demo = '$(subst ','\'',$(FILE))'
 EXAMPLES := $(patsubst examples/%.c,%,$(wildcard examples/*.c))
 EXAMPLE_RUNS := $(EXAMPLES:%=run/examples/%)
 
-.PHONY: demo examples $(EXAMPLE_RUNS)
+.PHONY: demo examples run/examples/sql $(EXAMPLE_RUNS)
 
 $(EXAMPLES:%=$(BUILD)/examples/%): %: %.o $(STATIC_LIBRARY)
 	@echo "  LINK  $@"
@@ -15,8 +15,16 @@ $(EXAMPLES:%=$(BUILD)/examples/%): %: %.o $(STATIC_LIBRARY)
 
 demo: run/examples/demo ## index Unicode's characters and show both layers; FILE= names another list
 
-examples: $(EXAMPLE_RUNS) ## run every program in examples/
+examples: $(EXAMPLE_RUNS) run/examples/sql ## run every program in examples/
 
 $(EXAMPLE_RUNS): run/examples/%: $(BUILD)/examples/%
 	@rm -rf $<.data && mkdir $<.data
 	@$< $<.data/$*.dt $(EXAMPLE_INPUT_$*)
+
+# Not every Python's sqlite3 module can load extensions. Debian's can.
+PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
+
+run/examples/sql: examples/sql.py $(BUILD)/dualtree.so
+	@rm -rf $(BUILD)/examples/sql.data && mkdir -p $(BUILD)/examples/sql.data
+	@rows=$$($(PYTHON) $< $(BUILD)/examples/sql.data/moons.dt $(BUILD)/dualtree.so) && \
+	    echo "$$rows" && test "$$rows" = "[('Saturn',)]"
