@@ -216,8 +216,14 @@ static dt_status recount_free_space(struct checkpoint *checkpoint, struct extent
     dt_status status = edit_flush(checkpoint->edit);
     for (size_t slot = 0; status == DT_OK && slot < checkpoint->slot_count; slot++)
         status = disk_walk(checkpoint->core->facts.file, &checkpoint->trees[slot].disk, &visitor);
+    extents_tidy(&used, &(uint64_t){0});
+    uint64_t size = 0;
+    if (status == DT_OK)
+        status = io_size(checkpoint->core->facts.file, &size);
+    /* The walk does not read leaves, so it takes their pointers on trust. */
+    if (status == DT_OK && used.count > 0 && used.items[used.count - 1].end > size)
+        status = FAIL(DT_ERR_CORRUPT, "a block lies past the end of the file");
     if (status == DT_OK) {
-        extents_tidy(&used, &(uint64_t){0});
         free_space->count = 0;
         status = extents_add(free_space, HEADERS_SIZE, EXTENT_INFINITY);
     }
