@@ -285,6 +285,31 @@ static dt_status load_table(void *context, const struct entry *entry)
     return status;
 }
 
+static int by_name(const void *a, const void *b)
+{
+    return name_compare(*(const char *const *)a, *(const char *const *)b);
+}
+
+static dt_status check_index_names(const struct schema *schema)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < schema->table_count; i++)
+        count += schema->tables[i]->info.index_count;
+    const char **names = memory_zeroed(count, sizeof *names);
+    if (!names)
+        return DT_ERR_NOMEM;
+    for (size_t i = 0, next = 0; i < schema->table_count; i++)
+        for (size_t j = 0; j < schema->tables[i]->info.index_count; j++)
+            names[next++] = schema->tables[i]->indexes[j].info.definition.name;
+    qsort(names, count, sizeof *names, by_name);
+    dt_status status = DT_OK;
+    for (size_t i = 1; status == DT_OK && i < count; i++)
+        if (by_name(&names[i - 1], &names[i]) == 0)
+            status = FAIL(DT_ERR_CORRUPT, "two indexes are named %s", names[i]);
+    memory_free(names);
+    return status;
+}
+
 static dt_status load_tables(struct loading *loading, dt_store *store)
 {
     TRY(directory_fill(&loading->directory, store));
@@ -292,7 +317,8 @@ static dt_status load_tables(struct loading *loading, dt_store *store)
     if (!(loading->schema = schema_alloc(loading->capacity)) ||
         !(loading->is_owned = memory_zeroed(store_slot_count(store), sizeof(bool))))
         return DT_ERR_NOMEM;
-    return index_each(tree_in(store, CATALOG_TREE), load_table, loading);
+    TRY(index_each(tree_in(store, CATALOG_TREE), load_table, loading));
+    return check_index_names(loading->schema);
 }
 
 dt_status catalog_load(dt_store *store, struct schema **schema)
