@@ -2,6 +2,8 @@
 #include "sample.h"
 #include "store/manifest.h"
 
+enum { ADDS_TABLE_B = 1 }; /* a seed of the log */
+
 static void *find_in(struct seed *seed, dt_bytes wanted)
 {
     void *found = memmem(seed->bytes, seed->size, wanted.data, wanted.size);
@@ -14,7 +16,8 @@ static void *find_in(struct seed *seed, dt_bytes wanted)
 static void assert_store_is_refused(void (*change)(struct header *, struct manifest *),
                                     const char *words)
 {
-    const struct seed *seed = &fuzz_seeds(&fuzz_header)->items[0];
+    enum { DROPS_FIRST_INDEX = 1 };
+    const struct seed *seed = &fuzz_seeds(&fuzz_header)->items[DROPS_FIRST_INDEX];
     uint8_t page[IO_PAGE] = {0};
     memcpy(page, seed->bytes + 1, FUZZ_HEADER_FIELDS);
     header_seal(page);
@@ -25,7 +28,7 @@ static void assert_store_is_refused(void (*change)(struct header *, struct manif
     change(&header, &manifest);
     header_encode(&header, page);
     struct buffer input = {0};
-    buffer_put_u8(&input, 0);
+    buffer_put_u8(&input, seed->bytes[0]);
     buffer_put(&input, bytes_of(page, FUZZ_HEADER_FIELDS));
     assert_ok(manifest_encode(&manifest, &input));
     assert_that(!fuzz_run(&fuzz_header, buffer_bytes(&input)));
@@ -54,6 +57,9 @@ STORE_FORGERY(used_space_cannot_pass_the_end_of_the_file, "past the end of the f
 STORE_FORGERY(tree_ids_do_not_outgrow_the_manifest, "no number is left",
               manifest->next_id = INT64_MAX)
 STORE_FORGERY(checkpoint_numbers_do_not_wrap, "no number is left", header->checkpoint = UINT64_MAX)
+/* Dropping the first tree, which is damaged, makes the checkpoint recount the free space. */
+STORE_FORGERY(stray_pointer_does_not_lengthen_the_file, "a block lies past the end",
+              (manifest->trees[0].disk.height = 9, manifest->trees[1].disk.root.offset = 1 << 30))
 
 /* Its first child could then hold entries below its separator, which a merge would hide. */
 static void inner_node_begins_at_its_separator(void **state)
@@ -70,7 +76,7 @@ static void inner_node_begins_at_its_separator(void **state)
 static void two_tables_cannot_share_a_tree(void **state)
 {
     (void)state;
-    enum { ADDS_TABLE_B = 1, ROWS_OF_A = 2 };
+    enum { ROWS_OF_A = 2 };
     struct seed seed = fuzz_seeds(&fuzz_log)->items[ADDS_TABLE_B];
     /* The commit defines the table anew with each index: its name, and then its tree of rows. */
     for (uint8_t *at = seed.bytes; at + 5 <= seed.bytes + seed.size; at++)
@@ -78,6 +84,15 @@ static void two_tables_cannot_share_a_tree(void **state)
             at[3] = ROWS_OF_A;
     assert_that(!fuzz_run(&fuzz_log, seed_bytes(&seed)));
     check_error_text("table b does not agree", __FILE__, __LINE__);
+}
+
+static void two_indexes_cannot_share_a_name(void **state)
+{
+    (void)state;
+    struct seed seed = fuzz_seeds(&fuzz_log)->items[ADDS_TABLE_B];
+    ((char *)find_in(&seed, bytes_of("\3b1", 4)))[1] = 'A';
+    assert_that(!fuzz_run(&fuzz_log, seed_bytes(&seed)));
+    check_error_text("two indexes are named", __FILE__, __LINE__);
 }
 
 int main(void)
@@ -88,8 +103,10 @@ int main(void)
         cmocka_unit_test(used_space_cannot_pass_the_end_of_the_file),
         cmocka_unit_test(tree_ids_do_not_outgrow_the_manifest),
         cmocka_unit_test(checkpoint_numbers_do_not_wrap),
+        cmocka_unit_test(stray_pointer_does_not_lengthen_the_file),
         cmocka_unit_test(inner_node_begins_at_its_separator),
         cmocka_unit_test(two_tables_cannot_share_a_tree),
+        cmocka_unit_test(two_indexes_cannot_share_a_name),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
