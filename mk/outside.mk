@@ -1,8 +1,9 @@
 # Checks against other projects' test data, which this project does not hold. To add one, write
 # tests/outside/NAME.c, add NAME to the list, and name its input under DATA.
 
-OUTSIDE_CHECKS := fdb_vectors
+OUTSIDE_CHECKS := fdb_vectors sqllogictest
 OUTSIDE_INPUT_fdb_vectors := fdb-tuple/vectors.tsv
+OUTSIDE_INPUT_sqllogictest := sqllogictest
 
 OUTSIDE_PROGRAMS := $(OUTSIDE_CHECKS:%=$(BUILD)/tests/outside/%)
 OUTSIDE_RUNS := $(OUTSIDE_CHECKS:%=run/outside/%)
@@ -10,6 +11,8 @@ OUTSIDE_RUNS := $(OUTSIDE_CHECKS:%=run/outside/%)
 .PHONY: test-outside $(OUTSIDE_RUNS)
 
 $(BUILD)/tests/outside/fdb_vectors: $(BUILD)/tests/key/model.o
+$(BUILD)/tests/outside/sqllogictest: $(BUILD)/tests/cli/command.o | $(BUILD)/dualtree
+$(BUILD)/tests/outside/sqllogictest: TEST_LIBS += -lnettle
 
 $(OUTSIDE_PROGRAMS): %: %.o $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c)) \
                      $(LIBRARY_OBJECTS)

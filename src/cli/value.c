@@ -4,9 +4,9 @@
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
-#include <time.h>
 
 #include "escape.h"
+#include "sql/sql.h"
 
 static double real_of(const dt_value *value)
 {
@@ -64,11 +64,8 @@ static void spell_hex(struct text *to, const uint8_t *bytes, size_t size)
 
 static void spell_uuid(struct text *to, const uint8_t uuid[16])
 {
-    for (size_t i = 0; i < 16; i += 2) {
-        if (i >= 4 && i <= 10)
-            text_add_string(to, "-");
-        spell_hex(to, uuid + i, 2);
-    }
+    char form[TEXT_FORM_SIZE];
+    text_add(to, form, uuid_print(uuid, form));
 }
 
 static void spell_tuple(struct text *to, const dt_value *items, size_t count)
@@ -154,17 +151,12 @@ void value_spell_json(struct text *to, const dt_value *value)
 
 dt_value value_of_timestamp(int64_t microseconds, struct text *storage)
 {
-    const int64_t rest = microseconds % 1000000;
-    const time_t seconds = microseconds / 1000000 - (rest < 0);
-    struct tm date;
-    if (!gmtime_r(&seconds, &date) || date.tm_year < -1900 || date.tm_year > 9999 - 1900)
+    char form[TEXT_FORM_SIZE];
+    if (timestamp_print(microseconds, form) == 0)
         return dt_int(microseconds);
+    form[strcspn(form, " ")] = 'T';
     storage->size = 0;
-    text_printf(storage, "%04d-%02d-%02dT%02d:%02d:%02d", date.tm_year + 1900, date.tm_mon + 1,
-                date.tm_mday, date.tm_hour, date.tm_min, date.tm_sec);
-    if (rest != 0)
-        text_printf(storage, ".%06" PRId64, rest < 0 ? rest + 1000000 : rest);
-    text_add_string(storage, "Z");
+    text_printf(storage, "%sZ", form);
     return dt_text_sized(storage->data, storage->size);
 }
 

@@ -106,9 +106,6 @@ void counters_module_fill(sqlite3_module *module);
 /* False: SQL has no way to say this value. */
 bool value_to_result(sqlite3_context *context, dt_column_type type, const dt_value *value);
 
-/* As it is, with no conversion. False: out of memory. */
-bool value_from_sql(sqlite3_value *from, dt_value *value);
-
 static inline bool type_is_numeric(dt_column_type type)
 {
     return type <= DT_COLUMN_BOOLEAN;

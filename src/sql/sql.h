@@ -73,6 +73,9 @@ int define_added_column(dt_txn *txn, const char *table, const char *column_defin
 /* The type name that a column of this type has in SQL. */
 const char *sql_type_name(dt_column_type type);
 
+/* As it is, with no conversion. False: out of memory. */
+bool value_from_sql(sqlite3_value *from, dt_value *value);
+
 /* Converts as a STRICT table does, where that takes more than dualtree does by itself. The result
  * points into `from`, which it may change. What cannot be converted is left for the write to refuse
  * with the column's name. False: out of memory. */

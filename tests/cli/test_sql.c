@@ -1,0 +1,242 @@
+/* dualtree sql. Each run is a new process, so what a later run sees is in the file. */
+#include <signal.h>
+#include <sys/stat.h>
+
+#include "feed.h"
+
+#define JSON(path, sql) OUTPUT("sql", path, sql, "--format=json")
+#define EXECUTE(path, sql) assert_string_equal(JSON(path, sql), "")
+#define ERRORS(path, sql) RUN(1, "sql", path, sql).errors
+#define NAMES "SELECT group_concat(name) AS n FROM sqlite_master;"
+
+static void definitions_and_rows_outlast_the_command(void **state)
+{
+    (void)state;
+    const char *path = scratch_path();
+    EXECUTE(path,
+            "CREATE TABLE \"a'\"\"b\"(id INTEGER PRIMARY KEY, name VARCHAR(9) NOT NULL UNIQUE, "
+            "score DOUBLE DEFAULT -1.5, note TEXT DEFAULT 'it''s');"
+            "create unique index main.i on \"a'\"\"b\"(score DESC, id);"
+            "CREATE TABLE IF NOT EXISTS [a'\"b](x INT);"
+            "CREATE INDEX IF NOT EXISTS i ON [a'\"b](note);"
+            "INSERT INTO [a'\"b](name) VALUES ('x'); INSERT INTO [a'\"b] VALUES (7, 'y', 2, NULL)");
+    EXECUTE(path, "ALTER TABLE [a'\"b] RENAME TO t; ALTER TABLE T ADD ok BOOL DEFAULT (1); -- end");
+    assert_string_equal(JSON(path, "REINDEX; REINDEX t; REINDEX i; SELECT * FROM t"),
+                        "[{\"id\":1,\"name\":\"x\",\"score\":-1.5,\"note\":\"it's\",\"ok\":1},"
+                        "{\"id\":7,\"name\":\"y\",\"score\":2.0,\"note\":null,\"ok\":1}]\n");
+    assert_contains(ERRORS(path, "INSERT INTO t(name) VALUES ('x')"), "UNIQUE constraint failed");
+    assert_contains(ERRORS(path, "CREATE TABLE T(x INT)"), "table T already exists");
+    const char *listing = OUTPUT("sql", path, "SELECT sql FROM sqlite_schema");
+    assert_contains(listing,
+                    "CREATE TABLE \"t\"(\"id\" INTEGER PRIMARY KEY, \"name\" TEXT NOT NULL, "
+                    "\"score\" REAL DEFAULT -1.5, \"note\" TEXT DEFAULT 'it''s', \"ok\" "
+                    "BOOLEAN DEFAULT 1)");
+    assert_contains(listing, "CREATE UNIQUE INDEX \"i\" ON \"t\"(\"score\" DESC, \"id\")");
+    assert_string_equal(JSON(path, "DROP INDEX i; DROP INDEX IF EXISTS i;" NAMES),
+                        "[{\"n\":\"t,a'\\\"b_name_key\"}]\n");
+    assert_contains(ERRORS(path, "DROP TABLE t junk"), "syntax error");
+    assert_contains(ERRORS(path, "DROP TABLE \"tt"), "unrecognized token");
+    EXECUTE(path, "DROP TABLE t; DROP TABLE IF EXISTS t");
+    assert_string_equal(JSON(path, NAMES), "[{\"n\":null}]\n");
+    assert_contains(ERRORS(path, "DROP TABLE t"), "no such table");
+}
+
+static void schema_changes_roll_back_with_their_transaction(void **state)
+{
+    (void)state;
+    const char *path = scratch_path();
+    assert_string_equal(
+        JSON(path, "CREATE TABLE t(a INT); INSERT INTO t VALUES (1);"
+                   "BEGIN; INSERT INTO t VALUES (2); ALTER TABLE t ADD b INT; SAVEPOINT s;"
+                   "CREATE INDEX i ON t(b); ALTER TABLE t RENAME TO u;"
+                   "CREATE TABLE t AS SELECT 'new' AS c; DROP TABLE u; SELECT * FROM t;"
+                   "ROLLBACK TO s; SELECT * FROM t;" NAMES "ROLLBACK; SELECT * FROM t"),
+        "[{\"c\":\"new\"}]\n[{\"a\":1,\"b\":null},{\"a\":2,\"b\":null}]\n[{\"n\":\"t\"}]\n"
+        "[{\"a\":1}]\n");
+    RUN(1, "sql", path, "--keep-going",
+        "BEGIN; INSERT INTO t VALUES (1); CREATE UNIQUE INDEX i ON t(a);"
+        "ALTER TABLE t ADD b INT NOT NULL; CREATE TABLE u(x INT CHECK (x));"
+        "CREATE TABLE v(x INT); INSERT INTO v SELECT count(*) FROM t; COMMIT");
+    assert_string_equal(JSON(path, NAMES "SELECT * FROM v"), "[{\"n\":\"t,v\"}]\n[{\"x\":2}]\n");
+    assert_contains(RUN(0, "sql", path, "BEGIN; DROP TABLE v; DELETE FROM t").errors,
+                    "rolled back");
+    assert_string_equal(JSON(path, "SELECT count(*) AS n FROM t, v"), "[{\"n\":2}]\n");
+}
+
+static void a_copy_takes_declared_types_or_those_of_its_values(void **state)
+{
+    (void)state;
+    const char *path = scratch_path();
+    EXECUTE(path,
+            "CREATE TABLE t(at TIMESTAMP, ok BOOLEAN); INSERT INTO t VALUES ('2024-02-29', 1);"
+            "CREATE TABLE u AS SELECT at, ok, column1 AS r, 1 AS i, '007' AS s, x'00' AS b "
+            "FROM t, (VALUES (NULL), (1), (2.5))");
+    assert_string_equal(JSON(path, "SELECT group_concat(type) AS t FROM pragma_table_info('u');"
+                                   "SELECT at, sum(r) AS r, s FROM u"),
+                        "[{\"t\":\"TIMESTAMP TEXT,BOOLEAN,REAL,INTEGER,TEXT,BLOB\"}]\n"
+                        "[{\"at\":\"2024-02-29 00:00:00\",\"r\":3.5,\"s\":\"007\"}]\n");
+    assert_contains(ERRORS(path, "CREATE TABLE v AS VALUES (1), ('a')"), "column1 has values of");
+    assert_contains(ERRORS(path, "CREATE TABLE v AS VALUES (0.5), (9007199254740993)"), "column1");
+    assert_string_equal(JSON(path, NAMES), "[{\"n\":\"t,u\"}]\n");
+}
+
+#define LARGE_COPY                                                                             \
+    "CREATE TABLE t AS WITH c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 12000) " \
+    "SELECT n, zeroblob(500) AS b FROM c;"
+
+static void a_copy_outside_a_transaction_may_outgrow_the_overlay(void **state)
+{
+    (void)state;
+    const char *path = scratch_path(), *metrics = scratch_path();
+    const char *const copy = LARGE_COPY, *const in_transaction = "BEGIN;" LARGE_COPY;
+    assert_contains(RUN(1, "sql", path, "--overlay=4", in_transaction).errors, "overlay");
+    RUN(0, "sql", path, "--overlay=4", copy);
+    assert_string_equal(OUTPUT("sql", path, "SELECT rowid AS id FROM t WHERE n = 11000",
+                               "--format=csv", "--auto-index", "--metrics", metrics),
+                        "id\r\n11000\r\n");
+    assert_contains(JSON(path, "SELECT type FROM sqlite_master"), "index");
+    size_t size;
+    char *counters = (char *)read_file(metrics, &size);
+    assert_contains(counters, "# TYPE dualtree_");
+    free(counters);
+    assert_contains(RUN(2, "sql", path, "", "--metrics", path).errors, "would overwrite");
+}
+
+static void what_would_not_be_kept_is_refused_by_name(void **state)
+{
+    (void)state;
+    const char *path = make_people(3);
+    const char *const refused[][2] = {
+        {"CREATE VIEW v AS SELECT 1", "support CREATE VIEW"},
+        {"CREATE TRIGGER g DELETE ON people BEGIN SELECT 1; END", "support CREATE TRIGGER"},
+        {"CREATE VIRTUAL TABLE f USING fts5(a)", "support CREATE VIRTUAL TABLE"},
+        {"ATTACH ':memory:' AS m", "support ATTACH"},
+        {"ATTACH ':mem' || 'ory:' AS m", "support ATTACH"},
+        {"PRAGMA user_version = 3", "support PRAGMA user_version"},
+        {"VACUUM", "dualtree compact"},
+        {"CREATE TABLE c(a INT REFERENCES people)", "support FOREIGN KEY"},
+        {"CREATE INDEX p ON people(age) WHERE age > 1", "partial index"},
+        {"ALTER TABLE people DROP COLUMN age", "support ALTER TABLE DROP COLUMN"},
+        {"ALTER TABLE people RENAME age TO years", "support ALTER TABLE RENAME COLUMN"},
+        {"ALTER TABLE people ADD a INT) --", "syntax error"},
+        {"ALTER TABLE people RENAME TO dualtree_transaction", "is reserved"},
+        {"CREATE TABLE dualtree_transaction(a INT)", "is reserved"},
+        {".tables", "dot commands"},
+    };
+    for (size_t i = 0; i < COUNT_OF(refused); i++)
+        assert_contains(ERRORS(path, refused[i][0]), refused[i][1]);
+    assert_string_equal(JSON(path, "CREATE TEMP TABLE people(a); CREATE INDEX by_age ON people(a);"
+                                   "ALTER TABLE people ADD b; DROP INDEX by_age; DROP TABLE people;"
+                                   "CREATE TEMP VIEW v AS SELECT max(age) AS a FROM people;"
+                                   "SELECT * FROM v;" NAMES),
+                        "[{\"a\":3}]\n[{\"n\":\"people,by_name,by_age\"}]\n");
+}
+
+static void input_is_cut_only_at_the_ends_of_statements(void **state)
+{
+    (void)state;
+    const char *path = scratch_path();
+    const char script[] = "\xef\xbb\xbf-- it's;\r\n;;/*/;*/ CREATE TEMP TABLE t([;]);\n"
+                          "CREATE TEMP TRIGGER g AFTER DELETE ON t BEGIN SELECT 1;\n"
+                          "SELECT CASE 1 WHEN 1 THEN 2 END; END; SELECT ';''--' AS \"/*\";\n"
+                          "SELECT * FROM t; /* a\nb */ SELECT\nnothing_here; SELECT 4/2-1 AS n";
+    feed(script, strlen(script));
+    struct printed printed = RUN(1, "sql", path, "--format=json");
+    assert_string_equal(printed.output, "[{\"/*\":\";'--\"}]\n[]\n");
+    assert_string_equal(
+        printed.errors,
+        "dualtree: line 6: no such column: nothing_here, in: SELECT\\nnothing_here;\n");
+    feed(script, strlen(script));
+    assert_contains(RUN(1, "sql", path, "--format=json", "--keep-going").output, "[]\n[{\"n\":1}]");
+    feed("SELECT 1\0 + 1;", 14);
+    printed = RUN(1, "sql", path);
+    assert_string_equal(printed.output, "");
+    assert_contains(printed.errors, "NUL byte");
+}
+
+static void converse(int questions, const char *question, FILE *answers, const char *answer)
+{
+    char line[64];
+    assert_that(write(questions, question, strlen(question)) == (ssize_t)strlen(question));
+    assert_that(fgets(line, sizeof line, answers));
+    assert_string_equal(line, answer);
+}
+
+static void a_pipe_gets_each_answer_at_once_and_an_interrupt_rolls_back(void **state)
+{
+    (void)state;
+    const char *path = make_people(3);
+    int input[2], output[2];
+    assert_that(pipe2(input, O_CLOEXEC) == 0 && pipe2(output, O_CLOEXEC) == 0);
+    feed_descriptor(input[0]);
+    const pid_t process = command_start(WORDS("sql", path, "--format=json"), output[1]);
+    close(output[1]);
+    FILE *answers = fdopen(output[0], "r");
+    assert_that(answers);
+    converse(input[1], "SELECT count(*) AS n FROM people;", answers, "[{\"n\":3}]\n");
+    converse(input[1],
+             "BEGIN; DELETE FROM people; SELECT * FROM people;"
+             "WITH c(n) AS (SELECT 1 UNION ALL SELECT n FROM c) SELECT max(n) FROM c;",
+             answers, "[]\n");
+    kill(process, SIGINT);
+    assert_contains(command_wait(process, 1).errors, "interrupted");
+    close(input[1]);
+    fclose(answers);
+    assert_string_equal(JSON(path, "SELECT count(*) AS n FROM people"), "[{\"n\":3}]\n");
+}
+
+static void a_terminal_gets_prompts_and_goes_on_after_errors(void **state)
+{
+    (void)state;
+    const int keyboard = posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC);
+    assert_that(keyboard >= 0 && grantpt(keyboard) == 0 && unlockpt(keyboard) == 0);
+    feed_descriptor(open(ptsname(keyboard), O_RDWR | O_NOCTTY));
+    const char typed[] = "oops;\nSELECT\n1 AS n;\n\x04";
+    assert_that(write(keyboard, typed, strlen(typed)) == (ssize_t)strlen(typed));
+    const struct printed printed = RUN(0, "sql", scratch_path(), "--format=json");
+    assert_string_equal(printed.output, "[{\"n\":1}]\n");
+    assert_contains(printed.errors, "oops;\ndualtree>      ...> dualtree> \n");
+    close(keyboard);
+}
+
+static void a_read_only_file_answers_and_stays_as_it_is(void **state)
+{
+    (void)state;
+    const char *path = make_people(3);
+    assert_that(chmod(path, 0400) == 0);
+    /* Permissions do not bind root. */
+    const char *option = access(path, W_OK) == 0 ? "--readonly" : "--durability=sync";
+    const struct printed printed =
+        RUN(1, "sql", path, option, "--keep-going", "--format=json",
+            "DELETE FROM people; DROP TABLE people; CREATE TABLE t AS SELECT 1;"
+            "SELECT count(*) AS n FROM people");
+    assert_string_equal(printed.output, "[{\"n\":3}]\n");
+    assert_int_equal(count_occurrences(printed.errors, "read"), 3);
+}
+
+static void a_table_with_a_reserved_name_is_left_alone(void **state)
+{
+    (void)state;
+    const dt_column column = {.name = "a", .type = DT_COLUMN_INTEGER};
+    const dt_value value = dt_int(41);
+    const char *path = make_table("dualtree_transaction", &column, 1, &value, 1);
+    assert_contains(RUN(0, "sql", path, "CREATE TABLE t(a INT)").errors, "is left out");
+    assert_contains(OUTPUT("dump", path, "dualtree_transaction"), "41");
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(definitions_and_rows_outlast_the_command),
+        cmocka_unit_test(schema_changes_roll_back_with_their_transaction),
+        cmocka_unit_test(a_copy_takes_declared_types_or_those_of_its_values),
+        cmocka_unit_test(a_copy_outside_a_transaction_may_outgrow_the_overlay),
+        cmocka_unit_test(what_would_not_be_kept_is_refused_by_name),
+        cmocka_unit_test(input_is_cut_only_at_the_ends_of_statements),
+        cmocka_unit_test(a_pipe_gets_each_answer_at_once_and_an_interrupt_rolls_back),
+        cmocka_unit_test(a_terminal_gets_prompts_and_goes_on_after_errors),
+        cmocka_unit_test(a_read_only_file_answers_and_stays_as_it_is),
+        cmocka_unit_test(a_table_with_a_reserved_name_is_left_alone),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
