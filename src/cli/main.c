@@ -9,6 +9,7 @@
 
 static const struct command *const COMMANDS[] = {
     &SQL_COMMAND,
+    &IMPORT_COMMAND,
     &INFO_COMMAND,
     &DUMP_COMMAND,
     &CHECK_COMMAND,
