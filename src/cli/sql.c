@@ -58,8 +58,11 @@ static bool run_statement(struct shell *shell, struct style style, const char *s
     const enum schema_outcome outcome = schema_run(shell, sql);
     if (outcome != SCHEMA_LEFT_TO_SQLITE)
         return outcome == SCHEMA_CHANGED;
+    struct text redirected = {0};
+    listing_redirect(sql, &redirected);
     sqlite3_stmt *statement;
-    const int result = sqlite3_prepare_v2(shell->sqlite, sql, -1, &statement, NULL);
+    const int result = sqlite3_prepare_v2(shell->sqlite, redirected.data, -1, &statement, NULL);
+    text_free(&redirected);
     const bool succeeded =
         shell_check_sqlite(shell, result) && (!statement || print_rows(shell, style, statement));
     sqlite3_finalize(statement);
@@ -91,10 +94,7 @@ static enum exit_code run_input(struct shell *shell, const struct arguments *arg
     enum input_outcome outcome;
     while ((outcome = sql_input_next(input)) == INPUT_STATEMENT) {
         const bool was_in_transaction = !sqlite3_get_autocommit(shell->sqlite);
-        struct text sql = {0};
-        listing_redirect(input->statement.data, &sql);
-        const bool succeeded = run_statement(shell, arguments->style, sql.data);
-        text_free(&sql);
+        const bool succeeded = run_statement(shell, arguments->style, input->statement.data);
         progress_clear();
         if (!succeeded) {
             code = report_failure(shell, input);

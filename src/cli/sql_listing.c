@@ -112,11 +112,12 @@ bool listing_install(struct shell *shell)
                                 "value ->> 3 FROM json_each(dualtree_schema())");
 }
 
-/* Elsewhere, a quoted word may be a string. */
+/* Where a column's name or a string could stand, a quoted word is left alone. */
 static bool names_listing(struct token token, struct token previous)
 {
-    return (token.kind == TOKEN_WORD || token_is(previous, "FROM") || token_is(previous, "JOIN") ||
-            token_is(previous, ".")) &&
+    const bool is_table =
+        token_is(previous, "FROM") || token_is(previous, "JOIN") || token_is(previous, ".");
+    return (is_table || (token.kind == TOKEN_WORD && !token_is(previous, "AS"))) &&
            (token_names(token, "sqlite_master") || token_names(token, "sqlite_schema"));
 }
 

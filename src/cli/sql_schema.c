@@ -77,9 +77,13 @@ static enum schema_outcome create_table(struct change *change)
                           shell_fail(change->shell, "table %s already exists", name));
     if (!check_new_name(change->shell, name))
         return SCHEMA_FAILED;
-    if (accept_words(&change->rest, "AS"))
-        return outcome_of(create_table_as(change->shell, name, change->rest));
-    return atomically(change, define_and_attach);
+    if (!accept_words(&change->rest, "AS"))
+        return atomically(change, define_and_attach);
+    struct text select = {0};
+    listing_redirect(change->rest, &select);
+    const bool is_created = create_table_as(change->shell, name, select.data);
+    text_free(&select);
+    return outcome_of(is_created);
 }
 
 static enum schema_outcome create_index(struct change *change)

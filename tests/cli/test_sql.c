@@ -4,41 +4,54 @@
 
 #include "feed.h"
 
-#define JSON(path, sql) OUTPUT("sql", path, sql, "--format=json")
-#define EXECUTE(path, sql) assert_string_equal(JSON(path, sql), "")
-#define ERRORS(path, sql) RUN(1, "sql", path, sql).errors
 #define NAMES "SELECT group_concat(name) AS n FROM sqlite_master;"
+
+static const char *json_of(const char *path, const char *sql)
+{
+    return OUTPUT("sql", path, sql, "--format=json");
+}
+
+static void execute(const char *path, const char *sql)
+{
+    assert_string_equal(json_of(path, sql), "");
+}
+
+static const char *errors_of(const char *path, const char *sql)
+{
+    return RUN(1, "sql", path, sql).errors;
+}
 
 static void definitions_and_rows_outlast_the_command(void **state)
 {
     (void)state;
     const char *path = scratch_path();
-    EXECUTE(path,
+    execute(path,
             "CREATE TABLE \"a'\"\"b\"(id INTEGER PRIMARY KEY, name VARCHAR(9) NOT NULL UNIQUE, "
             "score DOUBLE DEFAULT -1.5, note TEXT DEFAULT 'it''s');"
             "create unique index main.i on \"a'\"\"b\"(score DESC, id);"
             "CREATE TABLE IF NOT EXISTS [a'\"b](x INT);"
             "CREATE INDEX IF NOT EXISTS i ON [a'\"b](note);"
             "INSERT INTO [a'\"b](name) VALUES ('x'); INSERT INTO [a'\"b] VALUES (7, 'y', 2, NULL)");
-    EXECUTE(path, "ALTER TABLE [a'\"b] RENAME TO t; ALTER TABLE T ADD ok BOOL DEFAULT (1); -- end");
-    assert_string_equal(JSON(path, "REINDEX; REINDEX t; REINDEX i; SELECT * FROM t"),
+    execute(path, "ALTER TABLE [a'\"b] RENAME TO t; ALTER TABLE T ADD ok BOOL DEFAULT (1); -- end");
+    assert_string_equal(json_of(path, "REINDEX; REINDEX t; REINDEX i; SELECT * FROM t"),
                         "[{\"id\":1,\"name\":\"x\",\"score\":-1.5,\"note\":\"it's\",\"ok\":1},"
                         "{\"id\":7,\"name\":\"y\",\"score\":2.0,\"note\":null,\"ok\":1}]\n");
-    assert_contains(ERRORS(path, "INSERT INTO t(name) VALUES ('x')"), "UNIQUE constraint failed");
-    assert_contains(ERRORS(path, "CREATE TABLE T(x INT)"), "table T already exists");
+    assert_contains(errors_of(path, "INSERT INTO t(name) VALUES ('x')"),
+                    "UNIQUE constraint failed");
+    assert_contains(errors_of(path, "CREATE TABLE T(x INT)"), "table T already exists");
     const char *listing = OUTPUT("sql", path, "SELECT sql FROM sqlite_schema");
     assert_contains(listing,
                     "CREATE TABLE \"t\"(\"id\" INTEGER PRIMARY KEY, \"name\" TEXT NOT NULL, "
                     "\"score\" REAL DEFAULT -1.5, \"note\" TEXT DEFAULT 'it''s', \"ok\" "
                     "BOOLEAN DEFAULT 1)");
     assert_contains(listing, "CREATE UNIQUE INDEX \"i\" ON \"t\"(\"score\" DESC, \"id\")");
-    assert_string_equal(JSON(path, "DROP INDEX i; DROP INDEX IF EXISTS i;" NAMES),
+    assert_string_equal(json_of(path, "DROP INDEX i; DROP INDEX IF EXISTS i;" NAMES),
                         "[{\"n\":\"t,a'\\\"b_name_key\"}]\n");
-    assert_contains(ERRORS(path, "DROP TABLE t junk"), "syntax error");
-    assert_contains(ERRORS(path, "DROP TABLE \"tt"), "unrecognized token");
-    EXECUTE(path, "DROP TABLE t; DROP TABLE IF EXISTS t");
-    assert_string_equal(JSON(path, NAMES), "[{\"n\":null}]\n");
-    assert_contains(ERRORS(path, "DROP TABLE t"), "no such table");
+    assert_contains(errors_of(path, "DROP TABLE t junk"), "syntax error");
+    assert_contains(errors_of(path, "DROP TABLE \"tt"), "unrecognized token");
+    execute(path, "DROP TABLE t; DROP TABLE IF EXISTS t");
+    assert_string_equal(json_of(path, NAMES), "[{\"n\":null}]\n");
+    assert_contains(errors_of(path, "DROP TABLE t"), "no such table");
 }
 
 static void schema_changes_roll_back_with_their_transaction(void **state)
@@ -46,38 +59,40 @@ static void schema_changes_roll_back_with_their_transaction(void **state)
     (void)state;
     const char *path = scratch_path();
     assert_string_equal(
-        JSON(path, "CREATE TABLE t(a INT); INSERT INTO t VALUES (1);"
-                   "BEGIN; INSERT INTO t VALUES (2); ALTER TABLE t ADD b INT; SAVEPOINT s;"
-                   "CREATE INDEX i ON t(b); ALTER TABLE t RENAME TO u;"
-                   "CREATE TABLE t AS SELECT 'new' AS c; DROP TABLE u; SELECT * FROM t;"
-                   "ROLLBACK TO s; SELECT * FROM t;" NAMES "ROLLBACK; SELECT * FROM t"),
+        json_of(path, "CREATE TABLE t(a INT); INSERT INTO t VALUES (1);"
+                      "BEGIN; INSERT INTO t VALUES (2); ALTER TABLE t ADD b INT; SAVEPOINT s;"
+                      "CREATE INDEX i ON t(b); ALTER TABLE t RENAME TO u;"
+                      "CREATE TABLE t AS SELECT 'new' AS c; DROP TABLE u; SELECT * FROM t;"
+                      "ROLLBACK TO s; SELECT * FROM t;" NAMES "ROLLBACK; SELECT * FROM t"),
         "[{\"c\":\"new\"}]\n[{\"a\":1,\"b\":null},{\"a\":2,\"b\":null}]\n[{\"n\":\"t\"}]\n"
         "[{\"a\":1}]\n");
-    RUN(1, "sql", path, "--keep-going",
-        "BEGIN; INSERT INTO t VALUES (1); CREATE UNIQUE INDEX i ON t(a);"
-        "ALTER TABLE t ADD b INT NOT NULL; CREATE TABLE u(x INT CHECK (x));"
-        "CREATE TABLE v(x INT); INSERT INTO v SELECT count(*) FROM t; COMMIT");
-    assert_string_equal(JSON(path, NAMES "SELECT * FROM v"), "[{\"n\":\"t,v\"}]\n[{\"x\":2}]\n");
+    const char *script = "BEGIN; INSERT INTO t VALUES (1); CREATE UNIQUE INDEX i ON t(a);"
+                         "ALTER TABLE t ADD b INT NOT NULL; CREATE TABLE u(x INT CHECK (x));"
+                         "CREATE TABLE v(x INT); INSERT INTO v SELECT count(*) FROM t; COMMIT";
+    RUN(1, "sql", path, "--keep-going", script);
+    assert_string_equal(json_of(path, NAMES "SELECT * FROM v"), "[{\"n\":\"t,v\"}]\n[{\"x\":2}]\n");
     assert_contains(RUN(0, "sql", path, "BEGIN; DROP TABLE v; DELETE FROM t").errors,
                     "rolled back");
-    assert_string_equal(JSON(path, "SELECT count(*) AS n FROM t, v"), "[{\"n\":2}]\n");
+    assert_string_equal(json_of(path, "SELECT count(*) AS n FROM t, v"), "[{\"n\":2}]\n");
 }
 
 static void a_copy_takes_declared_types_or_those_of_its_values(void **state)
 {
     (void)state;
     const char *path = scratch_path();
-    EXECUTE(path,
+    execute(path,
             "CREATE TABLE t(at TIMESTAMP, ok BOOLEAN); INSERT INTO t VALUES ('2024-02-29', 1);"
             "CREATE TABLE u AS SELECT at, ok, column1 AS r, 1 AS i, '007' AS s, x'00' AS b "
             "FROM t, (VALUES (NULL), (1), (2.5))");
-    assert_string_equal(JSON(path, "SELECT group_concat(type) AS t FROM pragma_table_info('u');"
-                                   "SELECT at, sum(r) AS r, s FROM u"),
+    assert_string_equal(json_of(path, "SELECT group_concat(type) AS t FROM pragma_table_info('u');"
+                                      "SELECT at, sum(r) AS r, s FROM u"),
                         "[{\"t\":\"TIMESTAMP TEXT,BOOLEAN,REAL,INTEGER,TEXT,BLOB\"}]\n"
                         "[{\"at\":\"2024-02-29 00:00:00\",\"r\":3.5,\"s\":\"007\"}]\n");
-    assert_contains(ERRORS(path, "CREATE TABLE v AS VALUES (1), ('a')"), "column1 has values of");
-    assert_contains(ERRORS(path, "CREATE TABLE v AS VALUES (0.5), (9007199254740993)"), "column1");
-    assert_string_equal(JSON(path, NAMES), "[{\"n\":\"t,u\"}]\n");
+    assert_contains(errors_of(path, "CREATE TABLE v AS VALUES (1), ('a')"),
+                    "column1 has values of");
+    assert_contains(errors_of(path, "CREATE TABLE v AS VALUES (0.5), (9007199254740993)"),
+                    "column1");
+    assert_string_equal(json_of(path, NAMES), "[{\"n\":\"t,u\"}]\n");
 }
 
 #define LARGE_COPY                                                                             \
@@ -94,7 +109,7 @@ static void a_copy_outside_a_transaction_may_outgrow_the_overlay(void **state)
     assert_string_equal(OUTPUT("sql", path, "SELECT rowid AS id FROM t WHERE n = 11000",
                                "--format=csv", "--auto-index", "--metrics", metrics),
                         "id\r\n11000\r\n");
-    assert_contains(JSON(path, "SELECT type FROM sqlite_master"), "index");
+    assert_contains(json_of(path, "SELECT type FROM sqlite_master"), "index");
     size_t size;
     char *counters = (char *)read_file(metrics, &size);
     assert_contains(counters, "# TYPE dualtree_");
@@ -124,11 +139,12 @@ static void what_would_not_be_kept_is_refused_by_name(void **state)
         {".tables", "dot commands"},
     };
     for (size_t i = 0; i < COUNT_OF(refused); i++)
-        assert_contains(ERRORS(path, refused[i][0]), refused[i][1]);
-    assert_string_equal(JSON(path, "CREATE TEMP TABLE people(a); CREATE INDEX by_age ON people(a);"
-                                   "ALTER TABLE people ADD b; DROP INDEX by_age; DROP TABLE people;"
-                                   "CREATE TEMP VIEW v AS SELECT max(age) AS a FROM people;"
-                                   "SELECT * FROM v;" NAMES),
+        assert_contains(errors_of(path, refused[i][0]), refused[i][1]);
+    assert_string_equal(json_of(path,
+                                "CREATE TEMP TABLE people(a); CREATE INDEX by_age ON people(a);"
+                                "ALTER TABLE people ADD b; DROP INDEX by_age; DROP TABLE people;"
+                                "CREATE TEMP VIEW v AS SELECT max(age) AS a FROM people;"
+                                "SELECT * FROM v;" NAMES),
                         "[{\"a\":3}]\n[{\"n\":\"people,by_name,by_age\"}]\n");
 }
 
@@ -182,7 +198,7 @@ static void a_pipe_gets_each_answer_at_once_and_an_interrupt_rolls_back(void **s
     assert_contains(command_wait(process, 1).errors, "interrupted");
     close(input[1]);
     fclose(answers);
-    assert_string_equal(JSON(path, "SELECT count(*) AS n FROM people"), "[{\"n\":3}]\n");
+    assert_string_equal(json_of(path, "SELECT count(*) AS n FROM people"), "[{\"n\":3}]\n");
 }
 
 static void a_terminal_gets_prompts_and_goes_on_after_errors(void **state)
@@ -206,10 +222,10 @@ static void a_read_only_file_answers_and_stays_as_it_is(void **state)
     assert_that(chmod(path, 0400) == 0);
     /* Permissions do not bind root. */
     const char *option = access(path, W_OK) == 0 ? "--readonly" : "--durability=sync";
+    const char *script = "DELETE FROM people; DROP TABLE people; CREATE TABLE t AS SELECT 1;"
+                         "SELECT count(*) AS n FROM people";
     const struct printed printed =
-        RUN(1, "sql", path, option, "--keep-going", "--format=json",
-            "DELETE FROM people; DROP TABLE people; CREATE TABLE t AS SELECT 1;"
-            "SELECT count(*) AS n FROM people");
+        RUN(1, "sql", path, option, "--keep-going", "--format=json", script);
     assert_string_equal(printed.output, "[{\"n\":3}]\n");
     assert_int_equal(count_occurrences(printed.errors, "read"), 3);
 }
@@ -222,6 +238,18 @@ static void a_table_with_a_reserved_name_is_left_alone(void **state)
     const char *path = make_table("dualtree_transaction", &column, 1, &value, 1);
     assert_contains(RUN(0, "sql", path, "CREATE TABLE t(a INT)").errors, "is left out");
     assert_contains(OUTPUT("dump", path, "dualtree_transaction"), "41");
+}
+
+static void the_listing_stands_in_only_for_the_table_of_its_name(void **state)
+{
+    (void)state;
+    assert_string_equal(
+        json_of(scratch_path(),
+                "CREATE TABLE t(sqlite_master INT);"
+                "CREATE TABLE u AS SELECT sqlite_master.sql AS sqlite_schema, "
+                "'sqlite_master' AS s FROM main.\"sqlite_master\"; SELECT * FROM u"),
+        "[{\"sqlite_schema\":\"CREATE TABLE \\\"t\\\"(\\\"sqlite_master\\\" INTEGER)\","
+        "\"s\":\"sqlite_master\"}]\n");
 }
 
 int main(void)
@@ -237,6 +265,7 @@ int main(void)
         cmocka_unit_test(a_terminal_gets_prompts_and_goes_on_after_errors),
         cmocka_unit_test(a_read_only_file_answers_and_stays_as_it_is),
         cmocka_unit_test(a_table_with_a_reserved_name_is_left_alone),
+        cmocka_unit_test(the_listing_stands_in_only_for_the_table_of_its_name),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
