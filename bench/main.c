@@ -11,8 +11,8 @@
 #define MAX_ENTRIES 100000000
 
 static const struct suite *const suites[] = {
-    &core_suite, &guards_suite, &overlay_suite, &writers_suite, &latency_suite,
-    &disk_suite, &memory_suite, &growth_suite,  &scale_suite,   &tables_suite};
+    &core_suite,   &guards_suite, &overlay_suite, &writers_suite, &latency_suite, &disk_suite,
+    &memory_suite, &growth_suite, &scale_suite,   &tables_suite,  &sql_suite};
 
 typedef const char *name_source(size_t number);
 

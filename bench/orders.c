@@ -48,3 +48,12 @@ void order_values(const struct order *order, dt_value *values)
     values[STATUS] = dt_text(order->status);
     values[NOTE] = dt_text(order->note);
 }
+
+void digest_orders(struct digest *digest, const struct order *orders, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        dt_value values[ORDER_COLUMNS];
+        order_values(&orders[i], values);
+        digest_order(digest, values);
+    }
+}

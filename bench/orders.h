@@ -39,6 +39,8 @@ static inline void digest_order(struct digest *digest, const dt_value *values)
     digest_entry(digest, values[NOTE].as.bytes, 0);
 }
 
+void digest_orders(struct digest *digest, const struct order *orders, size_t count);
+
 /* Does not depend on the rows' order, which is open among equal amounts. */
 static inline void digest_amount(struct digest *digest, int64_t id, double amount)
 {

@@ -43,15 +43,6 @@ struct table_workload {
 
 /* ---- Tasks and their right answers ---- */
 
-static void digest_orders(struct digest *digest, const struct order *orders, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        dt_value values[ORDER_COLUMNS];
-        order_values(&orders[i], values);
-        digest_order(digest, values);
-    }
-}
-
 static struct task random_rows(struct contest *contest, size_t count)
 {
     struct task task = {allocate(count, sizeof *task.orders), .count = count};
