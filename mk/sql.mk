@@ -17,5 +17,5 @@ $(EXTENSION): $(SQL_SOURCES:%.c=$(BUILD)/loadable/%.o) $(STATIC_LIBRARY)
 	@$(LINK) -shared -Wl,-z,nodelete -Wl,--exclude-libs,ALL $^ $(LIBS) -o $@
 
 SQL_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/sql/test_*.c))
-$(SQL_TESTS): $(SQL_OBJECTS) | $(EXTENSION)
+$(SQL_TESTS): $(SQL_OBJECTS)
 $(SQL_TESTS): TEST_LIBS += -lsqlite3

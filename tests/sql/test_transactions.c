@@ -127,6 +127,16 @@ static void statement_reads_one_snapshot_of_all_tables(void **state)
     client_close(other);
 }
 
+static void write_of_no_rows_takes_the_writers_turn(void **state)
+{
+    sqlite3 *sqlite = with_two_tables(state), *other = another_connection();
+    assert_runs(sqlite, "BEGIN; DELETE FROM a WHERE 0");
+    assert_int_equal(sqlite3_exec(other, "DELETE FROM b", NULL, NULL, NULL), SQLITE_BUSY);
+    assert_runs(sqlite, "COMMIT");
+    assert_rows(other, "INSERT INTO b VALUES (1);" BOTH, "NULL,1");
+    client_close(other);
+}
+
 /* SQLite commits its own file after the module's xSync, and a reader there makes that fail. */
 static void commit_that_found_sqlites_file_busy_can_be_repeated(void **state)
 {
@@ -187,6 +197,7 @@ int main(void)
         CLIENT_TEST(dropped_attachment_shares_its_transactions_end),
         CLIENT_TEST(index_changes_are_rolled_back),
         CLIENT_TEST(statement_reads_one_snapshot_of_all_tables),
+        CLIENT_TEST(write_of_no_rows_takes_the_writers_turn),
         CLIENT_TEST(commit_that_found_sqlites_file_busy_can_be_repeated),
         CLIENT_TEST(threads_commit_both_tables_at_once_and_lose_no_update),
     };
