@@ -132,9 +132,17 @@ bool value_for_column(dt_column_type type, sqlite3_value *from, dt_value *value)
     return true;
 }
 
+/* Text that comes with a size has no terminator, and SQLite reallocates it to add one for each
+ * client that reads it. For short text, a second copy costs less. */
 static void result_text(sqlite3_context *context, const void *text, size_t size)
 {
-    sqlite3_result_text(context, size ? text : "", (int)size, SQLITE_TRANSIENT);
+    char terminated[256];
+    if (size == 0 || (size < sizeof terminated && !memchr(text, '\0', size))) {
+        *(char *)mempcpy(terminated, size ? text : "", size) = '\0';
+        sqlite3_result_text(context, terminated, -1, SQLITE_TRANSIENT);
+    } else {
+        sqlite3_result_text(context, text, (int)size, SQLITE_TRANSIENT);
+    }
 }
 
 bool value_to_result(sqlite3_context *context, dt_column_type type, const dt_value *value)

@@ -109,6 +109,9 @@ static void values_convert_without_loss_or_name_the_column(void **state)
     assert_rows(*state, "SELECT rowid FROM t WHERE u > -1 AND f > 0.5 AND f IN (1, 2)", "1");
     assert_rows(*state, "UPDATE t SET s = 'a' || char(0) || 'b'; SELECT DISTINCT hex(s) FROM t",
                 "610062");
+    assert_rows(*state,
+                "UPDATE t SET s = printf('%.*c', 254 + rowid, 'x'); SELECT length(s) FROM t",
+                "255;256");
 }
 
 static void default_is_for_columns_left_out(void **state)
