@@ -12,6 +12,7 @@ enum { STATEMENTS = 2500, CHECKPOINT_EVERY = 150 };
 
 /* "$x" is one of the choices of rule x, which "|" separates. SQL leaves open the order in which an
  * UPDATE visits rows, so one that can end in a conflict either has one row or aborts. */
+/* NOLINTBEGIN(bugprone-suspicious-missing-comma): a long rule takes several lines */
 static const char *const RULES[128] = {
     ['d'] = "0|1|2|3|4|5|6|7|8|9",
     ['i'] = "$d|$d|$d|-$d|$d$d|NULL|'$d'|$d.0|9223372036854775807|-9223372036854775808|"
@@ -71,6 +72,7 @@ static const char *const RULES[128] = {
     ['n'] = "one|two",
     ['*'] = "$Q|$Q|$Q|$Q|$W|$W|$W|$T",
 };
+/* NOLINTEND(bugprone-suspicious-missing-comma) */
 
 static void expand(sqlite3_str *sql, unsigned char rule, uint64_t *random)
 {
