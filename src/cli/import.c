@@ -138,7 +138,9 @@ static enum exit_code import_file(struct import *import)
     if (created >= 0)
         close(created);
     dt_db *db = NULL;
-    const dt_status status = dt_db_open(import->path, NULL, &db);
+    /* A load reads each block once, so a large pool would only take memory. */
+    const dt_db_options options = {.size = sizeof options, .pool_bytes = 16 << 20};
+    const dt_status status = dt_db_open(import->path, &options, &db);
     bool is_in_use = status == DT_ERR_BUSY;
     enum exit_code code = conclude_for(import->path, status);
     if (code == SUCCESS)
