@@ -11,6 +11,7 @@
 #include "error.h"
 #include "hash.h"
 #include "memory.h"
+#include "packed.h"
 #include "progress.h"
 #include "search.h"
 #include "slab.h"

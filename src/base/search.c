@@ -47,26 +47,24 @@ __attribute__((target("avx2,popcnt"))) static unsigned search_avx2(const uint64_
 
 unsigned (*search_window)(const uint64_t *window, uint64_t target) = search_vector_128;
 
+enum search_path search_path = SEARCH_VECTOR_128;
+
 bool search_use(enum search_path path)
 {
-    switch (path) {
-    case SEARCH_PORTABLE:
-        search_window = search_portable;
-        return true;
-    case SEARCH_VECTOR_128:
-        search_window = search_vector_128;
-        return true;
-    case SEARCH_AVX2:
+    if (path == SEARCH_AVX2) {
 #ifdef __x86_64__
         __builtin_cpu_init();
-        if (__builtin_cpu_supports("avx2")) {
-            search_window = search_avx2;
-            return true;
-        }
+        if (!__builtin_cpu_supports("avx2"))
+            return false;
+        search_window = search_avx2;
+#else
+        return false;
 #endif
-        break;
+    } else {
+        search_window = path == SEARCH_PORTABLE ? search_portable : search_vector_128;
     }
-    return false;
+    search_path = path;
+    return true;
 }
 
 __attribute__((constructor)) static void choose_best_path(void)

@@ -12,6 +12,8 @@ enum search_path {
     SEARCH_AVX2,
 };
 
+extern enum search_path search_path; /* the one in use */
+
 /* How many of the SEARCH_WINDOW values at `window` are below `target`. It is the best path that
  * this processor has. */
 extern unsigned (*search_window)(const uint64_t *window, uint64_t target);

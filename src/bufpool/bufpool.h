@@ -96,16 +96,28 @@ HOT_INLINE struct frame *frame_find(const struct bufpool *pool, struct block_ref
     }
 }
 
-/* A hit, which takes no lock, or NULL. */
+/* A hit, which takes no lock, or NULL. The caller counts it, if it makes use of it. */
+HOT_INLINE const struct frame *bufpool_peek(const struct bufpool *pool, struct block_ref ref,
+                                            frame_prepare *prepare, enum block_use use)
+{
+    struct frame *frame = frame_find(pool, ref, prepare != NULL);
+    if (likely(frame) && use == USE_LOOKUP &&
+        !atomic_load_explicit(&frame->referenced, memory_order_relaxed))
+        atomic_store_explicit(&frame->referenced, true, memory_order_relaxed);
+    return frame;
+}
+
+HOT_INLINE void bufpool_count_hits(struct pool_reader reader, size_t hits)
+{
+    counter_add(&reader.pool->hits, reader.section, hits);
+}
+
 HOT_INLINE const struct frame *bufpool_hit(struct pool_reader reader, struct block_ref ref,
                                            frame_prepare *prepare, enum block_use use)
 {
-    struct frame *frame = frame_find(reader.pool, ref, prepare != NULL);
-    if (unlikely(!frame))
-        return NULL;
-    if (use == USE_LOOKUP && !atomic_load_explicit(&frame->referenced, memory_order_relaxed))
-        atomic_store_explicit(&frame->referenced, true, memory_order_relaxed);
-    counter_add(&reader.pool->hits, reader.section, 1);
+    const struct frame *frame = bufpool_peek(reader.pool, ref, prepare, use);
+    if (likely(frame))
+        bufpool_count_hits(reader, 1);
     return frame;
 }
 

@@ -41,7 +41,7 @@ static dt_status correct_count(dt_index *index, const struct entry *entry, void 
     dt_row_id row;
     const dt_status below =
         tally->frozen ? disk_find(visit.reader, &visit.layers->disk, &entry->place, &row, NULL)
-                      : find_cold(&visit, &entry->place, &row, NULL);
+                      : find_cold(&visit, &entry->place, &row);
     visit_end(&visit);
     tally->live += (uint64_t)!entry->deleted - (below == DT_OK);
     return below < 0 ? below : DT_OK;

@@ -61,17 +61,38 @@ HOT_INLINE dt_status visit_begin(struct visit *visit, const dt_index *index, boo
     return status;
 }
 
-/* Looks in the frozen MemTree and then the DiskTree. */
-dt_status find_below_frozen(const struct visit *visit, const struct place *place, dt_row_id *row,
-                            struct buffer *value);
+/* DT_OK with the frozen MemTree's row, or DT_NOT_FOUND for its shadow. DT_END: it has nothing. */
+dt_status find_frozen(const struct visit *visit, const struct place *place, dt_row_id *row,
+                      struct buffer *value);
 
-/* DT_OK with the cold layer's row, or DT_NOT_FOUND. */
-HOT_INLINE dt_status find_cold(const struct visit *visit, const struct place *place, dt_row_id *row,
-                               struct buffer *value)
+/* Begins a look in the cold layer, before the overlay is searched. */
+HOT_INLINE void approach_cold(const struct visit *visit, const struct place *place,
+                              struct flight *flight)
 {
-    if (unlikely(!memtree_is_empty(&visit->layers->frozen)))
-        return find_below_frozen(visit, place, row, value);
-    return disk_find(visit->reader, &visit->layers->disk, place, row, value);
+    if (visit->layers->disk.height > 0)
+        disk_approach(visit->reader, &visit->layers->disk, place, flight);
+}
+
+/* DT_OK with the cold layer's row, or DT_NOT_FOUND. A flight serves once. */
+HOT_INLINE dt_status land_cold(const struct visit *visit, const struct place *place,
+                               struct flight *flight, dt_row_id *row, struct buffer *value)
+{
+    if (unlikely(!memtree_is_empty(&visit->layers->frozen))) {
+        const dt_status status = find_frozen(visit, place, row, value);
+        if (status != DT_END)
+            return status;
+    }
+    if (visit->layers->disk.height == 0)
+        return DT_NOT_FOUND;
+    return disk_land(visit->reader, &visit->layers->disk, place, flight, row, value);
+}
+
+static inline dt_status find_cold(const struct visit *visit, const struct place *place,
+                                  dt_row_id *row)
+{
+    struct flight flight;
+    approach_cold(visit, place, &flight);
+    return land_cold(visit, place, &flight, row, NULL);
 }
 
 /* Calls `each` for the entries of one MemTree layer in a span, outside any section, so it may write

@@ -9,13 +9,13 @@ static dt_status take_value(const struct entry *entry, struct buffer *value)
     return buffer_status(value);
 }
 
-dt_status find_below_frozen(const struct visit *visit, const struct place *place, dt_row_id *row,
-                            struct buffer *value)
+dt_status find_frozen(const struct visit *visit, const struct place *place, dt_row_id *row,
+                      struct buffer *value)
 {
     struct mem_spot spot;
     memtree_find(&visit->layers->frozen, place, &spot);
     if (!spot.found)
-        return disk_find(visit->reader, &visit->layers->disk, place, row, value);
+        return DT_END;
     if (spot.entry.deleted)
         return DT_NOT_FOUND;
     *row = spot.entry.place.row;
@@ -39,13 +39,15 @@ HOT_INLINE dt_status find(dt_index *index, const struct place *place, dt_owner *
     dt_status status;
     do {
         struct mem_spot spot;
+        struct flight flight;
+        approach_cold(&visit, place, &flight);
         if (find_in(visit.layers->active, place, &spot)) {
             *owner = (dt_owner){spot.entry.place.row, spot.entry.deleted};
             status = take_value(&spot.entry, value);
             break;
         }
         if (visit_is_current(&visit, index)) {
-            status = find_cold(&visit, place, &owner->row_id, value);
+            status = land_cold(&visit, place, &flight, &owner->row_id, value);
             owner->deleted = false;
             break;
         }

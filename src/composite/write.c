@@ -64,12 +64,15 @@ HOT_INLINE dt_status apply(dt_index *index, write_rule *rule, enum cold_need nee
     for (unsigned attempts = 0;; back_off(&attempts)) {
         struct mem_spot spot;
         struct state state = {NOWHERE, {0, false}, need == COLD_KNOWN_LIVE};
+        struct flight flight;
+        if (need == COLD_READ)
+            approach_cold(&visit, &write->entry.place, &flight);
         memtree_find(visit.layers->active, &write->entry.place, &spot);
         if (spot.found) {
             state = (struct state){
                 OVERLAY, {spot.entry.place.row, spot.entry.deleted}, spot.entry.covers_cold};
         } else if (need == COLD_READ) {
-            status = find_cold(&visit, &write->entry.place, &state.owner.row_id, NULL);
+            status = land_cold(&visit, &write->entry.place, &flight, &state.owner.row_id, NULL);
             if (status < 0)
                 break;
             state.where = status == DT_OK ? COLD : NOWHERE;
@@ -238,7 +241,7 @@ static dt_status remove_if_repeated(dt_index *index, const struct entry *entry, 
     struct visit visit;
     TRY(visit_begin(&visit, index, true));
     dt_row_id cold_row = 0;
-    dt_status status = find_cold(&visit, &entry->place, &cold_row, NULL);
+    dt_status status = find_cold(&visit, &entry->place, &cold_row);
     for (unsigned attempts = 0; status == DT_OK; back_off(&attempts)) {
         struct mem_spot spot;
         memtree_find(visit.layers->active, &entry->place, &spot);

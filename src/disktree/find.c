@@ -8,14 +8,6 @@ static dt_status append_value(struct pool_reader reader, dt_bytes stored, struct
     return to ? fetch_value(reader, stored, USE_LOOKUP, to) : DT_ERR_NOMEM;
 }
 
-/* One probe on its way down. */
-struct flight {
-    const struct frame *node;
-    uint64_t hash;
-    size_t position; /* of the child to go to; in a leaf, of the first candidate */
-    size_t slot;     /* in a leaf's directory */
-};
-
 HOT_INLINE bool filter_admits(const struct flight *flight)
 {
     const dt_bytes filter = node_value(flight->node, flight->position);
@@ -98,53 +90,101 @@ HOT_INLINE bool flight_hit(struct flight *flight, dt_bytes key)
     return flight->position < view_of(flight->node)->count;
 }
 
-/* Asking a filter first is a cache miss saved if the place is absent, and one more if it is there.
- */
+/* Chooses the child, and asks for what is read next. Asking a filter first saves a cache miss if
+ * the place is absent, and costs one if it is there. */
+HOT_INLINE void flight_route(struct pool_reader reader, struct flight *flight,
+                             const struct place *place)
+{
+    flight->position = node_route(flight->node, place);
+    if (reader.section->last_found_nothing && view_of(flight->node)->values) {
+        prefetch_bytes(filter_block(node_value(flight->node, flight->position), flight->hash),
+                       FILTER_BLOCK);
+        return;
+    }
+    flight_prefetch(reader.pool, flight);
+    if (view_of(flight->node)->kind == TREE_UNIQUE)
+        flight_anticipate(reader.pool, flight, place->key);
+}
+
+void disk_approach(struct pool_reader reader, const struct disktree *tree,
+                   const struct place *place, struct flight *flight)
+{
+    flight->node = NULL;
+    flight->hash =
+        tree->kind == TREE_VALUES || tree->height == 0 ? 0 : filter_hash(tree->kind, place);
+    struct block_ref ref = tree->root;
+    for (unsigned level = tree->height; level > 1; level--) {
+        const struct frame *node = bufpool_peek(reader.pool, ref, node_prepare, USE_LOOKUP);
+        if (unlikely(!node || view_of(node)->level != level - 1 ||
+                     view_of(node)->kind != tree->kind))
+            return;
+        flight->node = node;
+        flight_route(reader, flight, place);
+        ref = node_child(node, flight->position).ref;
+    }
+}
+
+/* Goes on from where the approach stopped, to the leaf. */
 HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *tree,
                              const struct place *place, struct flight *flight)
 {
-    const enum tree_kind kind = tree->kind;
-    TRY(fetch_node(reader, tree->root, kind, tree->height - 1, USE_LOOKUP, &flight->node));
-    for (unsigned level = tree->height - 1; level > 0; level--) {
-        flight->position = node_route(flight->node, place);
-        if (reader.section->last_found_nothing && !filter_admits(flight))
-            return DT_NOT_FOUND;
-        flight_prefetch(reader.pool, flight);
-        if (kind == TREE_UNIQUE)
-            flight_anticipate(reader.pool, flight, place->key);
+    if (likely(flight->node)) {
+        bufpool_count_hits(reader, tree->height - view_of(flight->node)->level);
+    } else {
+        TRY(fetch_node(reader, tree->root, tree->kind, tree->height - 1, USE_LOOKUP,
+                       &flight->node));
+        if (tree->height == 1)
+            return DT_OK;
+        flight_route(reader, flight, place);
+    }
+    for (unsigned level = view_of(flight->node)->level;; flight_route(reader, flight, place)) {
+        if (reader.section->last_found_nothing && view_of(flight->node)->values) {
+            if (!filter_admits(flight))
+                return DT_NOT_FOUND;
+            flight_prefetch(reader.pool, flight);
+        }
         struct block_ref ref;
         const dt_status status = flight_step(reader, flight, &ref);
         if (unlikely(status != DT_OK))
             TRY(status == DT_END
-                    ? fetch_node(reader, ref, kind, level - 1, USE_LOOKUP, &flight->node)
+                    ? fetch_node(reader, ref, tree->kind, level - 1, USE_LOOKUP, &flight->node)
                     : status);
+        if (likely(--level == 0))
+            return DT_OK;
     }
-    return DT_OK;
 }
 
-dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
-                    const struct place *place, dt_row_id *row, struct buffer *value)
+dt_status disk_land(struct pool_reader reader, const struct disktree *tree,
+                    const struct place *place, struct flight *flight, dt_row_id *row,
+                    struct buffer *value)
 {
     if (tree->height == 0)
         return DT_NOT_FOUND;
     const enum tree_kind kind = tree->kind;
-    struct flight flight = {.hash = kind == TREE_VALUES ? 0 : filter_hash(kind, place)};
-    TRY(descend(reader, tree, place, &flight));
+    TRY(descend(reader, tree, place, flight));
     bool found;
     if (kind == TREE_UNIQUE) {
-        flight_aim(&flight);
-        found = flight_hit(&flight, place->key);
+        flight_aim(flight);
+        found = flight_hit(flight, place->key);
     } else {
-        flight.position = node_search(flight.node, place, &found);
+        flight->position = node_search(flight->node, place, &found);
     }
     if (kind != TREE_VALUES)
         reader.section->last_found_nothing = !found;
     if (!found)
         return DT_NOT_FOUND;
-    *row = row_at(node_rows(flight.node), flight.position);
+    *row = packed_at(node_rows(flight->node), flight->position);
     return value && kind == TREE_VALUES
-               ? append_value(reader, node_value(flight.node, flight.position), value)
+               ? append_value(reader, node_value(flight->node, flight->position), value)
                : DT_OK;
+}
+
+dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
+                    const struct place *place, dt_row_id *row, struct buffer *value)
+{
+    struct flight flight;
+    disk_approach(reader, tree, place, &flight);
+    return disk_land(reader, tree, place, &flight, row, value);
 }
 
 /* Takes every flight down to `level`, with the reads of those that miss the pool in flight
@@ -205,7 +245,7 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
     for (size_t i = 0; i < count; i++) {
         probes[i].found = flights[i].node && flight_hit(&flights[i], probes[i].place.key);
         if (probes[i].found)
-            probes[i].place.row = row_at(node_rows(flights[i].node), flights[i].position);
+            probes[i].place.row = packed_at(node_rows(flights[i].node), flights[i].position);
     }
     return DT_OK;
 }

@@ -186,8 +186,8 @@ void node_copy_place(const struct frame *node, size_t position, struct place_cop
 {
     const uint8_t *end = bytes_copy(bytes_copy(copy->key, node_prefix(node)),
                                     node_suffix(node, node_key_at(node, position)));
-    copy->place =
-        (struct place){{copy->key, (size_t)(end - copy->key)}, row_at(node_rows(node), position)};
+    copy->place = (struct place){{copy->key, (size_t)(end - copy->key)},
+                                 packed_at(node_rows(node), position)};
 }
 
 size_t node_cut(const struct frame *node, const struct cut *cut)

@@ -113,25 +113,10 @@ HOT_INLINE size_t node_run_start(const struct frame *node, size_t key)
     return view_of(node)->run_starts ? node_start(node, view_of(node)->run_starts, key) : key;
 }
 
-/* The column of rows, in a form that a loop can keep in registers. */
-struct row_column {
-    const uint8_t *bits;
-    size_t width; /* 0 to 56, or 64, so that one load holds any row */
-    uint64_t mask;
-    dt_row_id base;
-};
-
-HOT_INLINE struct row_column node_rows(const struct frame *node)
+HOT_INLINE struct packed node_rows(const struct frame *node)
 {
     const struct node_view *view = view_of(node);
-    const uint64_t mask = view->row_bits == 64 ? UINT64_MAX : ((uint64_t)1 << view->row_bits) - 1;
-    return (struct row_column){node->bytes + view->rows, view->row_bits, mask, view->row_base};
-}
-
-HOT_INLINE dt_row_id row_at(struct row_column rows, size_t position)
-{
-    const size_t bit = position * rows.width;
-    return rows.base + (load_le64(rows.bits + bit / 8) >> bit % 8 & rows.mask);
+    return packed_of(node->bytes + view->rows, view->row_bits, view->row_base);
 }
 
 HOT_INLINE dt_bytes node_value(const struct frame *node, size_t position)
@@ -247,13 +232,18 @@ HOT_INLINE size_t node_finish(const struct frame *node, const struct place *plac
     size_t low = node_run_start(node, key);
     if (view_of(node)->kind != TREE_PAIRS || !*exact)
         return low;
-    const struct row_column rows = node_rows(node);
+    const struct packed rows = node_rows(node);
     size_t left = node_run_start(node, key + 1) - low;
     prefetch_bytes(rows.bits + low * rows.width / 8, min_size(left * rows.width / 8 + 8, 512));
+    /* The ends of a key's run, which is what a range asks for, need no search. */
+    if (place->row == 0 || place->row == UINT64_MAX) {
+        low += place->row ? left - 1 : 0;
+        left = 1;
+    }
     for (; left > 1; left -= left / 2)
-        low += row_at(rows, low + left / 2 - 1) < place->row ? left / 2 : 0;
-    *exact = row_at(rows, low) == place->row;
-    return low + (row_at(rows, low) < place->row);
+        low += packed_at(rows, low + left / 2 - 1) < place->row ? left / 2 : 0;
+    *exact = packed_at(rows, low) == place->row;
+    return low + (packed_at(rows, low) < place->row);
 }
 
 HOT_INLINE size_t node_search(const struct frame *node, const struct place *place, bool *exact)

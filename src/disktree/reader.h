@@ -19,6 +19,22 @@ struct disktree {
 dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
                     const struct place *place, dt_row_id *row, struct buffer *value);
 
+/* disk_find() in two steps, so that its cache misses can pass while the caller looks elsewhere. The
+ * first goes down as far as the pool has the nodes and asks for the memory that comes next. It
+ * reads no file, cannot fail, and need not be followed by the second. */
+struct flight {
+    const struct frame *node; /* NULL if not even the root is at hand */
+    uint64_t hash;
+    size_t position; /* of the child to go to; in a leaf, of the first candidate */
+    size_t slot;     /* in a leaf's directory */
+};
+
+void disk_approach(struct pool_reader reader, const struct disktree *tree,
+                   const struct place *place, struct flight *flight);
+dt_status disk_land(struct pool_reader reader, const struct disktree *tree,
+                    const struct place *place, struct flight *flight, dt_row_id *row,
+                    struct buffer *value);
+
 struct disk_probe {
     struct place place; /* `row` receives the owner */
     bool found;
@@ -49,7 +65,8 @@ struct row_buffer {
     size_t capacity, count;
 };
 
-/* disk_read() without the keys: the rows go to `rows`, and the batch gets only the last entry. */
+/* disk_read() without the keys: the rows go to `rows`, and the batch gets only the last entry, if
+ * the scan must go on from it. */
 dt_status disk_read_rows(struct pool_reader reader, const struct disktree *tree,
                          const struct disk_scan *scan, struct row_buffer *rows,
                          struct batch *batch);

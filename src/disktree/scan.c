@@ -126,7 +126,7 @@ HOT_INLINE uint8_t *copy_places(struct slice slice, const uint8_t *starts, bool 
     const dt_bytes prefix = node_prefix(leaf);
     const uint8_t *suffixes = leaf->bytes + view_of(leaf)->suffixes;
     const size_t width = view_of(leaf)->suffix_size;
-    const struct row_column rows = node_rows(leaf);
+    const struct packed rows = node_rows(leaf);
     size_t key = node_key_at(leaf, slice.first), position = slice.first;
     for (size_t left = slice.count; left > 0; key += slice.step) {
         const size_t start = starts ? load_le16(starts + 2 * key) : key * width;
@@ -138,7 +138,7 @@ HOT_INLINE uint8_t *copy_places(struct slice slice, const uint8_t *starts, bool 
             run = min_size(left, slice.step == 1 ? node_run_start(leaf, key + 1) - position
                                                  : position + 1 - node_run_start(leaf, key));
         for (left -= run; run > 0; run--, position += slice.step)
-            *entry++ = (struct entry){.place = {copy, row_at(rows, position)}};
+            *entry++ = (struct entry){.place = {copy, packed_at(rows, position)}};
     }
     return to;
 }
@@ -200,18 +200,42 @@ static dt_status take_entries(const struct trail *trail, struct slice *slice, st
     return trail->tree->kind == TREE_VALUES ? copy_values(trail, slice, batch) : DT_OK;
 }
 
-static dt_status take_rows(struct slice *slice, struct row_buffer *rows, struct batch *batch)
+/* `ends`: the scan will not go on from the slice's last entry, so that needs no copy. */
+static dt_status take_rows(struct slice *slice, bool ends, struct row_buffer *rows,
+                           struct batch *batch)
 {
-    const size_t count = slice->count = min_size(slice->count, rows->capacity - rows->count);
-    const struct row_column column = node_rows(slice->leaf);
+    const size_t available = slice->count;
+    const size_t count = slice->count = min_size(available, rows->capacity - rows->count);
+    const struct packed column = node_rows(slice->leaf);
     dt_row_id *to = rows->rows + rows->count;
-    const size_t first = slice->first, step = slice->step;
-#pragma GCC unroll 4
-    for (size_t i = 0; i < count; i++)
-        to[i] = row_at(column, first + i * step);
+    if (slice->step == 1)
+        packed_read(column, slice->first, count, to);
+    else
+        for (size_t i = 0; i < count; i++)
+            to[i] = packed_at(column, slice->first - i);
     rows->count += count;
     batch_clear(batch);
+    if (ends && count == available)
+        return DT_OK;
     return copy_slice((struct slice){slice->leaf, slice_last(*slice), 1, 1}, batch);
+}
+
+/* A scan that has come this far will want the next leaf, so its first lines are fetched early. */
+static void prefetch_next_leaf(const struct trail *trail, bool rows_only)
+{
+    if (trail->use != USE_SCAN || trail->scan->reverse || trail->tree->height < 2)
+        return;
+    const struct frame *parent = trail->nodes[1];
+    const size_t next = trail->positions[1] + 1;
+    if (next >= view_of(parent)->count)
+        return;
+    const struct block_ref ref = node_child(parent, next).ref;
+    const uintptr_t frame = (uintptr_t)bufpool_guess(trail->reader.pool, ref.checksum);
+    const struct node_view *like = view_of(trail->nodes[0]);
+    node_prefetch((const void *)frame);
+    prefetch_bytes(
+        (const void *)(frame + sizeof(struct frame) + (rows_only ? like->rows : like->suffixes)),
+        12 * CACHE_LINE);
 }
 
 /* `rows` is NULL to read whole entries. DT_END: the span is done. */
@@ -222,8 +246,10 @@ static dt_status read_leaves(struct trail *trail, struct row_buffer *rows, struc
         bool ends;
         struct slice slice = leaf_slice(trail, &ends);
         const size_t available = slice.count;
+        if (!ends && available <= (rows ? 2 * rows->capacity : 2 * batch->wanted))
+            prefetch_next_leaf(trail, rows != NULL);
         if (available > 0)
-            TRY(rows ? take_rows(&slice, rows, batch) : take_entries(trail, &slice, batch));
+            TRY(rows ? take_rows(&slice, ends, rows, batch) : take_entries(trail, &slice, batch));
         if (slice.count < available)
             return DT_OK;
         if (ends)

@@ -122,14 +122,14 @@ static dt_status keep_entries(struct disk_writer *writer, struct open_node *leaf
     if (leaf->next >= end)
         return DT_OK;
     const struct frame *frame = leaf->frame;
-    const struct row_column rows = node_rows(frame);
+    const struct packed rows = node_rows(frame);
     uint8_t bytes[DT_MAX_KEY_SIZE];
     uint8_t *suffix = bytes_copy(bytes, node_prefix(frame));
     for (size_t key = node_key_at(frame, leaf->next); leaf->next < end; key++) {
         const size_t size = (size_t)(bytes_copy(suffix, node_suffix(frame, key)) - bytes);
         for (const size_t run_end = min_size(end, node_run_start(frame, key + 1));
              leaf->next < run_end; leaf->next++) {
-            const struct place place = {{bytes, size}, row_at(rows, leaf->next)};
+            const struct place place = {{bytes, size}, packed_at(rows, leaf->next)};
             TRY(builder_add(&writer->builder, 0, &place, node_value(frame, leaf->next)));
         }
     }
@@ -174,7 +174,7 @@ dt_status disk_writer_find(struct disk_writer *writer, const struct place *place
 {
     TRY(advance(writer, place));
     const struct open_node *leaf = &writer->path[writer->depth - 1];
-    *row = row_at(node_rows(leaf->frame), leaf->next);
+    *row = packed_at(node_rows(leaf->frame), leaf->next);
     return DT_OK;
 }
 

@@ -95,6 +95,29 @@ void node_insert(struct mem_node *node, size_t position, const struct item *item
     node->cell.count++;
 }
 
+void node_append_run(struct mem_node *node, const struct mem_node *source, size_t first,
+                     size_t count)
+{
+    const size_t skip = (size_t)node->prefix_size - source->prefix_size;
+    const bool has_hints = node->has_hints;
+    uint64_t *slot = node->slots + node->cell.count;
+    size_t heap = node->heap;
+    for (size_t i = first; i < first + count; i++) {
+        const struct item item = node_locked_item(source, i);
+        const dt_bytes suffix = bytes_after(item.suffix, skip);
+        heap -= RECORD_HEADER + suffix.size + item.value.size;
+        uint8_t *record = (uint8_t *)node + heap;
+        store_le64(record, item.row);
+        store_le32(record + 8, (uint32_t)(suffix.size | (item.value.size | item.flags) << 16));
+        bytes_copy(record + RECORD_HEADER, bytes_of(suffix.data, suffix.size + item.value.size));
+        *slot++ = (padded_head(suffix.data, suffix.size) & ~slot_tail_mask(has_hints)) |
+                  (has_hints ? slot_hint(node, item.row) : 0) | heap;
+    }
+    node->heap = (uint16_t)heap;
+    node->cell.count = (uint16_t)(node->cell.count + count);
+    assert((uint8_t *)slot <= (uint8_t *)node + heap);
+}
+
 void node_remove(struct mem_node *node, size_t position)
 {
     const struct item item = node_record_item(node, position);

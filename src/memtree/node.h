@@ -282,6 +282,19 @@ HOT_INLINE size_t node_search(const struct mem_node *node, size_t first, enum tr
 
 /* ---- Under the node's lock, or before anyone can reach it (node.c) ---- */
 
+/* node_record_item() with nothing to clamp. */
+HOT_INLINE struct item node_locked_item(const struct mem_node *node, size_t position)
+{
+    const uint8_t *record = (const uint8_t *)node + (node->slots[position] & SLOT_OFFSET_MASK);
+    const size_t suffix_size = load_le16(record + 8), meta = load_le16(record + 10);
+    return (struct item){
+        .suffix = {record + RECORD_HEADER, suffix_size},
+        .value = {record + RECORD_HEADER + suffix_size, meta & RECORD_VALUE_MASK},
+        .row = load_le64(record),
+        .flags = (unsigned)(meta & ~(size_t)RECORD_VALUE_MASK),
+    };
+}
+
 static inline size_t item_key_size(const struct item *item)
 {
     return item->prefix.size + item->suffix.size;
@@ -322,6 +335,11 @@ bool node_accepts(const struct mem_node *node, const struct item *item);
 /* The item must share the node's prefix and fit. */
 void node_insert(struct mem_node *node, size_t position, const struct item *item);
 void node_remove(struct mem_node *node, size_t position);
+
+/* Appends items of a node whose prefix is no longer than this one's. They must share that and fit.
+ */
+void node_append_run(struct mem_node *node, const struct mem_node *source, size_t first,
+                     size_t count);
 
 /* Gives the record the item's row, flags and value, which must be no longer than its own. */
 void node_overwrite(struct mem_node *node, size_t position, const struct item *item);

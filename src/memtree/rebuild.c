@@ -1,5 +1,7 @@
 #include "rebuild.h"
 
+enum { MAX_DRAFT_ITEMS = LARGE_NODE / (RECORD_HEADER + sizeof(uint64_t)) + 2 };
+
 void draft_add_run(struct draft *draft, const struct mem_node *node, size_t first, size_t end)
 {
     if (first < end)
@@ -37,78 +39,125 @@ static size_t shared_prefix(const struct draft *draft, size_t first, size_t end)
     return items_shared(&low, &high);
 }
 
-size_t draft_bytes(const struct draft *draft, size_t first, size_t end)
+/* What a pass over a draft's items learns. sums[i] is what those before i take with no prefix cut.
+ */
+struct survey {
+    const struct draft *draft;
+    dt_row_id lowest_row, highest_row;
+    uint32_t sums[MAX_DRAFT_ITEMS + 1];
+};
+
+HOT_INLINE void survey_item(struct survey *survey, size_t position, const struct item *item,
+                            size_t prefix_size)
 {
+    survey->sums[position + 1] = survey->sums[position] + (uint32_t)(item_size(item) + prefix_size);
+    survey->lowest_row = item->row < survey->lowest_row ? item->row : survey->lowest_row;
+    survey->highest_row = item->row > survey->highest_row ? item->row : survey->highest_row;
+}
+
+static void take_survey(const struct draft *draft, struct survey *survey)
+{
+    assert(draft->count <= MAX_DRAFT_ITEMS);
+    survey->draft = draft;
+    survey->lowest_row = UINT64_MAX;
+    survey->highest_row = survey->sums[0] = 0;
+    size_t position = 0;
+    for (const struct piece *piece = draft->pieces; piece < draft->pieces + draft->piece_count;
+         piece++) {
+        if (!piece->node) {
+            survey_item(survey, position++, piece->item, 0);
+            continue;
+        }
+        if (piece->first == 0) /* most records are not in the cache */
+            prefetch_bytes(piece->node, SMALL_NODE);
+        for (size_t i = piece->first; i < piece->first + piece->count; i++) {
+            const struct item item = node_locked_item(piece->node, i);
+            survey_item(survey, position++, &item, piece->node->prefix_size);
+        }
+    }
+}
+
+/* The bytes that one node with these items would use. */
+static size_t bytes_of_part(const struct survey *survey, size_t first, size_t end)
+{
+    const struct draft *draft = survey->draft;
     const size_t prefix_size = shared_prefix(draft, first, end);
-    size_t bytes = sizeof(struct mem_node) + (prefix_size > HEADER_PREFIX_MAX ? prefix_size : 0);
-    for (size_t i = first; i < end; i++) {
-        const struct item item = draft_item(draft, i);
-        bytes +=
-            item_size(&item) - (i < first_keyed(draft, first) ? item_key_size(&item) : prefix_size);
+    size_t bytes = sizeof(struct mem_node) + (prefix_size > HEADER_PREFIX_MAX ? prefix_size : 0) +
+                   survey->sums[end] - survey->sums[first] -
+                   (end - first_keyed(draft, first)) * prefix_size;
+    if (draft->level > 0) {
+        const struct item keyless = draft_item(draft, first);
+        bytes -= item_key_size(&keyless);
     }
     return bytes;
 }
 
-static void choose_hints(struct mem_node *leaf, const struct draft *draft, size_t first, size_t end)
+static void append_part(struct mem_node *node, const struct draft *draft, size_t first, size_t end)
 {
-    dt_row_id lowest = UINT64_MAX, highest = 0;
-    for (size_t i = first; i < end; i++) {
-        const dt_row_id row = draft_item(draft, i).row;
-        lowest = row < lowest ? row : lowest;
-        highest = row > highest ? row : highest;
+    size_t start = 0;
+    for (const struct piece *piece = draft->pieces; start < end; start += piece++->count) {
+        size_t from = max_size(first, start);
+        const size_t to = min_size(end, start + piece->count);
+        /* The first of an inner node loses its key, and a prefix that has shrunk must be put back.
+         */
+        for (; from < to && (!piece->node || piece->node->prefix_size > node->prefix_size ||
+                             from < first_keyed(draft, first));
+             from++) {
+            const struct item item = draft_item(draft, from);
+            node_insert(node, node->cell.count, &item);
+        }
+        if (from < to)
+            node_append_run(node, piece->node, piece->first + from - start, to - from);
     }
-    node_use_hints(leaf, lowest, highest);
 }
 
-static struct mem_node *build(const struct memtree *tree, const struct draft *draft, size_t first,
+static struct mem_node *build(const struct memtree *tree, const struct survey *survey, size_t first,
                               size_t end, size_t bytes)
 {
     assert(bytes <= LARGE_NODE);
+    const struct draft *draft = survey->draft;
     struct mem_node *node =
         arena_new_node(tree->arena, bytes <= SMALL_NODE ? SMALL_NODE : LARGE_NODE);
     if (!node)
         return NULL;
-    prefetch_bytes(node, SMALL_NODE);
     const struct item sample = draft_item(draft, end - 1);
     node_reset(node, draft->level, &sample, shared_prefix(draft, first, end));
     if (tree->kind == TREE_PAIRS && draft->level == 0)
-        choose_hints(node, draft, first, end);
-    for (size_t i = first; i < end; i++) {
-        const struct item item = draft_item(draft, i);
-        node_insert(node, i - first, &item);
-    }
+        node_use_hints(node, survey->lowest_row, survey->highest_row);
+    append_part(node, draft, first, end);
     return node;
 }
 
-static size_t middle_by_bytes(const struct draft *draft, size_t total_bytes)
+static size_t middle_by_bytes(const struct survey *survey)
 {
-    const size_t prefix_size = shared_prefix(draft, 0, draft->count);
+    const size_t count = survey->draft->count, prefix_size = shared_prefix(survey->draft, 0, count);
+    const size_t first = first_keyed(survey->draft, 0);
+    const size_t half =
+        (survey->sums[count] - survey->sums[first] - (count - first) * prefix_size) / 2;
     size_t split = 1;
-    for (size_t bytes = 0; split < draft->count - 1; split++) {
-        const struct item item = draft_item(draft, split);
-        bytes += item_size(&item) - prefix_size;
-        if (2 * bytes >= total_bytes)
-            break;
-    }
+    while (split < count - 1 &&
+           survey->sums[split] - survey->sums[first] - (split - first) * prefix_size < half)
+        split++;
     return split;
 }
 
 /* A change at either edge looks like a sequence, so the other node is left nearly full. It may also
  * be a key that spoils the prefix of all the rest; then only a split right beside it fits. */
-static size_t choose_split(const struct draft *draft, size_t total_bytes, size_t bytes[2])
+static size_t choose_split(const struct survey *survey, size_t bytes[2])
 {
+    const struct draft *draft = survey->draft;
     const size_t count = draft->count, eighth = max_size(count / 8, 1);
     const bool at_end = draft->changed_at == count - 1;
     const bool at_start = !at_end && draft->changed_at <= first_keyed(draft, 0);
     const size_t candidates[] = {
         at_end     ? count - eighth
         : at_start ? eighth
-                   : middle_by_bytes(draft, total_bytes),
+                   : middle_by_bytes(survey),
         at_end ? count - 1 : draft->changed_at + 1,
     };
     for (size_t i = 0;; i++) {
-        bytes[0] = draft_bytes(draft, 0, candidates[i]);
-        bytes[1] = draft_bytes(draft, candidates[i], count);
+        bytes[0] = bytes_of_part(survey, 0, candidates[i]);
+        bytes[1] = bytes_of_part(survey, candidates[i], count);
         if (max_size(bytes[0], bytes[1]) <= LARGE_NODE || i == 1)
             return candidates[i];
     }
@@ -138,22 +187,19 @@ dt_status rebuild(struct memtree *tree, const struct draft *draft,
     /* A node that is rebuilt nearly full would soon be rebuilt again. */
     enum { SMALL_LIMIT = SMALL_NODE - SMALL_NODE / 8, LONG_ITEM = SMALL_NODE / 6 };
     static_assert(NEVER_SPLIT_ITEMS * LONG_ITEM <= SMALL_LIMIT, "so few items are small or long");
-    /* A split reads every record, and most are not in the cache. */
-    for (const struct piece *piece = draft->pieces; piece < draft->pieces + draft->piece_count;
-         piece++)
-        if (piece->node && piece->first == 0)
-            prefetch_bytes(piece->node, SMALL_NODE);
-    const size_t total = draft_bytes(draft, 0, draft->count);
+    struct survey survey;
+    take_survey(draft, &survey);
+    const size_t total = bytes_of_part(&survey, 0, draft->count);
     const bool long_items = total > draft->count * LONG_ITEM;
     *rebuilt = (struct rebuilt){0};
     if (total <= SMALL_LIMIT || (long_items && total <= LARGE_NODE)) {
-        rebuilt->nodes[0] = build(tree, draft, 0, draft->count, total);
+        rebuilt->nodes[0] = build(tree, &survey, 0, draft->count, total);
         return rebuilt->nodes[0] ? DT_OK : DT_ERR_NOMEM;
     }
     size_t bytes[2];
-    const size_t split = choose_split(draft, total, bytes);
-    struct mem_node *left = build(tree, draft, 0, split, bytes[0]);
-    struct mem_node *right = left ? build(tree, draft, split, draft->count, bytes[1]) : NULL;
+    const size_t split = choose_split(&survey, bytes);
+    struct mem_node *left = build(tree, &survey, 0, split, bytes[0]);
+    struct mem_node *right = left ? build(tree, &survey, split, draft->count, bytes[1]) : NULL;
     if (!right) {
         if (left)
             arena_retire(tree->arena, &left->cell);

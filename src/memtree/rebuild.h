@@ -33,9 +33,6 @@ struct rebuilt {
 dt_status rebuild(struct memtree *tree, const struct draft *draft,
                   uint8_t separator_key[DT_MAX_KEY_SIZE], struct rebuilt *rebuilt);
 
-/* The bytes that one node with these items would use. */
-size_t draft_bytes(const struct draft *draft, size_t first, size_t end);
-
 /* A private copy of a locked node. NULL: out of memory. */
 struct mem_node *node_clone(struct mem_arena *arena, const struct mem_node *node);
 
