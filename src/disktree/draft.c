@@ -43,53 +43,89 @@ bool draft_is_under(const struct node_draft *draft, size_t divisor)
            encoded_size(draft, &draft->shape) < size_limit(draft) / divisor;
 }
 
-dt_status draft_add(struct node_draft *draft, const struct place *place, dt_bytes value)
+/* Whether an item adds no more than its own bytes: the prefix, the rows' width and the set of
+ * columns all stay as they are. */
+HOT_INLINE bool keeps_layout(const struct node_draft *draft, const struct place *place,
+                             bool repeats_key)
+{
+    const struct draft_shape *shape = &draft->shape;
+    if (place->row - shape->lowest_row > draft->row_spread || place->row < shape->lowest_row)
+        return false;
+    if (repeats_key)
+        return shape->key_count < shape->count;
+    return (shape->sizes_vary || place->key.size == draft->items[0].key_size) &&
+           padded_compare_prefix(place->key, bytes_of(draft->keys.data, shape->prefix_size)) == 0;
+}
+
+HOT_INLINE void count_item(struct draft_shape *shape, const struct place *place, size_t value_size,
+                           bool repeats_key)
+{
+    shape->count++;
+    shape->key_count += !repeats_key;
+    shape->key_bytes += repeats_key ? 0 : place->key.size;
+    shape->value_bytes += value_size;
+    shape->highest_row = place->row > shape->highest_row ? place->row : shape->highest_row;
+}
+
+/* Works out the size with one more item, and takes that on if it fits: otherwise DT_END. */
+static dt_status reshape(struct node_draft *draft, const struct place *place, size_t value_size,
+                         bool repeats_key)
 {
     struct draft_shape shape = draft->shape;
-    struct draft_item item = {place->row,
-                              (uint32_t)draft->keys.size,
-                              (uint32_t)draft->values.size,
-                              (uint16_t)place->key.size,
-                              (uint16_t)value.size,
-                              false};
     if (shape.count == 0) {
         shape.prefix_size = place->key.size;
-        shape.lowest_row = shape.highest_row = place->row;
-    } else if (draft->kind == TREE_PAIRS &&
-               bytes_equal(draft_place(draft, shape.count - 1).key, place->key)) {
-        item.repeats_key = true;
-        item.key_at = draft->items[shape.count - 1].key_at;
+        shape.lowest_row = place->row;
     } else {
-        const dt_bytes prefix = {draft->keys.data, shape.prefix_size};
-        if (padded_compare_prefix(place->key, prefix) != 0)
-            shape.prefix_size = bytes_shared(prefix, place->key);
+        shape.prefix_size = bytes_shared(bytes_of(draft->keys.data, shape.prefix_size), place->key);
         shape.sizes_vary |= place->key.size != draft->items[0].key_size;
+        shape.lowest_row = place->row < shape.lowest_row ? place->row : shape.lowest_row;
     }
-    shape.count++;
-    shape.key_count += !item.repeats_key;
-    shape.key_bytes += item.repeats_key ? 0 : place->key.size;
-    shape.value_bytes += value.size;
-    shape.lowest_row = place->row < shape.lowest_row ? place->row : shape.lowest_row;
-    shape.highest_row = place->row > shape.highest_row ? place->row : shape.highest_row;
+    count_item(&shape, place, value_size, repeats_key);
+    const size_t size = encoded_size(draft, &shape);
     if (shape.count > 1 && (shape.count > count_limit(draft) || shape.key_bytes > DRAFT_KEY_BYTES ||
-                            encoded_size(draft, &shape) > size_limit(draft)))
+                            size > size_limit(draft)))
         return DT_END;
+    TRY(ARRAY_RESERVE(draft->items, draft->capacity, shape.count));
+    draft->shape = shape;
+    draft->row_spread = packed_of(NULL, row_bits(&shape), 0).mask;
+    draft->sure_bytes = min_size(size_limit(draft) - min_size(size, size_limit(draft)),
+                                 DRAFT_KEY_BYTES - shape.key_bytes);
+    draft->sure_count = min_size(count_limit(draft), draft->capacity);
+    return DT_OK;
+}
 
-    if (unlikely(shape.count > draft->capacity))
-        TRY(ARRAY_RESERVE(draft->items, draft->capacity, shape.count));
-    if (!item.repeats_key) {
+dt_status draft_add(struct node_draft *draft, const struct place *place, dt_bytes value)
+{
+    enum { MOST_BESIDES = 8 + 3 * 2 }; /* a row, and an element in each column of sizes */
+    const size_t count = draft->shape.count;
+    const bool repeats_key = draft->kind == TREE_PAIRS && count > 0 &&
+                             bytes_equal(draft_place(draft, count - 1).key, place->key);
+    const size_t most = (repeats_key ? 0 : place->key.size) + value.size + MOST_BESIDES;
+    if (likely(count < draft->sure_count && most <= draft->sure_bytes &&
+               keeps_layout(draft, place, repeats_key))) {
+        draft->sure_bytes -= most;
+        count_item(&draft->shape, place, value.size, repeats_key);
+    } else {
+        TRY(reshape(draft, place, value.size, repeats_key));
+    }
+    draft->items[count] = (struct draft_item){place->row,
+                                              repeats_key ? draft->items[count - 1].key_at
+                                                          : (uint32_t)draft->keys.size,
+                                              (uint32_t)draft->values.size,
+                                              (uint16_t)place->key.size,
+                                              (uint16_t)value.size,
+                                              repeats_key};
+    if (!repeats_key) {
         uint8_t *key = buffer_extend(&draft->keys, place->key.size + 8);
         if (!key)
             return DT_ERR_NOMEM;
         store_le64(bytes_copy(key, place->key), 0); /* the prefix is compared as a padded string */
         draft->keys.size -= 8;
     }
-    if (value.size > 0)
-        buffer_put(&draft->values, value);
-    TRY(buffer_status(&draft->values));
-    draft->items[shape.count - 1] = item;
-    draft->shape = shape;
-    return DT_OK;
+    if (value.size == 0)
+        return DT_OK;
+    buffer_put(&draft->values, value);
+    return buffer_status(&draft->values);
 }
 
 /* A column of sizes as node_prepare() reads it. */
@@ -226,6 +262,7 @@ dt_status draft_encode(const struct node_draft *draft, struct buffer *image, str
 void draft_clear(struct node_draft *draft)
 {
     draft->shape = (struct draft_shape){0};
+    draft->sure_count = 0;
     buffer_truncate(&draft->keys, 0);
     buffer_truncate(&draft->values, 0);
 }

@@ -18,6 +18,9 @@ struct node_draft {
     enum tree_kind kind;
     unsigned level;
     struct draft_shape shape;
+    /* What can be added without working out the size again: */
+    size_t sure_count, sure_bytes;
+    uint64_t row_spread; /* above the lowest row */
     struct buffer keys, values;
     struct draft_item {
         dt_row_id row;
@@ -29,7 +32,8 @@ struct node_draft {
 };
 
 /* A leaf's value is its stored form; an inner node's is the child's pointer and count, and then its
- * filter if it has one. DT_END: the node is full. An empty one takes anything. */
+ * filter if it has one. DT_END: the node is full. An empty one takes anything. After an error the
+ * draft can only be cleared or freed. */
 dt_status draft_add(struct node_draft *draft, const struct place *place, dt_bytes value);
 
 static inline struct place draft_place(const struct node_draft *draft, size_t position)

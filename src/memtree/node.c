@@ -53,13 +53,7 @@ void node_use_hints(struct mem_node *node, dt_row_id lowest, dt_row_id highest)
     node->hint_shift = (uint8_t)(bits > 15 ? bits - 15 : 0);
 }
 
-bool node_accepts(const struct mem_node *node, const struct item *item)
-{
-    return padded_compare_prefix(item->suffix, node_prefix(node)) == 0 &&
-           item_size(item) - node->prefix_size <= node_free_bytes(node);
-}
-
-static void write_content(uint8_t *record, size_t suffix_size, const struct item *item)
+HOT_INLINE void write_content(uint8_t *record, size_t suffix_size, const struct item *item)
 {
     store_le64(record, item->row);
     store_le16(record + 8, (uint16_t)suffix_size);

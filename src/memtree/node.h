@@ -330,7 +330,12 @@ void node_reset(struct mem_node *node, unsigned level, const struct item *sample
 void node_use_hints(struct mem_node *node, dt_row_id lowest, dt_row_id highest);
 
 /* Whether an item with no prefix of its own can go in as the node stands. */
-bool node_accepts(const struct mem_node *node, const struct item *item);
+HOT_INLINE bool node_accepts(const struct mem_node *node, const struct item *item)
+{
+    const dt_bytes prefix = {(const uint8_t *)node + node->prefix_at, node->prefix_size};
+    return item_size(item) - prefix.size <= node_free_bytes(node) &&
+           padded_compare_prefix(item->suffix, prefix) == 0;
+}
 
 /* The item must share the node's prefix and fit. */
 void node_insert(struct mem_node *node, size_t position, const struct item *item);

@@ -31,15 +31,18 @@ HOT_INLINE bool descend(const struct memtree *tree, const _Atomic uint64_t *pare
         if (!version_holds(tree, parent, noted))
             return false; /* the node may have left the tree before its version was noted */
         const unsigned level = READ_ONCE(node->cell.level);
-        if (level == 0)
-            __builtin_prefetch((const uint8_t *)node + READ_ONCE(node->heap) - 16, 1);
-        const size_t position =
-            cut_position(node, level == 0, tree->kind, side, place, &spot->found);
         if (spot->height == MEMTREE_MAX_HEIGHT)
             return false;
-        spot->path[spot->height++] = (struct mem_step){node, version, position};
-        if (level == 0)
+        struct mem_step *step = &spot->path[spot->height++];
+        step->node = node;
+        step->version = version;
+        if (level == 0) {
+            __builtin_prefetch((const uint8_t *)node + READ_ONCE(node->heap) - 16, 1);
+            step->position = cut_position(node, true, tree->kind, side, place, &spot->found);
             return true;
+        }
+        const size_t position = step->position =
+            cut_position(node, false, tree->kind, side, place, &(bool){false});
         parent = &node->version;
         noted = version;
         node = node_child(node, position);
@@ -126,8 +129,8 @@ static dt_status next_leaf(const struct memtree *tree, bool reverse, struct mem_
     return DT_END;
 }
 
-static dt_status copy_entry(enum tree_kind kind, const struct mem_node *leaf, dt_bytes prefix,
-                            size_t position, struct batch *batch)
+HOT_INLINE dt_status copy_entry(enum tree_kind kind, const struct mem_node *leaf, dt_bytes prefix,
+                                size_t position, struct batch *batch)
 {
     const struct item item = node_record_item(leaf, position);
     struct entry entry = entry_of(kind, &item, bytes_of(NULL, prefix.size + item.suffix.size));
@@ -162,9 +165,11 @@ static dt_status copy_leaf(const struct memtree *tree, const struct mem_step *st
     for (size_t i = 0; i < wanted; i++)
         __builtin_prefetch(node_record(leaf, reverse ? start - 1 - i : start + i) + 8);
     size_t copied = 0;
-    for (; copied < wanted && !batch_is_full(batch); copied++)
-        TRY(copy_entry(tree->kind, leaf, prefix, reverse ? start - 1 - copied : start + copied,
-                       batch));
+    const size_t step_by = reverse ? (size_t)-1 : 1;
+    for (size_t at = start - reverse; copied < wanted && batch->bytes.size < BATCH_FULL_BYTES;
+         copied++, at += step_by)
+        TRY(tree->kind == TREE_VALUES ? copy_entry(TREE_VALUES, leaf, prefix, at, batch)
+                                      : copy_entry(TREE_UNIQUE, leaf, prefix, at, batch));
     if (!step_holds(tree, step)) {
         batch->count = count_before;
         return DT_MISMATCH;

@@ -282,6 +282,20 @@ dt_status memtree_remove_at(struct memtree *tree, const struct mem_spot *spot)
     return status;
 }
 
+/* Most inserts end here. False: nothing was done, and the leaf is as it was. */
+HOT_INLINE bool insert_in_place(const struct memtree *tree, const struct mem_step *leaf,
+                                const struct item *item)
+{
+    struct mem_node *node = leaf->node;
+    if (!version_lock(&node->version, leaf->version))
+        return false;
+    const bool fits = !node_is_frozen(tree->arena, node) && node_accepts(node, item);
+    if (fits)
+        node_insert(node, leaf->position, item);
+    atomic_store_explicit(&node->version, leaf->version + (fits ? 2 : 0), memory_order_release);
+    return fits;
+}
+
 dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
                          const struct entry *entry)
 {
@@ -297,6 +311,9 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
         .flags =
             (entry->deleted ? RECORD_DELETED : 0U) | (entry->covers_cold ? RECORD_COVERS_COLD : 0U),
     };
+    if (likely(!spot->found && spot->height > 0 && entry->value.size <= INLINE_VALUE_MAX) &&
+        insert_in_place(tree, &spot->path[spot->height - 1], &change.items[0]))
+        return DT_OK;
     struct mem_blob *old_blob = blob_at(tree, spot), *blob = NULL;
     if (unlikely(entry->value.size > INLINE_VALUE_MAX)) {
         blob = arena_new_blob(tree->arena, entry->value);
