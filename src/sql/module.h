@@ -31,6 +31,7 @@ struct connection {
     sqlite3 *sqlite;
     struct session *sessions;
     struct virtual_table *last_planned; /* good only right after preparing a statement */
+    bool has_anchor;                    /* in the transaction */
     int innermost_savepoint;            /* -1 if there is none */
     size_t references;                  /* one for each module and function */
 };

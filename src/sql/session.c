@@ -191,10 +191,13 @@ dt_txn *connection_writer(struct connection *connection, const dt_db *db)
  */
 int connection_join(struct connection *connection, dt_db *db, dt_txn **txn, char **error)
 {
-    const int joined =
-        sqlite3_exec(connection->sqlite, "DELETE FROM main." ANCHOR_NAME, NULL, NULL, NULL);
+    const int joined = sqlite3_exec(connection->sqlite, "DELETE FROM main." ANCHOR_NAME " WHERE 0",
+                                    NULL, NULL, NULL);
     if (joined != SQLITE_OK)
         return sql_error(joined, error, "%s", sqlite3_errmsg(connection->sqlite));
+    if (!connection->has_anchor)
+        return sql_error(SQLITE_ERROR, error,
+                         "the name " ANCHOR_NAME " is reserved: rename that table");
     struct session *session;
     shared_retain(db);
     SQL_TRY(session_open(connection, db, &session));

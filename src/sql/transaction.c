@@ -10,6 +10,7 @@ static int on_begin(sqlite3_vtab *base)
 {
     struct session *session = ((struct virtual_table *)base)->session;
     dt_txn *txn;
+    connection_of(base)->has_anchor |= !session;
     return session ? session_writer(session, &txn, &base->zErrMsg) : SQLITE_OK;
 }
 
@@ -21,6 +22,7 @@ static int on_sync(sqlite3_vtab *base)
 
 static int on_end(sqlite3_vtab *base)
 {
+    connection_of(base)->has_anchor = false;
     connection_rollback(connection_of(base));
     return SQLITE_OK;
 }

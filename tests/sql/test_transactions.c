@@ -185,6 +185,15 @@ static void threads_commit_both_tables_at_once_and_lose_no_update(void **state)
     assert_rows(*state, BOTH, "300,300");
 }
 
+static void users_table_with_the_anchors_name_is_left_alone(void **state)
+{
+    assert_runs(
+        *state,
+        "CREATE TABLE dualtree_transaction(a); INSERT INTO dualtree_transaction VALUES (1)");
+    assert_refused(*state, "CREATE VIRTUAL TABLE more USING dualtree(@, a INT)", "reserved");
+    assert_rows(*state, "SELECT a FROM dualtree_transaction", "1");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -195,6 +204,7 @@ int main(void)
         CLIENT_TEST(new_table_is_written_and_rolled_back_in_its_transaction),
         CLIENT_TEST(drop_and_rename_are_rolled_back),
         CLIENT_TEST(dropped_attachment_shares_its_transactions_end),
+        CLIENT_TEST(users_table_with_the_anchors_name_is_left_alone),
         CLIENT_TEST(index_changes_are_rolled_back),
         CLIENT_TEST(statement_reads_one_snapshot_of_all_tables),
         CLIENT_TEST(write_of_no_rows_takes_the_writers_turn),
