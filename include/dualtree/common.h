@@ -1,4 +1,4 @@
-/* Statuses, byte strings and ranges: what every other part uses. */
+/* Statuses, byte strings and ranges: what every other part uses. Any thread may call. */
 #ifndef DUALTREE_COMMON_H
 #define DUALTREE_COMMON_H
 
@@ -68,13 +68,10 @@ typedef struct {
     dt_bound lower, upper;
 } dt_range;
 
-/* Structs that may grow begin with `size`: set it to the struct's sizeof. Zero stands for the
- * struct as first released, and a zero in any other option means its default. */
-
 /* The version of the library in use, as DT_VERSION spells it. The text is static. */
 const char *dt_version(void);
 
-/* The constant's name, such as "DT_ERR_IO". The text is static. */
+/* The constant's name, such as "DT_ERR_IO", or "unknown status". The text is static. */
 const char *dt_status_name(dt_status status);
 
 /* This thread's last error: what failed, in which file or block, and with which errno. The text

@@ -43,9 +43,9 @@ typedef struct {
     void *warn_context;
 } dt_db_options;
 
-/* Opens or creates the database, and replays its log if it was not closed. NULL options mean the
- * defaults. The statuses are those of dt_store_open(); also DT_ERR_CORRUPT if the log is damaged,
- * missing or not this checkpoint's, and DT_ERR_INVALID if the file is a bare store. */
+/* Opens or creates the database, and replays its log if it was not closed. The caller closes it.
+ * NULL options mean the defaults. The statuses are those of dt_store_open(); also DT_ERR_CORRUPT if
+ * the log is damaged, missing or not this checkpoint's, and DT_ERR_INVALID for a bare store. */
 dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db);
 
 /* Checkpoints and removes the log, so that the one file is the whole database. DT_ERR_BUSY: a
@@ -54,12 +54,14 @@ dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
 dt_status dt_db_close(dt_db *db);
 
 /* Returns when all commits so far are in the database file and the log is cut. It waits for the
- * writer's turn as dt_txn_begin() does, but writers go on while the file is written. */
+ * writer's turn as dt_txn_begin() does, with the same statuses, but writers go on while the file is
+ * written. */
 dt_status dt_db_checkpoint(dt_db *db);
 
 typedef enum { DT_READ, DT_WRITE } dt_txn_mode;
 
-/* A reader sees the commits that were durable when it began, and never waits or makes anyone wait.
+/* The caller ends it with dt_txn_commit() or dt_txn_rollback(), which free it.
+ * A reader sees the commits that were durable when it began, and never waits or makes anyone wait.
  * A writer waits for the one before it, and sees its own changes and all earlier commits;
  * the last of those may be durable only once its own commit returns.
  * DT_ERR_BUSY: the wait timed out, or it is this thread that has the writer's turn.
@@ -79,21 +81,23 @@ void dt_txn_rollback(dt_txn *txn);
  * or that runs out of memory half way, aborts it: every later call gives that error, until
  * dt_txn_rollback_to() or the transaction's end. Half of the budget is always there for it. */
 
-/* Savepoints nest, and are numbered from 0 by their depth. They copy no rows. */
+/* Savepoints nest, and are numbered from 0 by their depth. They copy no rows. A reader has
+ * none, and gives DT_ERR_READONLY. */
 dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint);
 
-/* Undoes all since the savepoint, which stays; later ones go. It fails only for a wrong number. */
+/* Undoes all since the savepoint, which stays; later ones go. It fails only for a wrong number,
+ * with DT_ERR_INVALID. */
 dt_status dt_txn_rollback_to(dt_txn *txn, size_t savepoint);
 
-/* Forgets the savepoint and later ones, and keeps their changes. */
+/* Forgets the savepoint and later ones, and keeps their changes. It fails in the same way. */
 dt_status dt_txn_release(dt_txn *txn, size_t savepoint);
 
 /* Stores up to DT_MAX_POSITION_SIZE bytes of the caller's with the commit, such as the position in
- * its own log that the commit brings the tables up to. */
+ * its own log that the commit brings the tables up to. It is a write like any other. */
 dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position);
 
-/* The position as the transaction sees it, empty if there is none. The bytes last until the next
- * call on the transaction. */
+/* The position as the transaction sees it, empty if there is none. The bytes last until this is
+ * called again or the transaction ends. */
 dt_status dt_txn_position(dt_txn *txn, dt_bytes *position);
 
 /* Long work calls this now and then, in the caller's thread. `total` is 0 if it is not known.

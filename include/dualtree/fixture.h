@@ -23,6 +23,7 @@ typedef struct {
     size_t count;
 } dt_tree_content;
 
+/* Frozen, as are the other structs here. */
 typedef struct {
     const char *name;         /* the index's name, or NULL to go by number */
     uint64_t id;              /* its number, or 0 to go by name */
@@ -30,13 +31,15 @@ typedef struct {
     dt_tree_content memtree;  /* in any order and state; of two equal entries the last stands */
 } dt_fixture;
 
-/* Replaces both trees of an existing index, at one instant, and returns its handle. The DiskTree is
- * bulk-built and published by a batch checkpoint. The overlay's budget does not limit the MemTree.
+/* Replaces both trees of an existing index, at one instant, and returns its handle, which the store
+ * owns. The DiskTree is bulk-built and published by a batch checkpoint, with the statuses of one.
+ * The overlay's budget does not limit the MemTree.
  * DT_NOT_FOUND: no index has that name or number. DT_ERR_INVALID: the name and number disagree, a
  * tree is not of the index's kind, or a cold entry is deleted or out of order. */
 dt_status dt_index_compose(dt_store *store, const dt_fixture *fixture, dt_index **index);
 
-/* Makes the overlay hold `entry`, whatever either tree has for it now. */
+/* Makes the overlay hold `entry`, whatever either tree has for it now. The statuses are those of
+ * any write in index.h. */
 dt_status dt_index_put_overlay(dt_index *index, dt_entry entry);
 
 /* The identity of a DiskTree. All zero for the empty root. */
@@ -47,6 +50,7 @@ typedef struct {
     uint64_t height; /* 1 for a single leaf */
 } dt_root;
 
+/* The root that the index reads now. DT_ERR_INVALID: it has been dropped. */
 dt_status dt_index_root(dt_index *index, dt_root *root);
 
 DT_END_DECLS

@@ -72,12 +72,15 @@ dt_status dt_unique_mask_as_deleted(dt_index *index, dt_bytes key, dt_row_id row
  * also when the overlay has no entry; DT_MISMATCH when it has any other.
  *
  * This is how a rollback is written. It is NOT how a row is deleted: it never reads the DiskTree,
- * so a cold entry below the removed one shows again. Delete with dt_unique_mask_as_deleted(). */
+ * so a cold entry below the removed one shows again. Delete with dt_unique_mask_as_deleted(). And
+ * it undoes only a write that added the overlay's entry. One that changed an entry, such as the
+ * delete of a row that is not cold yet, is undone with dt_unique_compare_exchange(). */
 dt_status dt_unique_compare_delete(dt_index *index, dt_bytes key, dt_row_id row_id, unsigned flags);
 
 /* ---- Non-unique indexes: each call is about the exact pair ---- */
 
-/* A cursor over the key's live rows, in row id order. The caller closes it. */
+/* A cursor over the key's live rows, in row id order: DT_OK even if there are none. The caller
+ * closes it, and it behaves as that of dt_index_scan() does. */
 dt_status dt_nonunique_lookup(dt_index *index, dt_bytes key, dt_cursor **cursor);
 
 /* DT_OK with the pair's state, or DT_NOT_FOUND. */
@@ -101,7 +104,8 @@ dt_status dt_nonunique_mask_as_active(dt_index *index, dt_bytes key, dt_row_id r
  * the overlay does not have it; DT_MISMATCH when it is live there.
  *
  * This is how a rollback is written. It is NOT how a row is deleted: removing a mask uncovers the
- * cold pair below it. Delete with dt_nonunique_mask_as_deleted(). */
+ * cold pair below it. Delete with dt_nonunique_mask_as_deleted(), and undo that with
+ * dt_nonunique_mask_as_active(), which is right whether or not the pair is cold yet. */
 dt_status dt_nonunique_compare_delete(dt_index *index, dt_bytes key, dt_row_id row_id,
                                       unsigned flags);
 

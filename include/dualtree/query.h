@@ -1,7 +1,10 @@
 /* Queries on one table: predicates, an order and a limit, with the index chosen by a planner.
  *
  * The choice never changes the answer, except among rows that the order leaves tied. Neither does
- * a damaged index: the query warns, marks it for rebuilding and finishes from the table. */
+ * a damaged index: the query warns, marks it for rebuilding and finishes from the table.
+ *
+ * A transaction, and likewise a dt_results, belongs to one thread at a time. An unknown table,
+ * column or index gives DT_ERR_INVALID. */
 #ifndef DUALTREE_QUERY_H
 #define DUALTREE_QUERY_H
 
@@ -59,6 +62,7 @@ enum {
 /* With only `table` set, it gives every row and column. */
 typedef struct {
     size_t size;
+    unsigned flags; /* DT_QUERY_* */
     const char *table;
     const dt_predicate *predicates; /* a row must pass them all */
     size_t predicate_count;
@@ -78,16 +82,15 @@ typedef struct {
      * empty name is none. An index that is not ready gives way to a scan of the table. */
     const char *index;
     const char *second_index; /* only with `index`: the two are intersected */
-    unsigned flags;           /* DT_QUERY_* */
 } dt_query;
 
 /* ---- Running ---- */
 
-/* It belongs to one thread at a time. */
 typedef struct dt_results dt_results;
 
-/* The results are of what the transaction sees now, whatever it writes or undoes later. They may
- * outlive it, but not the database. With DT_OPEN_AUTO_INDEX this may build an index first. */
+/* The results are of what the transaction sees now, whatever it writes or undoes later. The caller
+ * closes them; they may outlive the transaction, but not the database. With DT_OPEN_AUTO_INDEX this
+ * may build an index first. */
 dt_status dt_query_open(dt_txn *txn, const dt_query *query, dt_results **results);
 
 /* DT_OK or DT_END. The values last until the next call on the results. After an error, every call

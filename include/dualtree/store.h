@@ -2,7 +2,8 @@
  *
  * A bare store has no log, so it is durable at checkpoints only. An engine above it keeps its own
  * log, stores that log's position with each checkpoint, and replays from there after a crash.
- * Any thread may call these functions, except that nothing may run beside dt_store_close(). */
+ * Any thread may call these functions, but nothing may use a handle beside its dt_store_close(). A
+ * function that changes a store gives DT_ERR_READONLY for a snapshot or a read-only handle. */
 #ifndef DUALTREE_STORE_H
 #define DUALTREE_STORE_H
 
@@ -31,14 +32,16 @@ typedef struct {
     size_t overlay_bytes; /* all MemTrees together; default 256 MiB */
 } dt_store_options;
 
-/* NULL options mean the defaults, which create a missing or empty file. One handle may write a
- * file, or several may read it: anyone else gets DT_ERR_BUSY at once.
+/* The caller closes the store. NULL options mean the defaults, which create a missing or empty
+ * file. One handle may write a file, or several may read it: anyone else gets DT_ERR_BUSY at once.
+ * DT_ERR_INVALID: it is a table database.
  * DT_ERR_CORRUPT: a foreign, truncated or damaged file. DT_ERR_VERSION: a newer format.
  * DT_ERR_IO: among other causes, a missing file that may not be created. */
 dt_status dt_store_open(const char *path, const dt_store_options *options, dt_store **store);
 
-/* Closes a store or a snapshot, and with it its index handles. It never checkpoints: the overlay
- * is dropped. DT_ERR_BUSY, with the store still open, while it has an open snapshot. */
+/* Closes a store or a snapshot, and with it its index handles; close their cursors first. It never
+ * checkpoints: the overlay is dropped. DT_ERR_BUSY, with the store still open, while it has an open
+ * snapshot. */
 dt_status dt_store_close(dt_store *store);
 
 /* A read-only view of all indexes at one instant; open them by name as in the store. It copies no
@@ -57,9 +60,12 @@ typedef enum {
     DT_CHECKPOINT_BATCH,
 } dt_checkpoint_mode;
 
-/* One change of a batch; they may come in any order. In a unique index the last put of a key wins
- * and cancels that key's deletes, and a delete applies only if the cold owner is the row named. In
- * a non-unique index a delete beats a put of the same pair. */
+/* One change of a batch, which need not be sorted. In a unique index the last put of a key wins and
+ * cancels that key's deletes, and a delete applies only if the cold owner is the row named. In a
+ * non-unique index a delete beats a put of the same pair.
+ *
+ * So a batch is the net change since the last checkpoint, not a log to replay: leave out a row that
+ * was inserted and deleted again, and one that was deleted and brought back. */
 typedef struct {
     dt_index *index;
     dt_bytes key;
@@ -77,6 +83,7 @@ typedef struct {
 
 /* Publishes the roots of all indexes, their list and the position, atomically and durably. NULL
  * options mean an absorb. Checkpoints of one store take turns. DT_ERR_FULL: the disk is full.
+ * DT_ERR_INVALID: an absorb has changes, or a change's index is dropped or of another store.
  *
  * After a failure the old roots stand and a later checkpoint can succeed. A failed absorb
  * gives the overlay back, though a reader may have seen it absorbed meanwhile. But if another
@@ -89,24 +96,26 @@ dt_status dt_store_checkpoint(dt_store *store, const dt_checkpoint_options *opti
 
 /* Drops the live overlay entries that the cold layer repeats, as it does after a batch checkpoint.
  * An entry that a writer changes first stays. `removed` may be NULL. No lookup's answer changes,
- * even if it fails part of the way. */
+ * even if it fails part of the way. Shadows and masks stay: once a batch has a delete, remove them
+ * with dt_unique_compare_delete() or dt_nonunique_compare_delete(). */
 dt_status dt_store_cleanup(dt_store *store, uint64_t *removed);
 
 /* True once the overlay has used three quarters of its budget. False for NULL or a snapshot. */
 bool dt_store_checkpoint_due(dt_store *store);
 
 /* Copies the position of the last checkpoint and sets `size`, which is 0 if there is none.
- * DT_ERR_TOO_BIG: `capacity` is less than `size`. */
+ * DT_ERR_TOO_BIG: `capacity` is less than `size`, which is set all the same. `buffer` may be NULL
+ * when `capacity` is 0. */
 dt_status dt_store_position(dt_store *store, void *buffer, size_t capacity, size_t *size);
 
 /* ---- The list of indexes: changes to it are durable with the next checkpoint ---- */
 
-/* The store owns the handle, which lasts until the store is closed. DT_DUPLICATE: the name is
- * taken. */
+/* The store owns the handle, which lasts until the store is closed. Names are compared byte by
+ * byte. DT_DUPLICATE: the name is taken. */
 dt_status dt_index_create(dt_store *store, const char *name, dt_index_kind kind, dt_index **index);
 
-/* The same handle for every caller. DT_NOT_FOUND: no such index. DT_ERR_INVALID: it is of the other
- * kind. */
+/* The same handle for every caller, which the store owns. DT_NOT_FOUND: no such index.
+ * DT_ERR_INVALID: it is of the other kind. */
 dt_status dt_index_open(dt_store *store, const char *name, dt_index_kind kind, dt_index **index);
 
 /* Removes the index, after any running checkpoint; the next one frees its blocks. Its handle and

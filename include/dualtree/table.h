@@ -3,7 +3,10 @@
  * Tables and indexes are named by 1 to DT_MAX_NAME_SIZE bytes, as are a table's columns. Names are
  * kept as written and compared without regard to ASCII case. An unknown table or index gives
  * DT_ERR_INVALID, except where a function says DT_NOT_FOUND. A change through a reader gives
- * DT_ERR_READONLY. Changes to the schema are part of their transaction, like any others. */
+ * DT_ERR_READONLY. Changes to the schema are part of their transaction, like any others.
+ *
+ * Any thread may call the functions that take a dt_db. A transaction or a load belongs to one
+ * thread at a time. A write can give the statuses that db.h lists for all writes. */
 #ifndef DUALTREE_TABLE_H
 #define DUALTREE_TABLE_H
 
@@ -36,6 +39,7 @@ enum {
     DT_ROW_ID = 1 << 1, /* this integer column is the row id; writing NULL to it assigns one */
 };
 
+/* Frozen, as dt_index_definition is: it can gain only flags. */
 typedef struct {
     const char *name;
     dt_column_type type;
@@ -88,7 +92,7 @@ typedef struct {
     size_t index_count;
 } dt_table;
 
-/* "integer", "timestamp" and so on. The text is static. */
+/* "integer", "timestamp" and so on, or "unknown". The text is static. */
 const char *dt_column_type_name(dt_column_type type);
 
 /* ---- Tables ---- */
@@ -121,6 +125,7 @@ dt_status dt_table_count(dt_txn *txn, const char *table, uint64_t *rows);
  * sorts within the sort budget, and returns when the index is ready, as a commit. If it fails, is
  * cancelled or is cut short by a crash, nothing of it is left. `progress` may be NULL.
  * DT_DUPLICATE: the name is taken, or two rows collide in a unique index (see dt_last_conflict()).
+ * DT_ERR_CANCELLED: `progress` said to stop.
  * DT_ERR_BUSY: as for dt_txn_begin(); or the table was dropped, or cleared again and again. */
 dt_status dt_db_build_index(dt_db *db, const char *table, const dt_index_definition *index,
                             const dt_progress *progress);
@@ -170,7 +175,8 @@ dt_status dt_row_delete(dt_txn *txn, const char *table, int64_t id);
  * or fetches another row; they may be passed to a write. */
 dt_status dt_row_get(dt_txn *txn, const char *table, int64_t id, dt_row *row);
 
-/* What this thread's last DT_DUPLICATE from a row, a build or a load was about. */
+/* What this thread's last DT_DUPLICATE from a row, a build or a load was about. The library may add
+ * fields to its end. */
 typedef struct {
     const char *index; /* empty if it was the row id, and NULL if it was a name */
     int64_t row_id;    /* the row that was refused */
@@ -186,7 +192,8 @@ typedef struct dt_load dt_load;
 
 /* Begins adding any number of rows to a table, within the sort budget and without the log. On DT_OK
  * the load owns the writer's transaction: what that has done so far, such as creating the table and
- * its indexes, commits or rolls back with the rows. `progress` may be NULL. */
+ * its indexes, commits or rolls back with the rows, and the caller must not use it again. After any
+ * other status it is still the caller's. `progress` may be NULL. */
 dt_status dt_load_begin(dt_txn *txn, const char *table, const dt_progress *progress,
                         dt_load **load);
 

@@ -1,8 +1,9 @@
 /* Inspecting, checking, shrinking, copying and rescuing files: what the dualtree command calls.
  *
  * The dt_file functions take a bare store or a table database that nobody is writing, or give
- * DT_ERR_BUSY; none of them creates `path`. A `progress` or `inspection` may be NULL. Any thread
- * may call. */
+ * DT_ERR_BUSY; those that change it need it to themselves. None of them creates `path`: a missing
+ * file gives DT_ERR_IO, and one of a newer format DT_ERR_VERSION. A `progress` or `inspection` may
+ * be NULL, and gives DT_ERR_CANCELLED by saying to stop. Any thread may call. */
 #ifndef DUALTREE_TOOLS_H
 #define DUALTREE_TOOLS_H
 
@@ -10,9 +11,13 @@
 
 DT_BEGIN_DECLS
 
-typedef enum { DT_FILE_STORE, DT_FILE_TABLES } dt_file_kind;
+typedef enum {
+    DT_FILE_STORE,   /* for dt_store_open() */
+    DT_FILE_TABLES,  /* for dt_db_open() */
+    DT_FILE_FOREIGN, /* it does not begin as a dualtree file does; both give DT_ERR_CORRUPT */
+} dt_file_kind;
 
-/* Whether to open it with dt_store_open() or dt_db_open(). */
+/* DT_ERR_CORRUPT: the file is ours, but too damaged to open. */
 dt_status dt_file_get_kind(const char *path, dt_file_kind *kind);
 
 /* ---- Information. The library owns these structs and may add fields to their ends. ---- */
@@ -43,7 +48,8 @@ typedef struct {
     size_t tree_count;
 } dt_file_info;
 
-/* Changes nothing. The caller frees the result with dt_file_info_free(), which allows NULL. */
+/* Changes nothing. The caller frees the result, and all that it points to, with
+ * dt_file_info_free(), which allows NULL. */
 dt_status dt_file_get_info(const char *path, dt_file_info **info);
 void dt_file_info_free(dt_file_info *info);
 
@@ -69,6 +75,7 @@ typedef struct {
 } dt_finding;
 
 typedef struct {
+    size_t size;
     void (*found)(void *context, const dt_finding *finding); /* must not call into the library */
     void *context;
     dt_progress progress;
@@ -76,7 +83,8 @@ typedef struct {
 
 /* Reads the whole file and its log, and changes nothing. It verifies every checksum, order, count
  * and filter, that each byte is used or free exactly once, every row, and each index against its
- * rows. DT_ERR_CORRUPT: there was at least one finding. */
+ * rows. DT_ERR_CORRUPT: there was at least one finding; or, with none, nothing in the file is ours
+ * and no remedy would help. */
 dt_status dt_file_check(const char *path, const dt_inspection *inspection);
 
 /* Saves all that is readable into the new file `destination`, and rebuilds the indexes of tables.
@@ -88,8 +96,9 @@ dt_status dt_file_recover(const char *path, const char *destination,
 
 /* ---- Upkeep ---- */
 
-/* Replays the log, if there is one, checkpoints, and leaves the one file. */
-dt_status dt_file_checkpoint(const char *path);
+/* Replays the log, if there is one, checkpoints, and leaves the one file. `progress` hears of the
+ * replay, and can cancel until that is over; the checkpoint then runs to its end. */
+dt_status dt_file_checkpoint(const char *path, const dt_progress *progress);
 
 /* Rewrites every tree densely, first at the end of the file and then at its start, and cuts the
  * file there. Each step is a checkpoint, so a crash loses nothing. It needs room on the disk for

@@ -95,7 +95,7 @@ static dt_inspection begin_findings(struct findings *findings, struct style styl
     *findings = (struct findings){.path = path};
     if (style.format != FORMAT_TABLE)
         findings->result = result_begin(style, NAMES, COUNT_OF(NAMES));
-    return (dt_inspection){take_finding, findings, PROGRESS};
+    return (dt_inspection){sizeof(dt_inspection), take_finding, findings, PROGRESS};
 }
 
 static void end_findings(struct findings *findings, bool is_whole)

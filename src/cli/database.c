@@ -24,10 +24,16 @@ static enum exit_code advise_check(const char *path)
     return FAILURE;
 }
 
+static bool is_foreign(const char *path)
+{
+    dt_file_kind kind;
+    return dt_file_get_kind(path, &kind) == DT_OK && kind == DT_FILE_FOREIGN;
+}
+
 enum exit_code conclude_for(const char *path, dt_status status)
 {
     const enum exit_code code = conclude(status);
-    return status == DT_ERR_CORRUPT ? advise_check(path) : code;
+    return status == DT_ERR_CORRUPT && !is_foreign(path) ? advise_check(path) : code;
 }
 
 static void print_warning(void *has_warned, const char *message)

@@ -188,7 +188,7 @@ static bool is_database(const char *path)
         return false;
     dt_file_kind kind;
     const dt_status status = dt_file_get_kind(path, &kind);
-    return status == DT_OK || status == DT_ERR_BUSY;
+    return status == DT_OK ? kind != DT_FILE_FOREIGN : status == DT_ERR_BUSY;
 }
 
 static enum exit_code run_sql(const struct arguments *arguments)

@@ -14,7 +14,7 @@ static dt_value size_of_file(const char *path)
 static enum exit_code run_checkpoint(const struct arguments *arguments)
 {
     const char *path = arguments->operands[0];
-    const dt_status status = dt_file_checkpoint(path);
+    const dt_status status = dt_file_checkpoint(path, &PROGRESS);
     if (status != DT_OK)
         return conclude_for(path, status);
     const struct field fields[] = {{"checkpointed", dt_text(path)}, {"bytes", size_of_file(path)}};

@@ -127,7 +127,7 @@ dt_status request_read(struct request *request, const struct schema *schema, con
                        bool allows_unknown)
 {
     dt_query *ours = &request->query;
-    TRY(sized_struct_read(ours, sizeof *ours, SIZE_THROUGH(dt_query, flags), query));
+    TRY(sized_struct_read(ours, sizeof *ours, SIZE_THROUGH(dt_query, second_index), query));
     TRY(check_query(ours));
     TRY(schema_need_table(schema, ours->table, &request->table));
     const struct table *table = request->table;

@@ -80,6 +80,7 @@ static dt_status choose_copy(const char *path, const uint8_t *pages, uint64_t fi
         if (status == DT_OK && (best < 0 || copies[i].checkpoint > copies[best].checkpoint))
             best = i;
     }
+    state->is_foreign = !marked;
     if (!marked)
         return FAIL(DT_ERR_CORRUPT, "%s is not a dualtree file", path);
     if (best < 0 && file_size < HEADERS_SIZE)

@@ -26,6 +26,7 @@ void header_encode(const struct header *header, uint8_t page[IO_PAGE]);
 dt_status header_decode(const uint8_t page[IO_PAGE], struct header *header);
 
 struct header_state {
+    bool is_foreign; /* neither copy is marked as ours */
     bool damaged[HEADER_COPIES];
     unsigned doubtful_copy; /* the one that is likelier not to be on the disk as it was read */
 };

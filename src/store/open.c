@@ -177,7 +177,9 @@ static dt_status load_manifest(struct core *core, struct durable *durable)
 /* To a rescue, a copy that cannot be read is one more damaged copy. */
 static dt_status salvage_header(struct core *core, struct header *header)
 {
-    dt_status status = header_read(core->facts.file, header, &(struct header_state){0});
+    struct header_state state = {0};
+    dt_status status = header_read(core->facts.file, header, &state);
+    core->facts.lacks_mark = state.is_foreign;
     if (status != DT_ERR_IO)
         return status;
     for (uint64_t at = 0; at < HEADERS_SIZE; at += IO_PAGE) {

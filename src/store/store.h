@@ -52,8 +52,8 @@ struct store_facts {
     uint64_t features;
     uint64_t identity; /* random, made with the file */
     bool read_only;
-    bool has_damaged_header;           /* one copy was, at the open; a writer has mended it */
-    bool lacks_header, lacks_manifest; /* in a salvage */
+    bool has_damaged_header; /* one copy was, at the open; a writer has mended it */
+    bool lacks_mark, lacks_header, lacks_manifest; /* in a salvage; each implies the next */
 };
 
 const struct store_facts *store_facts(const dt_store *store);

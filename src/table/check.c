@@ -3,6 +3,13 @@
 
 #include "tools.h"
 
+dt_status findings_begin(struct findings *findings, const dt_inspection *inspection)
+{
+    *findings = (struct findings){0};
+    return sized_struct_read(&findings->inspection, sizeof findings->inspection,
+                             SIZE_THROUGH(dt_inspection, progress), inspection);
+}
+
 void findings_add(struct findings *findings, dt_finding finding)
 {
     struct saved_error cause;
@@ -12,8 +19,8 @@ void findings_add(struct findings *findings, dt_finding finding)
     finding.message = cause.text;
     if (findings->count++ == 0)
         findings->first = cause;
-    if (findings->inspection && findings->inspection->found)
-        findings->inspection->found(findings->inspection->context, &finding);
+    if (findings->inspection.found)
+        findings->inspection.found(findings->inspection.context, &finding);
 }
 
 /* A separator may be shorter than a row's key; the lowest key that is not below it is it padded. */
@@ -181,14 +188,35 @@ dt_status check_contents(dt_store *store, const struct schema *schema, const dt_
     return status;
 }
 
+/* After DT_ERR_CORRUPT: DT_OK if a recovery would have something to start from, a header or a leaf.
+ * Either way the error text stays. */
+static dt_status require_remains(const char *path, const dt_progress *progress)
+{
+    struct saved_error damage;
+    error_save(&damage, DT_ERR_CORRUPT);
+    dt_store *remains;
+    TRY(open_remains(path, &remains));
+    const bool lacks_header = store_facts(remains)->lacks_header;
+    struct found_leaves leaves = {0};
+    const dt_status status = lacks_header ? store_find_leaves(remains, progress, &leaves) : DT_OK;
+    memory_free(leaves.items);
+    TRY(store_close_with(remains, status));
+    error_restore(&damage);
+    return lacks_header && leaves.count == 0 ? DT_ERR_CORRUPT : DT_OK;
+}
+
 dt_status dt_file_check(const char *path, const dt_inspection *inspection)
 {
-    struct findings findings = {.inspection = inspection};
+    struct findings findings;
+    TRY(findings_begin(&findings, inspection));
+    const dt_progress *progress = &findings.inspection.progress;
     struct any_file file;
-    dt_status status = any_open(path, false, &file);
+    dt_status status = any_open(path, false, progress, &file);
+    if (status == DT_ERR_CORRUPT)
+        TRY(require_remains(path, progress));
     if (status == DT_OK)
         status = any_close(&file, check_contents(file.store, file.db ? file.db->head->schema : NULL,
-                                                 findings_progress(&findings), &findings));
+                                                 progress, &findings));
     if (status == DT_ERR_CORRUPT)
         findings_add(&findings, (dt_finding){.remedy = DT_REMEDY_RECOVER});
     else if (status != DT_OK)

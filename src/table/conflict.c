@@ -25,8 +25,8 @@ void conflict_note_row(const char *table, const struct table_index *index, int64
     *bytes_copy(last.index, bytes_of_text(index ? index->info.definition.name : "")) = '\0';
     last.conflict = (dt_conflict){last.index, id, other_id};
     if (index)
-        error_set("unique index %s of table %s has this key already, in row %" PRId64, last.index,
-                  table, other_id);
+        error_set("unique index %s of table %s: row %" PRId64 " has the same key as row %" PRId64,
+                  last.index, table, id, other_id);
     else
         error_set("table %s has a row with the id %" PRId64 " already", table, id);
 }

@@ -114,7 +114,8 @@ struct dt_txn {
     bool is_writer;
     struct version *base;
     struct sight sight;
-    struct buffer fetched; /* what dt_row_get() and dt_txn_position() hand out */
+    struct buffer position; /* what dt_txn_position() hands out */
+    struct buffer fetched;  /* what dt_row_get() does */
     dt_value *fetched_values;
     size_t fetched_capacity;
 
@@ -133,6 +134,10 @@ dt_status db_need_writable(const dt_db *db);
 
 /* DT_ERR_IO once a sync has failed. */
 dt_status db_health(dt_db *db);
+
+/* dt_db_open() that reports on the replay of the log. */
+dt_status db_open(const char *path, const dt_db_options *options, const dt_progress *progress,
+                  dt_db **db);
 
 /* Opens a staged store as a database without a log. It takes the store over, also if it fails. */
 dt_status db_adopt(dt_store *store, dt_db **db);

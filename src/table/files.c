@@ -1,10 +1,9 @@
 /* Opening a file of either kind, and the tools that are no more than that. */
 #include "tools.h"
 
-dt_status dt_file_get_kind(const char *path, dt_file_kind *kind)
+static dt_status read_kind(const char *path, dt_file_kind *kind)
 {
     REQUIRE(path);
-    REQUIRE(kind);
     dt_store *store;
     TRY(store_open(path,
                    &(struct store_config){.options.flags = DT_OPEN_READONLY, .any_features = true},
@@ -13,17 +12,39 @@ dt_status dt_file_get_kind(const char *path, dt_file_kind *kind)
     return dt_store_close(store);
 }
 
-dt_status any_open(const char *path, bool writes, struct any_file *file)
+dt_status open_remains(const char *path, dt_store **store)
+{
+    return store_open(
+        path, &(struct store_config){.options.flags = DT_OPEN_READONLY, .salvage = true}, store);
+}
+
+dt_status dt_file_get_kind(const char *path, dt_file_kind *kind)
+{
+    REQUIRE(kind);
+    struct saved_error refusal;
+    error_save(&refusal, read_kind(path, kind));
+    if (refusal.status != DT_ERR_CORRUPT)
+        return refusal.status;
+    dt_store *remains;
+    TRY(open_remains(path, &remains));
+    if (!store_facts(remains)->lacks_mark)
+        return store_close_with(remains, error_restore(&refusal));
+    *kind = DT_FILE_FOREIGN;
+    return dt_store_close(remains);
+}
+
+dt_status any_open(const char *path, bool writes, const dt_progress *progress,
+                   struct any_file *file)
 {
     const unsigned flags = writes ? DT_OPEN_EXISTING : DT_OPEN_READONLY;
     dt_file_kind kind;
     *file = (struct any_file){0};
-    TRY(dt_file_get_kind(path, &kind));
+    TRY(read_kind(path, &kind));
     if (kind == DT_FILE_STORE)
         return dt_store_open(path, &(dt_store_options){.flags = flags}, &file->store);
     /* No tool commits, so none needs a log. */
-    TRY(dt_db_open(path, &(dt_db_options){.flags = flags, .durability = DT_DURABLE_NONE},
-                   &file->db));
+    TRY(db_open(path, &(dt_db_options){.flags = flags, .durability = DT_DURABLE_NONE}, progress,
+                &file->db));
     file->store = file->db->store;
     return DT_OK;
 }
@@ -36,10 +57,10 @@ dt_status any_close(const struct any_file *file, dt_status status)
     return status == DT_OK ? closed : error_restore(&outcome);
 }
 
-dt_status dt_file_checkpoint(const char *path)
+dt_status dt_file_checkpoint(const char *path, const dt_progress *progress)
 {
     struct any_file file;
-    TRY(any_open(path, true, &file));
+    TRY(any_open(path, true, progress, &file));
     return any_close(&file,
                      file.db ? dt_db_checkpoint(file.db) : dt_store_checkpoint(file.store, NULL));
 }
@@ -64,7 +85,7 @@ dt_status dt_db_compact(dt_db *db, const dt_progress *progress)
 dt_status dt_file_compact(const char *path, const dt_progress *progress)
 {
     struct any_file file;
-    TRY(any_open(path, true, &file));
+    TRY(any_open(path, true, progress, &file));
     return any_close(&file, file.db ? dt_db_compact(file.db, progress)
                                     : dt_store_compact(file.store, progress));
 }
@@ -73,7 +94,7 @@ dt_status dt_file_backup(const char *path, const char *destination, const dt_pro
 {
     REQUIRE(destination);
     struct any_file file;
-    TRY(any_open(path, false, &file));
+    TRY(any_open(path, false, progress, &file));
     return any_close(&file, file.db ? dt_db_backup(file.db, destination, progress)
                                     : dt_store_backup(file.store, destination, progress));
 }

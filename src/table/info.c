@@ -121,7 +121,7 @@ dt_status dt_file_get_info(const char *path, dt_file_info **info)
 {
     REQUIRE(info);
     struct any_file source;
-    TRY(any_open(path, false, &source));
+    TRY(any_open(path, false, NULL, &source));
     size_t capacity = source.db ? 0 : store_slot_count(source.store);
     for (size_t i = 0; source.db && i < source.db->head->schema->table_count; i++)
         capacity += 1 + source.db->head->schema->tables[i]->info.index_count;

@@ -101,10 +101,10 @@ static dt_status open_log(dt_db *db)
     return absorb_alone(db, LOG_STAYS);
 }
 
-static dt_status load(dt_db *db)
+static dt_status load(dt_db *db, const dt_progress *progress)
 {
     const bool writes = !store_facts(db->store)->read_only;
-    TRY(log_replay(db->store, db->store, &db->replay));
+    TRY(log_replay(db->store, db->store, progress, &db->replay));
     db->closed_position = db->replay.position;
     if (db->closed_position.state == LOG_OPEN)
         db->closed_position.state = LOG_RECOVERED;
@@ -157,7 +157,8 @@ static dt_status destroy(dt_db *db, dt_status status)
 }
 
 /* Takes the store over, also if it fails. */
-static dt_status open_on(dt_store *store, const dt_db_options *options, dt_db **db)
+static dt_status open_on(dt_store *store, const dt_db_options *options, const dt_progress *progress,
+                         dt_db **db)
 {
     dt_db *opened = memory_zeroed(1, sizeof *opened);
     if (!opened) {
@@ -169,7 +170,7 @@ static dt_status open_on(dt_store *store, const dt_db_options *options, dt_db **
     pthread_mutex_init(&opened->version_mutex, NULL);
     pthread_mutex_init(&opened->mutex, NULL);
     pthread_cond_init(&opened->checkpoint_ended, NULL);
-    const dt_status status = load(opened);
+    const dt_status status = load(opened, progress);
     if (status != DT_OK)
         return destroy(opened, status);
     *db = opened;
@@ -180,18 +181,24 @@ dt_status db_adopt(dt_store *store, dt_db **db)
 {
     dt_db_options options = {.flags = DT_OPEN_NO_THREAD, .durability = DT_DURABLE_NONE};
     fill_defaults(&options);
-    return open_on(store, &options, db);
+    return open_on(store, &options, NULL, db);
+}
+
+dt_status db_open(const char *path, const dt_db_options *options, const dt_progress *progress,
+                  dt_db **db)
+{
+    dt_db_options given;
+    dt_store *store;
+    TRY(read_options(&given, options));
+    TRY(open_store(path, &given, &store));
+    return open_on(store, &given, progress, db);
 }
 
 dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
 {
     REQUIRE(path);
     REQUIRE(db);
-    dt_db_options given;
-    dt_store *store;
-    TRY(read_options(&given, options));
-    TRY(open_store(path, &given, &store));
-    return open_on(store, &given, db);
+    return db_open(path, options, NULL, db);
 }
 
 /* With no checkpoint running: whether anyone but the database holds a version, or the turn. */

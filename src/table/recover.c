@@ -256,7 +256,8 @@ static dt_status replay_log(struct rescue *rescue)
     if (store_facts(rescue->source)->lacks_manifest)
         return DT_OK;
     struct replay replay;
-    const dt_status status = log_replay(rescue->source, rescue->copy, &replay);
+    const dt_status status =
+        log_replay(rescue->source, rescue->copy, rescue->meter.progress, &replay);
     if (status != DT_ERR_CORRUPT && status != DT_ERR_IO)
         return status;
     error_set("%s; %" PRIu64 " commits of the log were saved, and any later ones are lost",
@@ -346,10 +347,10 @@ dt_status dt_file_recover(const char *path, const char *destination,
 {
     REQUIRE(path);
     REQUIRE(destination);
-    struct rescue rescue = {.findings.inspection = inspection};
-    TRY(store_open(path, &(struct store_config){.options.flags = DT_OPEN_READONLY, .salvage = true},
-                   &rescue.source));
-    rescue.meter = (struct meter){findings_progress(&rescue.findings), "saving entries", 0, 0};
+    struct rescue rescue = {0};
+    TRY(findings_begin(&rescue.findings, inspection));
+    TRY(open_remains(path, &rescue.source));
+    rescue.meter = (struct meter){&rescue.findings.inspection.progress, "saving entries", 0, 0};
     dt_status status = run_rescue(&rescue, destination);
     if (rescue.copy)
         status = store_close_with(rescue.copy, status);

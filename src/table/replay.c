@@ -20,6 +20,7 @@ struct reading {
     dt_store *store;
     struct redo_target target;
     struct replay *replay;
+    struct meter meter;
     struct log_position checkpoint;
     struct log_file files[LOG_FILES];
     bool applies; /* false for a closed log, which is only checked */
@@ -133,6 +134,7 @@ static dt_status read_generation(struct reading *reading, struct log_file *log, 
         offset = at + RECORD_HEADER_SIZE + header.size;
         if (++*last <= reading->checkpoint.sequence || !reading->applies)
             continue;
+        TRY(meter_tick(&reading->meter));
         status = redo_apply(&reading->target, payload);
         if (status != DT_OK)
             return FAIL_WITHIN(status, "cannot replay the log %s at offset %" PRIu64,
@@ -238,7 +240,8 @@ static dt_status read_log(struct reading *reading)
     return check_origin(reading, &reading->files[1]);
 }
 
-dt_status log_replay(dt_store *store, dt_store *target, struct replay *replay)
+dt_status log_replay(dt_store *store, dt_store *target, const dt_progress *progress,
+                     struct replay *replay)
 {
     *replay = (struct replay){0};
     TRY(log_position_read(store, &replay->position));
@@ -246,6 +249,7 @@ dt_status log_replay(dt_store *store, dt_store *target, struct replay *replay)
         .store = store,
         .target = {.store = target, .checkpoint = store_checkpoint_number(store)},
         .replay = replay,
+        .meter = {progress, "replaying the log", 0, 0},
         .checkpoint = replay->position,
         .applies = replay->position.state == LOG_OPEN};
     const dt_status status = read_log(&reading);

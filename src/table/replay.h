@@ -13,7 +13,8 @@ struct replay {
 /* Applies the commits after the store's checkpoint to the overlay of `target`, which is that store
  * or has its trees. A read error is an error, never the end of the log. DT_ERR_CORRUPT: the log is
  * missing, is another database's or checkpoint's, or is damaged where a later record proves that it
- * was synced; the commits before that have been applied. */
-dt_status log_replay(dt_store *store, dt_store *target, struct replay *replay);
+ * was synced; the commits before that have been applied. `progress` may be NULL. */
+dt_status log_replay(dt_store *store, dt_store *target, const dt_progress *progress,
+                     struct replay *replay);
 
 #endif

@@ -10,25 +10,27 @@ struct any_file {
     dt_db *db;
 };
 
-/* It never creates the file. */
-dt_status any_open(const char *path, bool writes, struct any_file *file);
+/* It never creates the file. `progress`, which may be NULL, hears of a log's replay. */
+dt_status any_open(const char *path, bool writes, const dt_progress *progress,
+                   struct any_file *file);
+
+/* Opens whatever is left of a file, read-only. store_facts() says what it lacks. */
+dt_status open_remains(const char *path, dt_store **store);
 
 /* Returns `status` with its error text, or if that is DT_OK the outcome of closing. */
 dt_status any_close(const struct any_file *file, dt_status status);
 
 struct findings {
-    const dt_inspection *inspection; /* or NULL */
+    dt_inspection inspection;
     uint64_t count;
     struct saved_error first;
 };
 
+/* `inspection` is the caller's, and may be NULL. */
+dt_status findings_begin(struct findings *findings, const dt_inspection *inspection);
+
 /* A finding without a message has dt_last_error() for one. */
 void findings_add(struct findings *findings, dt_finding finding);
-
-static inline const dt_progress *findings_progress(const struct findings *findings)
-{
-    return findings->inspection ? &findings->inspection->progress : NULL;
-}
 
 /* The count and the row ids of a loss in a tree of rows. */
 dt_finding finding_of_lost_rows(const struct disk_loss *loss);

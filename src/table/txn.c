@@ -144,6 +144,7 @@ static void txn_forget(dt_txn *txn)
     memory_free(txn->savepoints);
     memory_free(txn->fetched_values);
     buffer_free(&txn->fetched);
+    buffer_free(&txn->position);
     schema_release(txn->schema);
     version_release(txn->base);
 }
@@ -355,9 +356,9 @@ dt_status dt_txn_position(dt_txn *txn, dt_bytes *position)
     REQUIRE(position);
     struct sight sight;
     TRY(txn_sight(txn, &sight));
-    buffer_truncate(&txn->fetched, 0);
+    buffer_truncate(&txn->position, 0);
     const dt_status status = index_find(tree_in(sight.store, CATALOG_TREE), &CATALOG_POSITION_PLACE,
-                                        &(dt_owner){0}, &txn->fetched);
-    *position = buffer_bytes(&txn->fetched);
+                                        &(dt_owner){0}, &txn->position);
+    *position = buffer_bytes(&txn->position);
     return status < 0 ? status : DT_OK;
 }

@@ -252,7 +252,13 @@ static void a_foreign_file_gives_no_recovery(void **state)
     (void)state;
     const char *path = scratch_path(), *rescued = scratch_path();
     write_file(path, "name,age\n", 9);
-    assert_contains(RUN(1, "check", path).output, "not a dualtree");
+    const char *const commands[] = {"check", "info", "checkpoint", "compact"};
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        const char *errors = RUN(1, commands[i], path).errors;
+        assert_contains(errors, "not a dualtree");
+        assert_null(strstr(errors, "run:"));
+    }
+    assert_string_equal(RUN(1, "check", path).output, "");
     assert_contains(RUN(1, "recover", path, rescued).errors, path);
     assert_false(file_exists(rescued));
 }

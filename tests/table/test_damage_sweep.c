@@ -89,7 +89,8 @@ static void no_zeroed_page_loses_a_row_in_silence(void **state)
         const char *damaged = copy_with_zeroed_page(path, page);
         struct ledger copy = {scratch_path(), {.durability = DT_DURABLE_NONE}, NULL};
         struct losses losses = {0};
-        assert_ok(dt_file_recover(damaged, copy.path, &(dt_inspection){note_loss, &losses, {0}}));
+        assert_ok(dt_file_recover(damaged, copy.path,
+                                  &(dt_inspection){.found = note_loss, .context = &losses}));
         if (losses.count > 0)
             assert_status(dt_file_check(damaged, NULL), DT_ERR_CORRUPT);
         costly_pages += losses.rows > 0;
@@ -115,7 +116,8 @@ static void a_failed_read_of_the_header_costs_nothing(void **state)
     struct ledger copy = {scratch_path(), {.durability = DT_DURABLE_NONE}, NULL};
     struct losses losses = {0};
     spy_fail_at(SPY_READ, 1, EIO);
-    assert_ok(dt_file_recover(path, copy.path, &(dt_inspection){note_loss, &losses, {0}}));
+    assert_ok(
+        dt_file_recover(path, copy.path, &(dt_inspection){.found = note_loss, .context = &losses}));
     assert_that(spy_has_failed());
     assert_int_equal(losses.count, 0);
     ledger_reopen(&copy);

@@ -146,6 +146,10 @@ static void duplicate_fails_a_unique_build_whether_it_came_before_or_during(void
         assert_status(build_with(&(struct script){&ledger, .meanwhile = repeat_a_note}),
                       DT_DUPLICATE);
         assert_conflict("by_note", 5);
+        char rows[64];
+        snprintf(rows, sizeof rows, "row %lld has the same key as row 5",
+                 (long long)dt_last_conflict()->row_id);
+        assert_non_null(strstr(dt_last_error(), rows));
         assert_no_note_index(&ledger);
     }
     ledger_close(&ledger);

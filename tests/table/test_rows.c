@@ -159,6 +159,25 @@ static void savepoints_nest_and_cover_schema_and_position(void **state)
     ledger_close(&ledger);
 }
 
+static void a_fetched_row_and_the_position_outlast_each_other(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open((dt_db_options){0}, 1);
+    dt_txn *txn = writer_of(&ledger);
+    const dt_bytes stored = text("a position that is longer than the whole of the row");
+    assert_ok(dt_txn_set_position(txn, stored));
+    assert_ok(set_column(txn, 1, NOTE, dt_text("a note")));
+    dt_row row;
+    dt_bytes position;
+    assert_ok(dt_row_get(txn, ACCOUNTS, 1, &row));
+    assert_ok(dt_txn_position(txn, &position));
+    assert_that(same_value(row.values[NOTE], dt_text("a note")));
+    assert_ok(dt_row_get(txn, ACCOUNTS, 1, &row));
+    assert_that(same_key(position, stored));
+    dt_txn_rollback(txn);
+    ledger_close(&ledger);
+}
+
 static void rows_restored_by_a_savepoint_survive_the_reuse_of_space(void **state)
 {
     (void)state;
@@ -253,6 +272,7 @@ int main(void)
         cmocka_unit_test(replace_deletes_every_row_in_its_way),
         cmocka_unit_test(update_touches_only_the_indexes_whose_columns_change),
         cmocka_unit_test(savepoints_nest_and_cover_schema_and_position),
+        cmocka_unit_test(a_fetched_row_and_the_position_outlast_each_other),
         cmocka_unit_test(rows_restored_by_a_savepoint_survive_the_reuse_of_space),
         cmocka_unit_test(reader_keeps_its_instant_and_cannot_write),
         cmocka_unit_test(oversize_transaction_is_aborted_and_the_next_one_works),

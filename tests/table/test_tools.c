@@ -27,7 +27,8 @@ static void note_finding(void *context, const dt_finding *finding)
 static struct seen check_finds(const char *path)
 {
     struct seen seen = {0};
-    const dt_status status = dt_file_check(path, &(dt_inspection){note_finding, &seen, {0}});
+    const dt_status status =
+        dt_file_check(path, &(dt_inspection){.found = note_finding, .context = &seen});
     assert_status(status, seen.count > 0 ? DT_ERR_CORRUPT : DT_OK);
     return seen;
 }
@@ -37,7 +38,8 @@ static struct ledger recovered_from(const char *path, struct seen *seen)
     struct ledger copy = {scratch_path(), unlogged, NULL};
     const uint64_t before = fingerprint_of_file(path);
     *seen = (struct seen){0};
-    assert_ok(dt_file_recover(path, copy.path, &(dt_inspection){note_finding, seen, {0}}));
+    assert_ok(
+        dt_file_recover(path, copy.path, &(dt_inspection){.found = note_finding, .context = seen}));
     assert_int_equal(fingerprint_of_file(path), before);
     assert_int_equal(check_finds(copy.path).count, 0);
     ledger_reopen(&copy);
@@ -192,7 +194,7 @@ static void one_bad_header_is_mended_and_two_are_recovered_from(void **state)
     ledger_close(&ledger);
     flip_bit(ledger.path, 100);
     assert_int_equal(check_finds(ledger.path).last.remedy, DT_REMEDY_CHECKPOINT);
-    assert_ok(dt_file_checkpoint(ledger.path));
+    assert_ok(dt_file_checkpoint(ledger.path, NULL));
     assert_int_equal(check_finds(ledger.path).count, 0);
 
     flip_bit(ledger.path, 100);
@@ -298,6 +300,43 @@ static bool refuse_to_go_on(void *context, const char *phase, uint64_t done, uin
     return false;
 }
 
+static void a_checkpoint_that_is_cancelled_in_the_replay_keeps_the_log(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open((dt_db_options){0}, 100);
+    ledger_crash_after(&ledger, commit_a_tail);
+    assert_error(dt_file_checkpoint(ledger.path, &(dt_progress){refuse_to_go_on, NULL}),
+                 DT_ERR_CANCELLED, "replaying the log");
+    assert_ok(dt_file_checkpoint(ledger.path, NULL));
+    ledger_reopen(&ledger);
+    assert_ledger_plain(&ledger, 200);
+    ledger_close(&ledger);
+}
+
+static void recovery_is_advised_without_headers_but_not_for_a_foreign_file(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open(unlogged, ROWS);
+    ledger_close(&ledger);
+    dt_file_kind kind;
+    flip_bit(ledger.path, 100);
+    flip_bit(ledger.path, IO_PAGE + 100);
+    assert_error(dt_file_get_kind(ledger.path, &kind), DT_ERR_CORRUPT, "header");
+    flip_bit(ledger.path, 0);
+    flip_bit(ledger.path, IO_PAGE);
+    assert_int_equal(check_finds(ledger.path).last.remedy, DT_REMEDY_RECOVER);
+
+    write_file(ledger.path, "name,age\n", 9);
+    assert_ok(dt_file_get_kind(ledger.path, &kind));
+    assert_int_equal(kind, DT_FILE_FOREIGN);
+    struct seen seen = {0};
+    assert_error(
+        dt_file_check(ledger.path, &(dt_inspection){.found = note_finding, .context = &seen}),
+        DT_ERR_CORRUPT, "not a dualtree file");
+    assert_int_equal(seen.count, 0);
+    assert_error(dt_file_check(ledger.path, &(dt_inspection){.size = 1}), DT_ERR_INVALID, "sizeof");
+}
+
 static void a_bare_store_is_compacted_copied_and_recovered_without_its_overlay(void **state)
 {
     const struct series cold = {SHAPE_MIXED, 0, 3000, 1};
@@ -336,6 +375,8 @@ int main(void)
         cmocka_unit_test(an_index_that_disagrees_with_its_rows_is_found),
         cmocka_unit_test(compaction_shrinks_the_file_and_keeps_the_rest),
         cmocka_unit_test(a_backup_beside_a_writer_is_one_commit_and_overwrites_nothing),
+        cmocka_unit_test(a_checkpoint_that_is_cancelled_in_the_replay_keeps_the_log),
+        cmocka_unit_test(recovery_is_advised_without_headers_but_not_for_a_foreign_file),
         test_of_both_kinds(a_bare_store_is_compacted_copied_and_recovered_without_its_overlay),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
