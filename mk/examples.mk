@@ -7,7 +7,7 @@ EXAMPLE_INPUT_demo = '$(subst ','\'',$(FILE))'
 EXAMPLES := $(patsubst examples/%.c,%,$(wildcard examples/*.c))
 EXAMPLE_RUNS := $(EXAMPLES:%=run/examples/%)
 
-.PHONY: demo examples run/examples/sql $(EXAMPLE_RUNS)
+.PHONY: demo examples run/examples/sql run/examples/engine $(EXAMPLE_RUNS)
 
 $(EXAMPLES:%=$(BUILD)/examples/%): %: %.o $(STATIC_LIBRARY)
 	@echo "  LINK  $@"
@@ -15,7 +15,7 @@ $(EXAMPLES:%=$(BUILD)/examples/%): %: %.o $(STATIC_LIBRARY)
 
 demo: run/examples/demo ## index Unicode's characters and show both layers; FILE= names another list
 
-examples: $(EXAMPLE_RUNS) run/examples/sql ## run every program in examples/
+examples: $(EXAMPLE_RUNS) run/examples/sql run/examples/engine ## run every program in examples/
 
 $(EXAMPLE_RUNS): run/examples/%: $(BUILD)/examples/%
 	@rm -rf $<.data && mkdir $<.data
@@ -28,3 +28,15 @@ run/examples/sql: examples/sql.py $(BUILD)/dualtree.so
 	@rm -rf $(BUILD)/examples/sql.data && mkdir -p $(BUILD)/examples/sql.data
 	@rows=$$($(PYTHON) $< $(BUILD)/examples/sql.data/moons.dt $(BUILD)/dualtree.so) && \
 	    echo "$$rows" && test "$$rows" = "[('Saturn',)]"
+
+# The engine in examples/engine is built as a user would build it: it sees an installed copy of the
+# headers and the shared library, and nothing of this tree.
+ENGINE := $(BUILD)/examples/engine
+
+run/examples/engine: all
+	@rm -rf $(ENGINE)
+	@$(MAKE) -s install DESTDIR=$(ENGINE) PREFIX= INCLUDEDIR=/include LIBDIR=/lib
+	@echo "  CC    examples/engine"
+	@$(LINK) -std=c11 -D_DEFAULT_SOURCE $(WARNINGS) -I$(ENGINE)/include examples/engine/*.c \
+	    -L$(ENGINE)/lib -ldualtree -o $(ENGINE)/crash_test
+	@LD_LIBRARY_PATH=$(ENGINE)/lib $(ENGINE)/crash_test $(ENGINE)/users.dt $(ENGINE)/users.log

@@ -129,7 +129,7 @@ static dt_status read_generation(struct reading *reading, struct log_file *log, 
             status = read_record(log, at = round_up(at, IO_PAGE), &log->salt, &header, &payload);
         if (status < 0)
             return status;
-        if (status == DT_NOT_FOUND || header.sequence != *last + 1)
+        if (status != DT_OK || header.sequence != *last + 1)
             return check_tail(log, offset, log->salt, *last + 1);
         offset = at + RECORD_HEADER_SIZE + header.size;
         if (++*last <= reading->checkpoint.sequence || !reading->applies)
