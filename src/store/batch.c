@@ -82,11 +82,7 @@ static dt_status check_options(const dt_store *store, const dt_checkpoint_option
 {
     if (options->mode != DT_CHECKPOINT_ABSORB && options->mode != DT_CHECKPOINT_BATCH)
         return FAIL(DT_ERR_INVALID, "%d is not a mode of checkpoint", (int)options->mode);
-    if (options->position.size > DT_MAX_POSITION_SIZE)
-        return FAIL(DT_ERR_TOO_BIG, "a position of %zu bytes is over the limit of %d",
-                    options->position.size, DT_MAX_POSITION_SIZE);
-    if (options->position.size > 0 && !options->position.data)
-        return FAIL(DT_ERR_INVALID, "the position's data is NULL");
+    TRY(position_check(options->position));
     if (options->change_count > 0 && options->mode != DT_CHECKPOINT_BATCH)
         return FAIL(DT_ERR_INVALID, "only a batch checkpoint takes changes");
     if (options->change_count > 0 && !options->changes)

@@ -26,7 +26,7 @@ struct checkpoint {
     bool is_committed;
 };
 
-void turn_take(struct core *core)
+void checkpoint_turn_take(struct core *core)
 {
     pthread_mutex_lock(&core->mutex);
     while (core->turn_is_taken)
@@ -35,7 +35,7 @@ void turn_take(struct core *core)
     pthread_mutex_unlock(&core->mutex);
 }
 
-void turn_give(struct core *core)
+void checkpoint_turn_give(struct core *core)
 {
     pthread_mutex_lock(&core->mutex);
     core->turn_is_taken = false;
@@ -50,7 +50,7 @@ dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **
     struct checkpoint *begun = memory_zeroed(1, sizeof *begun);
     if (!begun)
         return DT_ERR_NOMEM;
-    turn_take(core);
+    checkpoint_turn_take(core);
     begun->core = core;
     begun->flags = flags;
     begun->position = core->next_position;
@@ -59,11 +59,21 @@ dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **
         status = edit_begin(store, flags & CHECKPOINT_AT_END ? PLACE_AT_END : PLACE_LOWEST,
                             &begun->edit);
     if (status != DT_OK) {
-        turn_give(core);
+        checkpoint_turn_give(core);
         memory_free(begun);
         return status;
     }
     *checkpoint = begun;
+    return DT_OK;
+}
+
+dt_status position_check(dt_bytes position)
+{
+    if (position.size > DT_MAX_POSITION_SIZE)
+        return FAIL(DT_ERR_TOO_BIG, "a position of %zu bytes is over the limit of %d",
+                    position.size, DT_MAX_POSITION_SIZE);
+    if (position.size > 0 && !position.data)
+        return FAIL(DT_ERR_INVALID, "the position's data is NULL");
     return DT_OK;
 }
 
@@ -382,7 +392,7 @@ dt_status checkpoint_end(struct checkpoint *checkpoint, dt_status status)
     edit_end(checkpoint->edit);
     if (!core->is_broken)
         space_trim(&core->space, core->facts.file, core->store.durable->header.file_size);
-    turn_give(core);
+    checkpoint_turn_give(core);
     memory_free(checkpoint->trees);
     memory_free(checkpoint);
     return status == DT_OK ? DT_OK : error_restore(&outcome);

@@ -52,10 +52,10 @@ dt_status dt_store_compact(dt_store *store, const dt_progress *progress)
 void store_trim(dt_store *store)
 {
     struct core *core = store->core;
-    turn_take(core);
+    checkpoint_turn_take(core);
     if (!core->is_broken)
         space_trim(&core->space, core->facts.file, store->durable->header.file_size);
-    turn_give(core);
+    checkpoint_turn_give(core);
 }
 
 dt_status store_stage_copy(dt_store *source, const char *destination, uint64_t features,

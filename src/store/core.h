@@ -64,8 +64,8 @@ static inline bool is_view(const dt_store *store)
 dt_status require_writable(const dt_store *store);
 
 /* Checkpoints and drops take turns. A turn is not tied to a thread. */
-void turn_take(struct core *core);
-void turn_give(struct core *core);
+void checkpoint_turn_take(struct core *core);
+void checkpoint_turn_give(struct core *core);
 
 /* ---- indexes.c ---- */
 

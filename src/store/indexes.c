@@ -205,12 +205,12 @@ dt_status dt_index_drop(dt_store *store, const char *name)
     REQUIRE(name);
     TRY(check_name(name));
     TRY(require_writable(store));
-    turn_take(store->core);
+    checkpoint_turn_take(store->core);
     dt_index *index;
     dt_status status = index_by_name(store, name, 0, &index);
     if (status == DT_OK)
         status = tree_drop(store->core, index, true);
-    turn_give(store->core);
+    checkpoint_turn_give(store->core);
     return status;
 }
 

@@ -116,6 +116,9 @@ enum checkpoint_flag {
 
 /* Waits for its turn. On DT_OK the caller must call checkpoint_end(). */
 dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **checkpoint);
+
+/* A caller's position is checked before it is set. */
+dt_status position_check(dt_bytes position);
 void checkpoint_set_position(struct checkpoint *checkpoint, dt_bytes position);
 
 /* Removes a tree, and frees its handle. Before the freeze. */

@@ -2,9 +2,13 @@
  *
  * A checkpoint begins, with the writer's turn, by freezing the overlay and moving the log on to its
  * next generation. The rest runs beside the writers. */
+#include "absorb.h"
+
 #include <signal.h>
 
-#include "db.h"
+#include "damage.h"
+#include "turn.h"
+#include "txn.h"
 
 /* Drops the trees that neither the head nor an index build has. */
 static dt_status collect_garbage(dt_db *db, struct checkpoint *checkpoint)
@@ -37,7 +41,7 @@ static struct log_position position_now(const dt_db *db)
     return db->log ? log_position(db->log) : db->closed_position;
 }
 
-/* Records the outcome. Needs no turn: if that is free, it takes it to refresh the head. */
+/* Records the outcome. Needs no turn: whoever next gives that up refreshes the head. */
 static dt_status conclude(dt_db *db, dt_status status)
 {
     struct absorption *absorption = &db->absorption;
@@ -51,11 +55,7 @@ static dt_status conclude(dt_db *db, dt_status status)
         db->checkpointed_generation = absorption->position.generation;
     db->is_checkpointing = false;
     db->wants_fresh_head = true;
-    const bool takes_turn = !db->has_writer;
-    if (takes_turn) {
-        db->has_writer = true;
-        db->writer = pthread_self();
-    }
+    const bool takes_turn = writer_turn_take_if_free(db);
     pthread_cond_broadcast(&db->checkpoint_ended);
     pthread_mutex_unlock(&db->mutex);
     if (takes_turn)
@@ -85,9 +85,9 @@ dt_status absorb_wait(dt_db *db)
     return status;
 }
 
-static dt_status take_checkpoint_turn(dt_db *db, unsigned flags)
+/* The last one has ended. On DT_OK, conclude() must follow. */
+static dt_status open_checkpoint(dt_db *db, unsigned flags)
 {
-    absorb_wait(db);
     TRY(db_health(db));
     TRY(checkpoint_begin(db->store, flags, &db->absorption.checkpoint));
     db->absorption.thaws = !(flags & CHECKPOINT_NO_THAW);
@@ -104,7 +104,7 @@ static dt_status begin(dt_db *db, unsigned flags, enum log_step step)
     TRY(damage_record(db));
     if (db->log)
         log_forget_growth(db->log);
-    TRY(take_checkpoint_turn(db, flags | CHECKPOINT_NO_THAW));
+    TRY(open_checkpoint(db, flags | CHECKPOINT_NO_THAW));
     db->head_is_stale = true;
     db->is_starved = false;
     db->trees_created = 0;
@@ -270,7 +270,8 @@ dt_status absorb_now(dt_db *db, const struct extra_step *extra)
 dt_status absorb_transaction(dt_txn *txn, const struct extra_step *extra)
 {
     dt_db *db = txn->db;
-    TRY(take_checkpoint_turn(db, 0));
+    absorb_wait(db);
+    TRY(open_checkpoint(db, 0));
     const struct log_position position = position_now(db);
     dt_status status = freeze(&db->absorption, &position);
     if (status == DT_OK)

@@ -7,8 +7,11 @@
  * 3. The noted rows are brought from that version to the newest by small ordinary transactions, and
  *    again for those noted meanwhile, until so few are left that writers can wait for them.
  * 4. With the turn still held, a last transaction gives the index its tree. */
-#include "db.h"
-#include "sorter.h"
+#include "absorb.h"
+#include "damage.h"
+#include "feed.h"
+#include "indexes.h"
+#include "turn.h"
 
 enum {
     CHUNK_ROWS = 512, /* that one transaction catches up */

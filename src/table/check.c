@@ -1,6 +1,7 @@
 /* dt_file_check(): the store's audit, and on top of it each table's rows and indexes. */
 #include <inttypes.h>
 
+#include "image.h"
 #include "tools.h"
 
 dt_status findings_begin(struct findings *findings, const dt_inspection *inspection)

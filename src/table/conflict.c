@@ -1,7 +1,6 @@
-/* What a DT_DUPLICATE was about. */
-#include <inttypes.h>
+#include "conflict.h"
 
-#include "db.h"
+#include <inttypes.h>
 
 static _Thread_local struct {
     dt_conflict conflict;

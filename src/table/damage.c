@@ -1,9 +1,11 @@
 /* Damaged indexes. Anyone may find one, but only a writer can record it, so until then it is on a
  * list that readers ask. A recorded one has no tree: writes skip it and the next checkpoint drops
  * what it had. */
+#include "damage.h"
+
 #include <stdio.h>
 
-#include "db.h"
+#include "tables.h"
 
 void db_warn(dt_db *db, const char *context)
 {

@@ -1,6 +1,6 @@
-/* Sorted entries into a tree, for index builds and bulk loads. */
-#include "db.h"
-#include "sorter.h"
+#include "feed.h"
+
+#include "conflict.h"
 
 static dt_status refuse(const struct feed *feed, const struct entry *entry, dt_row_id other)
 {

@@ -1,5 +1,7 @@
 /* Opening a file of either kind, and the tools that are no more than that. */
+#include "absorb.h"
 #include "tools.h"
+#include "turn.h"
 
 static dt_status read_kind(const char *path, dt_file_kind *kind)
 {

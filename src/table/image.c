@@ -1,6 +1,7 @@
-/* Getting a row ready for a write: all that can be refused is found here, before anything changes.
- */
-#include "db.h"
+/* All that can be refused in a row is found here, before anything changes. */
+#include "image.h"
+
+#include "version.h"
 
 dt_status image_fetch(struct row_image *image, dt_store *store, const struct table *table,
                       int64_t id)

@@ -1,5 +1,7 @@
 /* The registry of a table's indexes, and building one inside a transaction. */
-#include "db.h"
+#include "indexes.h"
+
+#include "conflict.h"
 
 void draft_remove_index(struct table_draft *draft, uint64_t id)
 {

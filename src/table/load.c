@@ -1,6 +1,8 @@
 /* Bulk loads: each tree's new entries are sorted, and one checkpoint merges them all. */
-#include "db.h"
-#include "sorter.h"
+#include "absorb.h"
+#include "damage.h"
+#include "feed.h"
+#include "txn.h"
 
 struct dt_load {
     dt_txn *txn;

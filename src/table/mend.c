@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "indexes.h"
 #include "tools.h"
 
 struct mending {

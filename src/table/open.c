@@ -3,7 +3,9 @@
  * The checkpoint says whether the log is open. Recovery replays it and then does what a clean close
  * does: a checkpoint that says "closed", and removal of the files. So every open log is a new one,
  * and nothing is ever appended after a torn tail. */
-#include "db.h"
+#include "absorb.h"
+#include "turn.h"
+#include "txn.h"
 
 const dt_db_options *db_options(const dt_db *db)
 {

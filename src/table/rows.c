@@ -1,8 +1,12 @@
 /* Writing and fetching rows. A write first reads all that could refuse it, and only then changes
  * the trees, without reading them again: so a refused write leaves no trace. */
+#include "rows.h"
+
 #include <inttypes.h>
 
-#include "db.h"
+#include "conflict.h"
+#include "damage.h"
+#include "txn.h"
 
 static struct highest_id *highest_of(dt_txn *txn, const struct table *table)
 {

@@ -1,5 +1,7 @@
 /* Creating, changing and dropping tables. */
-#include "db.h"
+#include "tables.h"
+
+#include "conflict.h"
 
 dt_status name_check(const char *what, const char *name)
 {

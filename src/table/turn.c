@@ -1,8 +1,7 @@
-/* The writer's turn. */
+#include "turn.h"
+
 #include <errno.h>
 #include <time.h>
-
-#include "db.h"
 
 enum { NS_PER_SECOND = 1000000000 };
 
@@ -51,16 +50,28 @@ static dt_status wait_for_turn(dt_db *db, enum turn_claim claim)
                 timeout_ms);
 }
 
+static void become_writer(dt_db *db)
+{
+    db->has_writer = true;
+    db->writer = pthread_self();
+}
+
 dt_status writer_turn_take(dt_db *db, enum turn_claim claim)
 {
     pthread_mutex_lock(&db->mutex);
     const dt_status status = db->has_writer ? wait_for_turn(db, claim) : DT_OK;
-    if (status == DT_OK) {
-        db->has_writer = true;
-        db->writer = pthread_self();
-    }
+    if (status == DT_OK)
+        become_writer(db);
     pthread_mutex_unlock(&db->mutex);
     return status;
+}
+
+bool writer_turn_take_if_free(dt_db *db)
+{
+    if (db->has_writer)
+        return false;
+    become_writer(db);
+    return true;
 }
 
 /* A running thread may take the turn from under one that is still waking, which keeps the writers

@@ -1,7 +1,10 @@
 /* Beginning and ending transactions, and savepoints. */
+#include "txn.h"
+
 #include <time.h>
 
-#include "db.h"
+#include "absorb.h"
+#include "turn.h"
 
 dt_db *txn_db(const dt_txn *txn)
 {
@@ -338,11 +341,7 @@ dt_status dt_txn_release(dt_txn *txn, size_t savepoint)
 dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
 {
     REQUIRE(txn);
-    if (position.size > DT_MAX_POSITION_SIZE)
-        return FAIL(DT_ERR_TOO_BIG, "a position of %zu bytes is over the limit of %d",
-                    position.size, DT_MAX_POSITION_SIZE);
-    if (position.size > 0)
-        REQUIRE(position.data);
+    TRY(position_check(position));
     TRY(txn_need_writer(txn));
     TRY(txn_need_room(txn));
     /* It is never erased, so it makes no difference whether there was one. */

@@ -1,0 +1,19 @@
+/* Sorted entries into a tree, for index builds and bulk loads. */
+#ifndef TABLE_FEED_H
+#define TABLE_FEED_H
+
+#include "row.h"
+#include "sorter.h"
+
+/* Sorted entries on their way into a tree. They must all be new. */
+struct feed {
+    struct sorter *sorter;
+    const struct table *table;
+    const struct table_index *index; /* NULL for rows */
+    struct meter *meter;
+};
+
+/* A change_producer. DT_DUPLICATE: two entries collide, or one does with the old tree's. */
+dt_status feed_tree(void *feed, struct disk_writer *writer);
+
+#endif

@@ -1,0 +1,72 @@
+/* Transactions, and the steps that every kind of write is made of. */
+#ifndef TABLE_TXN_H
+#define TABLE_TXN_H
+
+#include "db.h"
+#include "image.h"
+#include "rows.h"
+
+/* The memory of whoever has the writer's turn. */
+struct workbench {
+    struct row_image fresh, old, victim;
+    struct buffer redo;
+    struct table_draft draft;
+    struct saved_error abort;
+    dt_cursor *cursor;
+    struct highest_id highest[64]; /* by the tree's slot */
+};
+
+/* Replay frees no slot, so this leaves room for the garbage of several generations. */
+enum { MAX_TREES = DT_MAX_INDEXES / 4 };
+
+struct savepoint {
+    struct version *version;
+    size_t redo_size;
+};
+
+struct dt_txn {
+    dt_db *db;
+    bool is_writer;
+    struct version *base;
+    struct sight sight;
+    struct buffer position; /* what dt_txn_position() hands out */
+    struct buffer fetched;  /* what dt_row_get() does */
+    dt_value *fetched_values;
+    size_t fetched_capacity;
+
+    /* A writer's: */
+    struct schema *schema; /* a reference */
+    bool has_changes, changes_content;
+    struct savepoint *savepoints;
+    size_t savepoint_count, savepoint_capacity;
+    struct saved_error *abort; /* why it is aborted, or NULL; it points to the bench's */
+    uint64_t began_ns;
+};
+
+/* Runs a transaction of the engine's own, with the writer's turn held. Anything but DT_OK from the
+ * step rolls it back. `committed` receives a reference for txn_await(); if it is NULL, the next
+ * commit that is awaited brings this one along. */
+typedef dt_status txn_step(dt_txn *txn, void *context);
+dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **committed);
+
+/* Waits until the commit is durable, makes it visible and gives up the reference. Needs no turn. */
+dt_status txn_await(dt_db *db, struct version *committed);
+
+/* Takes over the reference. */
+void txn_set_schema(dt_txn *txn, struct schema *schema);
+
+/* Refuses a reader, or an aborted transaction. */
+dt_status txn_need_writer(dt_txn *txn);
+
+/* Call before a write's first change: it waits for room in the overlay, or aborts. */
+dt_status txn_need_room(dt_txn *txn);
+
+/* Changes a tree and notes it for the log. A failure aborts the transaction. */
+dt_status txn_change(dt_txn *txn, struct tree_ref tree, enum known_change change,
+                     const struct entry *entry);
+dt_status txn_create_tree(dt_txn *txn, enum tree_kind kind, struct tree_ref *tree);
+
+/* Aborts the transaction with the current error, and returns `status`. */
+dt_status txn_abort(dt_txn *txn, dt_status status);
+
+#endif
