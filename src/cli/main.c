@@ -8,20 +8,13 @@
 #include "progress.h"
 
 static const struct command *const COMMANDS[] = {
-    &SQL_COMMAND,
-    &IMPORT_COMMAND,
-    &INFO_COMMAND,
-    &DUMP_COMMAND,
-    &CHECK_COMMAND,
-    &CHECKPOINT_COMMAND,
-    &COMPACT_COMMAND,
-    &BACKUP_COMMAND,
-    &RECOVER_COMMAND,
-    &INDEX_LIST_COMMAND,
-    &INDEX_CREATE_COMMAND,
-    &INDEX_DROP_COMMAND,
-    &INDEX_REBUILD_COMMAND,
-    NULL,
+    &SQL_COMMAND,           &IMPORT_COMMAND,
+    &INFO_COMMAND,          &DUMP_COMMAND,
+    &CHECK_COMMAND,         &CHECKPOINT_COMMAND,
+    &COMPACT_COMMAND,       &BACKUP_COMMAND,
+    &RECOVER_COMMAND,       &INDEX_LIST_COMMAND,
+    &INDEX_CREATE_COMMAND,  &INDEX_DROP_COMMAND,
+    &INDEX_REBUILD_COMMAND, NULL,
 };
 
 static bool starts_with_word(const struct command *command, const char *word)
