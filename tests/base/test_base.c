@@ -76,6 +76,43 @@ static void every_search_path_agrees_with_a_linear_search(void **state)
             check_searches(&random, count);
 }
 
+static uint64_t value_bit_by_bit(const uint8_t *bits, size_t width, size_t position)
+{
+    uint64_t value = 0;
+    for (size_t i = 0, at = position * width; i < width; i++, at++)
+        value |= (uint64_t)(bits[at / 8] >> at % 8 & 1) << i;
+    return value;
+}
+
+/* The buffers are no larger than promised, so that ASan sees any step beyond them. */
+static void check_unpacking(uint64_t *random, size_t width, size_t first, size_t count)
+{
+    const size_t size = ((first + count) * width + 7) / 8 + 16;
+    uint8_t *bits = malloc(size);
+    uint64_t *values = calloc(count, sizeof *values);
+    assert_that(bits && values);
+    for (size_t i = 0; i < size; i++)
+        bits[i] = (uint8_t)random_next(random);
+    const uint64_t base = random_next(random);
+    packed_read(packed_of(bits, width, base), first, count, values);
+    for (size_t i = 0; i < count; i++)
+        assert_int_equal(values[i], base + value_bit_by_bit(bits, width, first + i));
+    free(values);
+    free(bits);
+}
+
+static void every_search_path_unpacks_every_width_from_every_bit(void **state)
+{
+    (void)state;
+    uint64_t random = test_seed();
+    for (enum search_path path = SEARCH_PORTABLE; path <= SEARCH_AVX2; path++)
+        for (size_t width = 0; width <= 64 && search_use(path); width += width < 56 ? 1 : 8)
+            for (size_t first = 0; first < 8; first++) {
+                check_unpacking(&random, width, first, 32);
+                check_unpacking(&random, width, first, 1 + random_below(&random, 100));
+            }
+}
+
 static void parser_reads_what_a_buffer_wrote_and_refuses_every_cut(void **state)
 {
     (void)state;
@@ -113,6 +150,7 @@ int main(void)
         cmocka_unit_test(comparisons_agree_with_a_byte_loop),
         cmocka_unit_test(copies_and_heads_are_exact_at_every_size),
         cmocka_unit_test(every_search_path_agrees_with_a_linear_search),
+        cmocka_unit_test(every_search_path_unpacks_every_width_from_every_bit),
         cmocka_unit_test(parser_reads_what_a_buffer_wrote_and_refuses_every_cut),
         cmocka_unit_test(open_section_holds_back_reclamation),
     };

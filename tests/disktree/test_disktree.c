@@ -116,8 +116,41 @@ static dt_status see_entry(void *context, const struct entry *entry)
     return DT_OK;
 }
 
+/* The scan goes on from the entry that each call gives, as a cursor's does. */
+static void check_row_scan(struct fixture *fixture, struct model_scan scan)
+{
+    enum { MAX_ROWS = 600 };
+    struct tree_model *model = fixture->model;
+    struct place_copy resume;
+    struct batch batch = {.wanted = 1};
+    for (uint64_t progress = 0; !batch.last;) {
+        dt_row_id found[MAX_ROWS];
+        struct row_buffer rows = {found, 1 + random_below(&model->random, MAX_ROWS), 0};
+        assert_ok(disk_read_rows(fixture->reader, &fixture->tree,
+                                 &(struct disk_scan){scan.span, scan.reverse, progress}, &rows,
+                                 &batch));
+        assert_in_range(rows.count, !batch.last, rows.capacity);
+        for (size_t i = 0; i < rows.count;) {
+            assert_that(scan.low < scan.high);
+            const size_t at = scan.reverse ? --scan.high : scan.low++;
+            if (model->stamps[at])
+                assert_int_equal(found[i++], model_entry(model, at, model->stamps[at]).place.row);
+        }
+        progress += rows.count;
+        if (!batch.last) {
+            place_copy_set(&resume, &batch.entries[batch.count - 1].place);
+            *(scan.reverse ? &scan.span.high : &scan.span.low) =
+                (struct cut){scan.reverse ? CUT_BEFORE : CUT_AFTER, resume.place};
+        }
+    }
+    assert_int_equal(model_count(model->stamps, &scan), 0);
+    buffer_free(&batch.bytes);
+}
+
 static void check_scan(struct fixture *fixture, struct model_scan scan)
 {
+    if (fixture->tree.kind != TREE_VALUES)
+        check_row_scan(fixture, scan);
     uint64_t count;
     assert_ok(disk_count(fixture->reader, &fixture->tree, &scan.span, &count));
     assert_int_equal(count, model_count(fixture->model->stamps, &scan));

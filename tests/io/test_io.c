@@ -2,6 +2,10 @@
 #include "support/support.h"
 
 #include <errno.h>
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -141,6 +145,61 @@ static void forked_child_reads_after_its_parent_used_libaio(void **state)
     io_close(file);
 }
 
+/* From now on the kernel refuses this system call to this process, as a sandbox would. */
+static bool forbid(unsigned call, unsigned error)
+{
+    struct sock_filter rules[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, call, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | error),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+    };
+    const struct sock_fprog program = {COUNT_OF(rules), rules};
+    return prctl(PR_SET_NO_NEW_PRIVS, 1L, 0L, 0L, 0L) == 0 &&
+           prctl(PR_SET_SECCOMP, (long)SECCOMP_MODE_FILTER, &program) == 0;
+}
+
+static long counted_read(int fd, void *buffer, size_t size, uint64_t offset)
+{
+    calls++;
+    return io_linux.read(fd, buffer, size, offset);
+}
+
+static bool round_trip_takes_pread(struct io_file *file)
+{
+    for (size_t i = 0; i < FILE_SIZE; i++)
+        written[i] = (uint8_t)(i % 251);
+    memset(read_back, 0, FILE_SIZE);
+    disk.read = counted_read;
+    return transfer_pages(file, IO_WRITING) && transfer_pages(file, IO_READING) && calls == PAGES &&
+           memcmp(read_back, written, FILE_SIZE) == 0;
+}
+
+static void transfers_complete_whichever_call_of_libaio_the_kernel_refuses(void **state)
+{
+    (void)state;
+    enum { PASSED, FAILED, NO_SECCOMP };
+    const unsigned refusals[][2] = {{SYS_io_setup, EAGAIN},
+                                    {SYS_io_setup, ENOSYS},
+                                    {SYS_io_submit, EPERM},
+                                    {SYS_io_getevents, EPERM}};
+    for (size_t i = 0; i < COUNT_OF(refusals); i++) {
+        struct io_file *file = new_file();
+        const pid_t child = fork();
+        if (child == 0) {
+            if (!forbid(refusals[i][0], refusals[i][1]))
+                _exit(NO_SECCOMP);
+            _exit(round_trip_takes_pread(file) ? PASSED : FAILED);
+        }
+        io_close(file);
+        int status;
+        assert_that(waitpid(child, &status, 0) == child && WIFEXITED(status));
+        if (WEXITSTATUS(status) == NO_SECCOMP)
+            skip();
+        assert_int_equal(WEXITSTATUS(status), PASSED);
+    }
+}
+
 static void missing_taken_and_locked_files_get_their_status(void **state)
 {
     (void)state;
@@ -164,6 +223,8 @@ int main(void)
                                reset_disk),
         cmocka_unit_test_setup(refused_direct_transfer_goes_through_the_page_cache, reset_disk),
         cmocka_unit_test_setup(forked_child_reads_after_its_parent_used_libaio, reset_disk),
+        cmocka_unit_test_setup(transfers_complete_whichever_call_of_libaio_the_kernel_refuses,
+                               reset_disk),
         cmocka_unit_test_setup(missing_taken_and_locked_files_get_their_status, reset_disk),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

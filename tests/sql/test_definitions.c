@@ -124,6 +124,29 @@ static void counters_follow_the_work(void **state)
     assert_refused(sqlite, "SELECT * FROM dualtree_counters", "name of a table");
 }
 
+/* Ten thousand rows are the fewest that get an automatic index. */
+static void query_twice(sqlite3 *sqlite, const char *create, const char *indexes_built)
+{
+    use_new_file();
+    assert_runs(sqlite, create);
+    assert_runs(sqlite, "WITH RECURSIVE s(n) AS (VALUES (1) UNION ALL SELECT n + 1 FROM s"
+                        " WHERE n < 10000) INSERT INTO t SELECT n % 5000 FROM s");
+    for (int round = 0; round < 2; round++) {
+        assert_rows(sqlite, "SELECT rowid FROM t WHERE n = 7 ORDER BY +rowid", "7;5007");
+        assert_rows(sqlite,
+                    "SELECT value FROM dualtree_counters('t')"
+                    " WHERE name = 'dualtree_automatic_indexes_total'",
+                    indexes_built);
+    }
+    assert_runs(sqlite, "DROP TABLE t");
+}
+
+static void a_query_builds_its_index_once_and_only_if_allowed(void **state)
+{
+    query_twice(*state, CREATE_T "(@, n INT)", "0");
+    query_twice(*state, CREATE_T "(@, auto_index=on, n INT)", "1");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -137,6 +160,7 @@ int main(void)
         CLIENT_TEST(functions_refuse_wrong_targets),
         CLIENT_TEST(functions_that_wait_for_the_writer_are_refused_to_it),
         CLIENT_TEST(counters_follow_the_work),
+        CLIENT_TEST(a_query_builds_its_index_once_and_only_if_allowed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
