@@ -47,7 +47,7 @@ dt_status dt_store_close(dt_store *store);
 /* A read-only view of all indexes at one instant; open them by name as in the store. It copies no
  * entries. While it is open, the memory and file space that it can reach are not reused. Close it
  * with dt_store_close() before its store. */
-dt_status dt_store_snapshot(dt_store *store, dt_store **view);
+dt_status dt_store_snapshot(dt_store *store, dt_store **snapshot);
 
 /* ---- Checkpoints ---- */
 

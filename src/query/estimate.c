@@ -10,7 +10,7 @@ static const double EQUAL_SHARE = 0.1, BOUND_SHARE = 0.3;
 struct gauge {
     const struct path *path;
     struct request *request;
-    dt_store *view;
+    dt_store *snapshot;
     dt_cursor *cursor; /* on the rows */
     dt_range_storage storage;
 };
@@ -30,7 +30,7 @@ static dt_status count_range(struct gauge *gauge, uint64_t number, const dt_valu
     struct span span;
     TRY(path_span(gauge->path, number, stand_in, &gauge->storage, &span));
     const dt_status status =
-        index_estimate(path_tree(gauge->path, gauge->request, gauge->view), &span, entries);
+        index_estimate(path_tree(gauge->path, gauge->request, gauge->snapshot), &span, entries);
     return status == DT_ERR_CORRUPT && gauge->path->index ? DT_MISMATCH : status;
 }
 
@@ -62,7 +62,7 @@ static dt_status read_row(struct gauge *gauge, unsigned flags, dt_row_id *number
     const struct entry *entry;
     size_t count;
     int64_t id;
-    cursor_start(gauge->cursor, tree_in(gauge->view, table->rows), &span, flags);
+    cursor_start(gauge->cursor, tree_in(gauge->snapshot, table->rows), &span, flags);
     TRY(cursor_next_run(gauge->cursor, &entry, &count));
     TRY(row_id_of_key(entry->place.key, &id));
     *number = row_number(id);
@@ -114,12 +114,13 @@ static dt_status mean_of_range(struct gauge *gauge, double *mean)
     return status == DT_END ? DT_OK : status;
 }
 
-dt_status estimate_path(const struct path *path, struct request *request, dt_store *view,
+dt_status estimate_path(const struct path *path, struct request *request, dt_store *snapshot,
                         double *entries)
 {
     double mean = 1;
     if (!path->has_whole_keys && path->range_count > 0)
-        TRY(mean_of_range(&(struct gauge){.path = path, .request = request, .view = view}, &mean));
+        TRY(mean_of_range(&(struct gauge){.path = path, .request = request, .snapshot = snapshot},
+                          &mean));
     *entries = mean * (double)path->range_count;
     if (path->condition_count > path->list_count)
         for (size_t i = 0; i < min_size(path->conditions[path->list_count]->unknown_bounds, 2); i++)

@@ -6,7 +6,7 @@
 
 /* DT_MISMATCH: the path's index is damaged, as dt_last_error() says. It may overwrite the
  * request's slots. */
-dt_status estimate_path(const struct path *path, struct request *request, dt_store *view,
+dt_status estimate_path(const struct path *path, struct request *request, dt_store *snapshot,
                         double *entries);
 
 /* The share of the rows that pass a condition, where no tree can tell. */

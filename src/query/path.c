@@ -100,9 +100,9 @@ bool path_covers(const struct path *path, const struct request *request)
     return covers;
 }
 
-dt_index *path_tree(const struct path *path, const struct request *request, dt_store *view)
+dt_index *path_tree(const struct path *path, const struct request *request, dt_store *snapshot)
 {
-    return tree_in(view, path->index ? path->index->tree : request->table->rows);
+    return tree_in(snapshot, path->index ? path->index->tree : request->table->rows);
 }
 
 /* The number's digits, with the lists' lengths as their bases, pick a value from each list. */

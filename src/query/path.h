@@ -29,7 +29,7 @@ bool path_gives_order(const struct path *path, const struct request *request, bo
 /* Whether its entries hold every column that the query uses. */
 bool path_covers(const struct path *path, const struct request *request);
 
-dt_index *path_tree(const struct path *path, const struct request *request, dt_store *view);
+dt_index *path_tree(const struct path *path, const struct request *request, dt_store *snapshot);
 
 /* The range with this number; they ascend in the tree's order. `stand_in` is a row whose values
  * take the place of unknown lists, and may be NULL if there are none. */

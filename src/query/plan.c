@@ -91,16 +91,17 @@ static dt_status gather(struct planner *planner)
 /* An index that turns out damaged stops being a candidate. */
 static dt_status measure(struct planner *planner)
 {
-    dt_store *view = planner->version->view;
+    dt_store *snapshot = planner->version->snapshot;
     uint64_t rows;
-    TRY(index_estimate(tree_in(view, planner->request->table->rows), &SPAN_ALL, &rows));
+    TRY(index_estimate(tree_in(snapshot, planner->request->table->rows), &SPAN_ALL, &rows));
     planner->plan->table_rows = (double)rows;
     for (size_t i = 0; i < planner->count; i++) {
         struct candidate *candidate = &planner->candidates[i];
         double entries = (double)rows;
         const dt_status status =
-            narrows(candidate) ? estimate_path(&candidate->path, planner->request, view, &entries)
-                               : DT_OK;
+            narrows(candidate)
+                ? estimate_path(&candidate->path, planner->request, snapshot, &entries)
+                : DT_OK;
         candidate->entries = least(entries, (double)rows);
         if (status == DT_MISMATCH) {
             db_report_damage(planner->version->db, candidate->path.index);

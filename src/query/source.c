@@ -51,8 +51,8 @@ static dt_status fill_sieve(struct source *source, const struct table_index *ind
 {
     struct walk *walk = &source->walk;
     double rows;
-    walk_start(walk, source->request, source->version->view, index, false);
-    TRY(estimate_path(&walk->path, source->request, source->version->view, &rows));
+    walk_start(walk, source->request, source->version->snapshot, index, false);
+    TRY(estimate_path(&walk->path, source->request, source->version->snapshot, &rows));
     TRY(sieve_clear(&source->sieve, rows, db_options(source->version->db)->sort_bytes / 8));
     dt_status status;
     while ((status = walk_advance(walk)) == DT_OK) {
@@ -67,7 +67,7 @@ static dt_status fill_sieve(struct source *source, const struct table_index *ind
 static void follow(struct source *source, const struct table_index *index, bool reverse)
 {
     const struct request *request = source->request;
-    walk_start(&source->walk, request, source->version->view, index, reverse);
+    walk_start(&source->walk, request, source->version->snapshot, index, reverse);
     source->run = NULL;
     source->check_count = 0;
     for (size_t i = 0; i < request->condition_count; i++)
@@ -201,8 +201,8 @@ static dt_status fetch_row(struct source *source, int64_t id)
     uint8_t key[ROW_KEY_SIZE];
     const struct place place = row_place(id, key);
     buffer_truncate(&source->row, 0);
-    const dt_status status = find_live(tree_in(source->version->view, request->table->rows), &place,
-                                       &(dt_owner){0}, &source->row);
+    const dt_status status = find_live(tree_in(source->version->snapshot, request->table->rows),
+                                       &place, &(dt_owner){0}, &source->row);
     if (unlikely(status != DT_OK))
         return status == DT_NOT_FOUND ? refuse_missing_row(id) : status;
     return row_decode(request->table, id, buffer_bytes(&source->row), request->slots,

@@ -1,10 +1,10 @@
 #include "walk.h"
 
-void walk_start(struct walk *walk, const struct request *request, dt_store *view,
+void walk_start(struct walk *walk, const struct request *request, dt_store *snapshot,
                 const struct table_index *index, bool reverse)
 {
     path_make(&walk->path, request, index);
-    walk->tree = path_tree(&walk->path, request, view);
+    walk->tree = path_tree(&walk->path, request, snapshot);
     walk->reverse = reverse;
     walk->is_in_range = false;
     walk->ranges_begun = request->is_empty ? walk->path.range_count : 0;

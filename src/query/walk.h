@@ -17,7 +17,7 @@ struct walk {
     dt_range_storage keys;
 };
 
-void walk_start(struct walk *walk, const struct request *request, dt_store *view,
+void walk_start(struct walk *walk, const struct request *request, dt_store *snapshot,
                 const struct table_index *index, bool reverse);
 
 /* Replaces the run by the next one, which is not empty, or gives DT_END. */

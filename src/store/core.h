@@ -31,7 +31,7 @@ struct core {
     struct io_counters counters;
     struct space space;
     bool is_staged;
-    atomic_size_t open_views;
+    atomic_size_t open_snapshots;
     atomic_size_t arena_bytes; /* in all arenas, those that only snapshots keep too */
     atomic_bool is_broken;
 
@@ -55,7 +55,7 @@ struct core {
     uint8_t *header_page;
 };
 
-static inline bool is_view(const dt_store *store)
+static inline bool is_snapshot(const dt_store *store)
 {
     return store != &store->core->store;
 }
@@ -109,7 +109,7 @@ void layers_discard(struct layer_set **before); /* needs no mutex */
 
 /* ---- snapshot.c ---- */
 
-void view_release(dt_store *view);
+void snapshot_release(dt_store *snapshot);
 
 /* ---- durability.c ---- */
 

@@ -140,7 +140,7 @@ dt_status index_by_name(dt_store *store, const char *name, uint64_t id, dt_index
 {
     dt_index *found = NULL;
     pthread_mutex_lock(&store->core->mutex);
-    if (name && !is_view(store)) {
+    if (name && !is_snapshot(store)) {
         found = find_name(store->core, bytes_of_text(name));
     } else {
         for (size_t slot = 0; !found && slot < store->slot_count; slot++) {

@@ -11,10 +11,10 @@ static const char STAGING_SUFFIX[] = ".dualtree-new";
 
 dt_status require_writable(const dt_store *store)
 {
-    if (!is_view(store) && !store->core->facts.read_only)
+    if (!is_snapshot(store) && !store->core->facts.read_only)
         return DT_OK;
     return FAIL(DT_ERR_READONLY, "%s of %s is read-only",
-                is_view(store) ? "a snapshot" : "this handle", store->core->facts.path);
+                is_snapshot(store) ? "a snapshot" : "this handle", store->core->facts.path);
 }
 
 static dt_status write_first_header(struct core *core, uint64_t features)
@@ -329,11 +329,11 @@ dt_status store_close_with(dt_store *store, dt_status status)
 dt_status dt_store_close(dt_store *store)
 {
     REQUIRE(store);
-    if (is_view(store)) {
-        view_release(store);
+    if (is_snapshot(store)) {
+        snapshot_release(store);
         return DT_OK;
     }
-    if (store->core->open_views > 0)
+    if (store->core->open_snapshots > 0)
         return FAIL(DT_ERR_BUSY, "%s still has an open snapshot", store->core->facts.path);
     destroy_core(store->core);
     return DT_OK;

@@ -2,27 +2,26 @@
  * reference to its checkpoint, and so keeps all that it can reach. */
 #include "core.h"
 
-struct view_tree {
+struct snapshot_tree {
     dt_index index;
     struct memtree active;
 };
 
-/* One allocation: the handle, the layer set, the pointers to the trees, and each slot's view_tree.
- * No tree is being created. */
-static dt_status reserve(struct core *core, dt_store **view)
+/* One allocation: the handle, the layer set, the pointers to the trees, and each slot's
+ * snapshot_tree. No tree is being created. */
+static dt_status reserve(struct core *core, dt_store **snapshot)
 {
     const size_t slots = core->store.slot_count;
     const size_t set_at = sizeof(dt_store), pointers_at = set_at + layer_set_size(slots);
+    const size_t size = pointers_at + slots * (sizeof(dt_index *) + sizeof(struct snapshot_tree));
     struct mem_mark *mark = mem_mark_alloc();
-    uint8_t *memory =
-        mark ? memory_alloc(pointers_at + slots * (sizeof(dt_index *) + sizeof(struct view_tree)))
-             : NULL;
+    uint8_t *memory = mark ? memory_alloc(size) : NULL;
     if (!memory) {
         memory_free(mark);
         return DT_ERR_NOMEM;
     }
-    *view = (dt_store *)memory;
-    **view = (dt_store){
+    *snapshot = (dt_store *)memory;
+    **snapshot = (dt_store){
         .host = {.layers = (struct layer_set *)(memory + set_at),
                  .pool = core->store.host.pool,
                  .read_only = true},
@@ -36,94 +35,96 @@ static dt_status reserve(struct core *core, dt_store **view)
 }
 
 /* With the mutex held. */
-static void capture(struct core *core, dt_store *view)
+static void capture(struct core *core, dt_store *snapshot)
 {
-    assert(view->slot_count == core->store.slot_count);
+    assert(snapshot->slot_count == core->store.slot_count);
     const struct layer_set *live = current_layers(core);
-    struct view_tree *trees = (struct view_tree *)(view->trees + view->slot_count);
-    struct layer_set *set = memcpy(view->host.layers, live, layer_set_size(view->slot_count));
+    struct snapshot_tree *trees = (struct snapshot_tree *)(snapshot->trees + snapshot->slot_count);
+    struct layer_set *set =
+        memcpy(snapshot->host.layers, live, layer_set_size(snapshot->slot_count));
     mem_mark_retain(set->frozen_mark);
-    view->durable = core->store.durable;
-    view->durable->references++;
-    core->open_views++;
+    snapshot->durable = core->store.durable;
+    snapshot->durable->references++;
+    core->open_snapshots++;
     gate_close(&core->store.host.gate);
-    mem_mark_set(view->mark, live->arena);
-    for (size_t slot = 0; slot < view->slot_count; slot++) {
-        view->trees[slot] = NULL;
+    mem_mark_set(snapshot->mark, live->arena);
+    for (size_t slot = 0; slot < snapshot->slot_count; slot++) {
+        snapshot->trees[slot] = NULL;
         if (!core->store.trees[slot])
             continue;
         memtree_freeze(live->slots[slot].active, &trees[slot].active);
         set->slots[slot].active = &trees[slot].active;
         trees[slot].index = *core->store.trees[slot];
-        trees[slot].index.host = &view->host;
+        trees[slot].index.host = &snapshot->host;
         /* A nameless tree's handle may be freed before the snapshot is. */
         trees[slot].index.name = trees[slot].index.name[0] ? trees[slot].index.name : "";
-        view->trees[slot] = &trees[slot].index;
+        snapshot->trees[slot] = &trees[slot].index;
     }
     gate_open(&core->store.host.gate);
 }
 
-dt_status snapshot_reserve(dt_store *store, dt_store **view)
+dt_status snapshot_reserve(dt_store *store, dt_store **snapshot)
 {
-    return reserve(store->core, view);
+    return reserve(store->core, snapshot);
 }
 
-void snapshot_fill(dt_store *view)
+void snapshot_fill(dt_store *snapshot)
 {
-    pthread_mutex_lock(&view->core->mutex);
-    capture(view->core, view);
-    pthread_mutex_unlock(&view->core->mutex);
+    pthread_mutex_lock(&snapshot->core->mutex);
+    capture(snapshot->core, snapshot);
+    pthread_mutex_unlock(&snapshot->core->mutex);
 }
 
-void snapshot_unreserve(dt_store *view)
+void snapshot_unreserve(dt_store *snapshot)
 {
-    memory_free(view->mark);
-    memory_free(view);
+    memory_free(snapshot->mark);
+    memory_free(snapshot);
 }
 
-dt_status dt_store_snapshot(dt_store *store, dt_store **view)
+dt_status dt_store_snapshot(dt_store *store, dt_store **snapshot)
 {
     REQUIRE(store);
-    REQUIRE(view);
-    if (is_view(store)) {
+    REQUIRE(snapshot);
+    if (is_snapshot(store)) {
         store->references++;
-        *view = store;
+        *snapshot = store;
         return DT_OK;
     }
     pthread_mutex_lock(&store->core->mutex);
-    const dt_status status = reserve(store->core, view);
+    const dt_status status = reserve(store->core, snapshot);
     if (status == DT_OK)
-        capture(store->core, *view);
+        capture(store->core, *snapshot);
     pthread_mutex_unlock(&store->core->mutex);
     return status;
 }
 
-void view_release(dt_store *view)
+void snapshot_release(dt_store *snapshot)
 {
-    if (--view->references > 0)
+    if (--snapshot->references > 0)
         return;
-    struct core *core = view->core;
-    mem_mark_release(view->mark);
-    mem_mark_release(view->host.layers->frozen_mark);
-    space_release_durable(&core->space, view->durable);
-    memory_free(view);
-    core->open_views--;
+    struct core *core = snapshot->core;
+    mem_mark_release(snapshot->mark);
+    mem_mark_release(snapshot->host.layers->frozen_mark);
+    space_release_durable(&core->space, snapshot->durable);
+    memory_free(snapshot);
+    core->open_snapshots--;
 }
 
-void store_revert(dt_store *store, const dt_store *view)
+void store_revert(dt_store *store, const dt_store *snapshot)
 {
     struct core *core = store->core;
-    const struct layer_set *then = view->host.layers;
+    const struct layer_set *then = snapshot->host.layers;
     pthread_mutex_lock(&core->mutex);
     const struct layer_set *now = current_layers(core);
     assert(now->arena == then->arena);
     for (size_t slot = 0; slot < store->slot_count; slot++) {
-        const bool existed = slot < view->slot_count && then->slots[slot].id == now->slots[slot].id;
+        const bool existed =
+            slot < snapshot->slot_count && then->slots[slot].id == now->slots[slot].id;
         if (now->slots[slot].id)
             memtree_revert(now->slots[slot].active, existed ? then->slots[slot].active : NULL,
-                           view->mark);
+                           snapshot->mark);
     }
-    mem_mark_revive(view->mark);
+    mem_mark_revive(snapshot->mark);
     pthread_mutex_unlock(&core->mutex);
 }
 
@@ -136,11 +137,11 @@ dt_status dt_index_count(dt_index *index, const dt_range *range, uint64_t *live)
     dt_status status = index_count(index, &span, index->host->read_only, live);
     if (status != DT_MISMATCH)
         return status;
-    dt_store *view;
-    TRY(dt_store_snapshot((dt_store *)index->host, &view));
-    dt_index *still = store_tree_at(view, index->slot);
+    dt_store *snapshot;
+    TRY(dt_store_snapshot((dt_store *)index->host, &snapshot));
+    dt_index *still = store_tree_at(snapshot, index->slot);
     /* If it was dropped meanwhile, its own handle says so. */
     status = index_count(still && still->id == index->id ? still : index, &span, true, live);
-    view_release(view);
+    snapshot_release(snapshot);
     return status;
 }

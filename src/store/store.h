@@ -82,13 +82,13 @@ struct overlay_usage store_overlay_usage(dt_store *store);
 
 /* dt_store_snapshot() in two steps, for a caller that must not fail at the second. No tree may be
  * created in between. */
-dt_status snapshot_reserve(dt_store *store, dt_store **view);
-void snapshot_fill(dt_store *view);
-void snapshot_unreserve(dt_store *view);
+dt_status snapshot_reserve(dt_store *store, dt_store **snapshot);
+void snapshot_fill(dt_store *snapshot);
+void snapshot_unreserve(dt_store *snapshot);
 
 /* Takes every overlay back to a snapshot that is younger than the last freeze. Nobody else may be
  * using the live trees. It cannot fail. */
-void store_revert(dt_store *store, const dt_store *view);
+void store_revert(dt_store *store, const dt_store *snapshot);
 
 /* ---- Edits: new blocks, which become part of the file if a checkpoint takes them in. ---- */
 

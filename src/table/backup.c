@@ -47,7 +47,7 @@ dt_status verify_and_publish(dt_store *copy, const dt_progress *progress)
 }
 
 struct backup {
-    dt_store *view, *copy;
+    dt_store *snapshot, *copy;
     const struct schema *schema; /* NULL for a bare store, whose overlay is not copied */
     struct meter meter;
     dt_index *tree;
@@ -72,11 +72,12 @@ static dt_status write_copy(struct backup *backup, struct checkpoint *checkpoint
                             dt_index *const *copies)
 {
     TRY(checkpoint_write_frozen(checkpoint));
-    for (size_t slot = 0; slot < store_slot_count(backup->view); slot++) {
+    for (size_t slot = 0; slot < store_slot_count(backup->snapshot); slot++) {
         if (!copies[slot])
             continue;
-        backup->tree = store_tree_at(backup->view, slot);
-        struct tree_copy cold = {.file = store_facts(backup->view)->file, .meter = &backup->meter};
+        backup->tree = store_tree_at(backup->snapshot, slot);
+        struct tree_copy cold = {.file = store_facts(backup->snapshot)->file,
+                                 .meter = &backup->meter};
         TRY(index_disktree(backup->tree, &cold.tree));
         TRY(backup->schema
                 ? checkpoint_change(checkpoint, copies[slot], true, produce_merged, backup)
@@ -85,7 +86,7 @@ static dt_status write_copy(struct backup *backup, struct checkpoint *checkpoint
     if (!backup->schema) {
         uint8_t position[DT_MAX_POSITION_SIZE];
         size_t size;
-        TRY(dt_store_position(backup->view, position, sizeof position, &size));
+        TRY(dt_store_position(backup->snapshot, position, sizeof position, &size));
         checkpoint_set_position(checkpoint, bytes_of(position, size));
     }
     return checkpoint_commit(checkpoint);
@@ -97,8 +98,8 @@ static dt_status fill(struct backup *backup, bool *wanted, dt_index **copies)
         schema_mark_trees(backup->schema, wanted);
         copies[CATALOG_SLOT] = store_tree_at(backup->copy, CATALOG_SLOT);
     }
-    for (size_t slot = 0; slot < store_slot_count(backup->view); slot++) {
-        const dt_index *tree = store_tree_at(backup->view, slot);
+    for (size_t slot = 0; slot < store_slot_count(backup->snapshot); slot++) {
+        const dt_index *tree = store_tree_at(backup->snapshot, slot);
         if (tree && !copies[slot] && (wanted[slot] || !backup->schema))
             TRY(store_create_like(backup->copy, tree, &copies[slot]));
     }
@@ -108,15 +109,16 @@ static dt_status fill(struct backup *backup, bool *wanted, dt_index **copies)
     return verify_and_publish(backup->copy, backup->meter.progress);
 }
 
-static dt_status back_up(dt_store *view, const struct schema *schema, const char *destination,
+static dt_status back_up(dt_store *snapshot, const struct schema *schema, const char *destination,
                          const dt_progress *progress)
 {
-    struct backup backup = {.view = view,
+    struct backup backup = {.snapshot = snapshot,
                             .schema = schema,
-                            .meter = {progress, "copying", 0, store_cold_entries(view)}};
-    TRY(stage_destination(view, destination, schema != NULL, &backup.copy));
-    bool *wanted = memory_zeroed(store_slot_count(view), sizeof *wanted);
-    dt_index **copies = wanted ? memory_zeroed(store_slot_count(view), sizeof(dt_index *)) : NULL;
+                            .meter = {progress, "copying", 0, store_cold_entries(snapshot)}};
+    TRY(stage_destination(snapshot, destination, schema != NULL, &backup.copy));
+    bool *wanted = memory_zeroed(store_slot_count(snapshot), sizeof *wanted);
+    dt_index **copies =
+        wanted ? memory_zeroed(store_slot_count(snapshot), sizeof(dt_index *)) : NULL;
     const dt_status status = copies ? fill(&backup, wanted, copies) : DT_ERR_NOMEM;
     memory_free(wanted);
     memory_free(copies);
@@ -126,9 +128,9 @@ static dt_status back_up(dt_store *view, const struct schema *schema, const char
 dt_status dt_store_backup(dt_store *store, const char *destination, const dt_progress *progress)
 {
     REQUIRE(destination);
-    dt_store *view;
-    TRY(dt_store_snapshot(store, &view));
-    return store_close_with(view, back_up(view, NULL, destination, progress));
+    dt_store *snapshot;
+    TRY(dt_store_snapshot(store, &snapshot));
+    return store_close_with(snapshot, back_up(snapshot, NULL, destination, progress));
 }
 
 dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *progress)
@@ -136,7 +138,7 @@ dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *pr
     REQUIRE(db);
     REQUIRE(destination);
     struct version *version = db_visible_version(db);
-    const dt_status status = back_up(version->view, version->schema, destination, progress);
+    const dt_status status = back_up(version->snapshot, version->schema, destination, progress);
     version_release(version);
     return status;
 }

@@ -120,8 +120,9 @@ static dt_status write_tree(struct build *build, struct sorting *sorting)
     const struct table *table;
     const struct table_index *index;
     TRY(locate(build, build->from->schema, &table, &index));
-    TRY(index_estimate(tree_in(build->from->view, table->rows), &SPAN_ALL, &sorting->meter.total));
-    TRY(each_index_key(build->from->view, table, index, sort_key, sorting));
+    TRY(index_estimate(tree_in(build->from->snapshot, table->rows), &SPAN_ALL,
+                       &sorting->meter.total));
+    TRY(each_index_key(build->from->snapshot, table, index, sort_key, sorting));
 
     struct meter meter = {build->progress, "writing the index", 0, sorting->meter.done};
     struct disk_writer *writer;
@@ -162,7 +163,7 @@ static dt_status key_in(struct build *build, const struct version *version, int6
     const struct table_index *index;
     TRY(locate(build, version->schema, &table, &index));
     key->size = 0;
-    const dt_status status = image_fetch(&build->image, version->view, table, id);
+    const dt_status status = image_fetch(&build->image, version->snapshot, table, id);
     if (status != DT_OK)
         return status < 0 ? status : DT_OK;
     return index_key(index, build->image.values, id, key);

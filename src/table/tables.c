@@ -239,7 +239,7 @@ dt_status dt_table_count(dt_txn *txn, const char *table, uint64_t *rows)
     TRY(txn_version(txn, &version));
     dt_status status = schema_need_table(version->schema, table, &found);
     if (status == DT_OK)
-        status = index_count(tree_in(version->view, found->rows), &SPAN_ALL, true, rows);
+        status = index_count(tree_in(version->snapshot, found->rows), &SPAN_ALL, true, rows);
     version_release(version);
     return status;
 }

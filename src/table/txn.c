@@ -156,7 +156,7 @@ static void return_to(dt_txn *txn, const struct version *version)
 {
     if (!txn->has_changes)
         return;
-    store_revert(txn->db->store, version->view);
+    store_revert(txn->db->store, version->snapshot);
     memset(txn->db->bench->highest, 0, sizeof txn->db->bench->highest);
 }
 
@@ -257,7 +257,7 @@ dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn)
         return DT_ERR_NOMEM;
     if (mode == DT_READ) {
         struct version *version = db_visible_version(db);
-        *begun = (dt_txn){.db = db, .base = version, .sight = {version->view, version->schema}};
+        *begun = (dt_txn){.db = db, .base = version, .sight = {version->snapshot, version->schema}};
     } else {
         const dt_status status = begin_writer(db, begun);
         if (status != DT_OK) {

@@ -4,7 +4,7 @@ dt_status version_reserve(dt_db *db, struct version **version)
 {
     *version = memory_zeroed(1, sizeof **version);
     const dt_status status =
-        *version ? snapshot_reserve(db->store, &(*version)->view) : DT_ERR_NOMEM;
+        *version ? snapshot_reserve(db->store, &(*version)->snapshot) : DT_ERR_NOMEM;
     if (status == DT_OK)
         (*version)->db = db;
     else
@@ -14,14 +14,14 @@ dt_status version_reserve(dt_db *db, struct version **version)
 
 void version_unreserve(struct version *version)
 {
-    snapshot_unreserve(version->view);
+    snapshot_unreserve(version->snapshot);
     memory_free(version);
 }
 
 void version_fill(struct version *version, struct schema *schema)
 {
     dt_db *db = version->db;
-    snapshot_fill(version->view);
+    snapshot_fill(version->snapshot);
     version->references = 1;
     version->schema = schema_retain(schema);
     if (db->head) {
@@ -44,7 +44,7 @@ void version_release(struct version *version)
     if (!version || --version->references > 0)
         return;
     dt_db *db = version->db;
-    dt_store_close(version->view);
+    dt_store_close(version->snapshot);
     schema_release(version->schema);
     memory_free(version);
     db->version_count--;

@@ -9,7 +9,7 @@
 struct version {
     atomic_size_t references;
     dt_db *db;
-    dt_store *view;
+    dt_store *snapshot;
     struct schema *schema;
     uint64_t sequence;     /* of the commit, counted from the open */
     uint64_t log_sequence; /* of its record, or 0 */
