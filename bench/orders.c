@@ -45,7 +45,7 @@ void order_values(const struct order *order, dt_value *values)
     values[CUSTOMER] = dt_int(order->customer);
     values[PLACED] = dt_int(order->placed);
     values[AMOUNT] = dt_double(order->amount);
-    values[STATUS] = dt_text(order->status);
+    values[STATUS] = dt_text_sized(order->status, strlen(order->status));
     values[NOTE] = dt_text(order->note);
 }
 
