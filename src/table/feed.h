@@ -13,7 +13,8 @@ struct feed {
     struct meter *meter;
 };
 
-/* A change_producer. DT_DUPLICATE: two entries collide, or one does with the old tree's. */
-dt_status feed_tree(void *feed, struct disk_writer *writer);
+/* A change_producer, whose context is a feed.
+ * DT_DUPLICATE: two entries collide, or one does with the old tree's. */
+dt_status feed_tree(void *context, struct disk_writer *writer);
 
 #endif
