@@ -162,6 +162,18 @@ static bool has_overlay(dt_index *index)
     return status != DT_END;
 }
 
+/* The rollback must not put back a shadow that the checkpoint has made needless. */
+static void roll_back_across_a_checkpoint(struct engine *engine)
+{
+    const struct user visitor = user_in(USERS, 1);
+    require(engine_insert(engine, &visitor) && engine_delete(engine, visitor.email),
+            "a new user comes and goes");
+    engine_commit(engine);
+    require(engine_insert(engine, &visitor), "a deleted user's email is free");
+    engine_checkpoint(engine);
+    engine_rollback(engine);
+}
+
 static void run_without_a_crash(struct witness *witness)
 {
     struct engine engine;
@@ -172,6 +184,7 @@ static void run_without_a_crash(struct witness *witness)
     for (int i = 0; i < 1000 && engine.checkpointed == checkpointed; i++)
         run_transaction(&engine, witness, UINT32_MAX);
     require(engine.checkpointed > checkpointed, "a full overlay brings on a checkpoint");
+    roll_back_across_a_checkpoint(&engine);
     engine_checkpoint(&engine);
     require(!has_overlay(engine.by_email) && !has_overlay(engine.by_city) &&
                 !dt_store_checkpoint_due(engine.store),
