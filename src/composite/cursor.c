@@ -12,7 +12,9 @@ enum source_name { ACTIVE, FROZEN, DISK, SOURCE_COUNT }; /* the first to have a 
 enum { SMALLEST_BATCH = 16 };
 
 struct source {
-    size_t next;       /* in the batch */
+    size_t next;   /* in the batch */
+    size_t shared; /* leading bytes that the batch's keys have in common, or SIZE_MAX if not known
+                      yet */
     uint64_t progress; /* entries in earlier batches of this span */
     struct batch batch;
 };
@@ -52,6 +54,7 @@ static void drop_batch(struct source *source)
 {
     source->progress += source->next;
     source->next = 0;
+    source->shared = SIZE_MAX;
     batch_clear(&source->batch);
 }
 
@@ -142,6 +145,27 @@ HOT_INLINE int scan_order(const dt_cursor *cursor, const struct entry *a, const 
     return is_reverse(cursor) ? -order : order;
 }
 
+/* The first of the source's entries that does not come before `rival`, which lies among them and so
+ * shares their prefix. The next eight bytes nearly always decide. */
+static const struct entry *run_until(const dt_cursor *cursor, struct source *source,
+                                     const struct entry *rival)
+{
+    const struct batch *batch = &source->batch;
+    if (source->shared == SIZE_MAX)
+        source->shared =
+            bytes_shared(batch->entries[0].place.key, batch->entries[batch->count - 1].place.key);
+    const size_t skip = source->shared;
+    const uint64_t flip = is_reverse(cursor) ? UINT64_MAX : 0;
+    const uint64_t limit = bytes_head(rival->place.key, skip) ^ flip;
+    const struct entry *entry = head_of(source) + 1, *last = &batch->entries[batch->count - 1];
+    for (; entry < last; entry++) {
+        const uint64_t head = bytes_head(entry->place.key, skip) ^ flip;
+        if (head > limit || (head == limit && scan_order(cursor, entry, rival) >= 0))
+            break;
+    }
+    return entry;
+}
+
 /* Takes the next run, which may be empty if its first entry is hidden. False: nothing is left. */
 static bool take_run(dt_cursor *cursor)
 {
@@ -171,8 +195,7 @@ static bool take_run(dt_cursor *cursor)
     if (tied) {
         end = first + 1;
     } else if (rival && scan_order(cursor, end - 1, rival) >= 0) {
-        for (end = first + 1; scan_order(cursor, end, rival) < 0;)
-            end++;
+        end = run_until(cursor, best, rival);
     }
 
     cursor->run_source = (enum source_name)(best - cursor->sources);
