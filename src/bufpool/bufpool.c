@@ -98,6 +98,7 @@ static dt_status admit(struct pool *pool, struct block_ref ref, struct frame *fr
                        frame_prepare *prepare, enum block_use use, const struct frame **cached)
 {
     frame->prepared = prepare != NULL;
+    frame->wants_extras = !pool->cache.is_nearly_full;
     const char *fault = prepare ? prepare(frame) : NULL;
     if (fault)
         return BLOCK_DAMAGED(pool->shared.file, ref, fault);

@@ -21,7 +21,8 @@ struct frame {
     uint16_t raw_size, extra_size;
     atomic_bool referenced; /* wanted again since it was last moved */
     bool prepared;
-    bool live; /* in the table; under the pool's mutex */
+    bool wants_extras; /* the pool has room, so the frame will stay long enough to repay them */
+    bool live;         /* in the table; under the pool's mutex */
     alignas(8) uint8_t view[FRAME_VIEW_SIZE];
     uint8_t bytes[];
 };

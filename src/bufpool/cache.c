@@ -214,6 +214,7 @@ struct frame *cache_add(struct cache *cache, const struct frame *frame, enum blo
     table->slots[table_position(table, copy->checksum, 0)] = slot_for(copy);
     cache->frame_count++;
     cache->live_bytes += frame_size(copy);
+    cache->is_nearly_full = cache->live_bytes > cache->budget_bytes - cache->budget_bytes / 4;
     return copy;
 }
 

@@ -17,6 +17,7 @@ struct segment_queue {
 struct cache {
     struct bufpool *pool;
     size_t budget_bytes;
+    atomic_bool is_nearly_full; /* read without the mutex */
     size_t frame_count;
     size_t live_bytes;              /* of the frames in the table */
     struct segment_queue queues[2]; /* by block_use */

@@ -1,6 +1,6 @@
-/* The hash table that a unique index's leaf gets when it is loaded. It takes a point lookup
- * straight to its entry, reading a third of the cache lines that a search would, however alike the
- * keys are.
+/* The hash table that a unique index's leaf gets when it is loaded into a pool with room. It takes
+ * a point lookup straight to its entry, reading a third of the cache lines that a search would,
+ * however alike the keys are.
  *
  * It lies in the frame's extra bytes, half full. A slot has an entry's position in its low bits and
  * a tag from the key's hash in the rest. */

@@ -12,7 +12,7 @@ dt_status fetch_with_siblings(struct pool_reader reader, const struct frame *par
         position = position < ahead.last ? position + 1 : position - 1;
         const struct child sibling = node_child(parent, position);
         entries += sibling.entries;
-        bytes += frame_extra_at(sibling.ref.raw_size) + FRAME_MAX_EXTRA / 2;
+        bytes += frame_extra_at(sibling.ref.raw_size);
         if (entries > ahead.entries || bytes > budget)
             break;
         refs[count++] = sibling.ref;

@@ -76,17 +76,24 @@ HOT_INLINE dt_status flight_step(struct pool_reader reader, struct flight *fligh
     return filter_admits(flight) ? DT_END : DT_NOT_FOUND;
 }
 
-/* In a unique index's leaf. */
+/* The search of a leaf, in two steps: by its directory if it has one. */
 HOT_INLINE void flight_aim(struct flight *flight)
 {
+    if (flight->node->extra_size == 0)
+        return;
     flight->slot = directory_home(view_of(flight->node)->count, flight->hash);
     flight->position = directory_next(flight->node, flight->hash, &flight->slot);
 }
 
-HOT_INLINE bool flight_hit(struct flight *flight, dt_bytes key)
+HOT_INLINE bool flight_hit(struct flight *flight, const struct place *place)
 {
+    bool found;
+    if (flight->node->extra_size == 0) {
+        flight->position = node_search(flight->node, place, &found);
+        return found;
+    }
     flight->position =
-        directory_find(flight->node, key, flight->hash, flight->slot, flight->position);
+        directory_find(flight->node, place->key, flight->hash, flight->slot, flight->position);
     return flight->position < view_of(flight->node)->count;
 }
 
@@ -162,13 +169,8 @@ dt_status disk_land(struct pool_reader reader, const struct disktree *tree,
         return DT_NOT_FOUND;
     const enum tree_kind kind = tree->kind;
     TRY(descend(reader, tree, place, flight));
-    bool found;
-    if (kind == TREE_UNIQUE) {
-        flight_aim(flight);
-        found = flight_hit(flight, place->key);
-    } else {
-        flight->position = node_search(flight->node, place, &found);
-    }
+    flight_aim(flight);
+    const bool found = flight_hit(flight, place);
     if (kind != TREE_VALUES)
         reader.section->last_found_nothing = !found;
     if (!found)
@@ -243,7 +245,7 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
         if (flights[i].node)
             flight_aim(&flights[i]);
     for (size_t i = 0; i < count; i++) {
-        probes[i].found = flights[i].node && flight_hit(&flights[i], probes[i].place.key);
+        probes[i].found = flights[i].node && flight_hit(&flights[i], &probes[i].place);
         if (probes[i].found)
             probes[i].place.row = packed_at(node_rows(flights[i].node), flights[i].position);
     }

@@ -167,7 +167,7 @@ const char *node_prepare(struct frame *frame)
     view->mean_suffix_size =
         (uint16_t)((node_suffix_start(frame, view->key_count) << MEAN_SIZE_SHIFT) /
                    view->key_count);
-    if (view->kind == TREE_UNIQUE && view->level == 0)
+    if (view->kind == TREE_UNIQUE && view->level == 0 && frame->wants_extras)
         build_directory(frame);
     return check_items(frame);
 }
