@@ -31,10 +31,14 @@ ALLOCATOR := $(if $(SANITIZE),,-Wl,--push-state,--no-as-needed -ljemalloc -Wl,--
 # `make deps test` must finish installing before it compiles anything.
 AFTER_DEPS := $(filter deps,$(MAKECMDGOALS))
 
+define COMPILE_OBJECT
+@mkdir -p $(@D)
+@echo "  CC    $<"
+@$(COMPILE) -MMD -MP -c $< -o $@
+endef
+
 $(BUILD)/%.o: %.c | $(AFTER_DEPS)
-	@mkdir -p $(@D)
-	@echo "  CC    $<"
-	@$(COMPILE) -MMD -MP -c $< -o $@
+	$(COMPILE_OBJECT)
 
 # These two define the objects that the others link.
 FIRST_RULES := mk/library.mk mk/sql.mk

@@ -10,7 +10,7 @@ BENCH_LIBS := -llmdb -lwiredtiger -lsqlite3 -lrocksdb -lm
 # Each step needs the one before it finished, and the packages must come before any compiling.
 bench: | $(AFTER_DEPS) ## measure against LMDB and others; ARGS=--help lists the choices
 	@scripts/install-packages build bench
-	@$(MAKE) install PREFIX=$(BENCH_PREFIX) DESTDIR= INSTALL='install -p' >/dev/null
+	@$(MAKE) install PREFIX=$(BENCH_PREFIX) DESTDIR= INSTALL='install -p' LDCONFIG=true >/dev/null
 	@$(MAKE) bench-program
 	@$(BENCH_BUILD)/bench --directory $(BENCH_BUILD) --chart $(BENCH_BUILD)/chart.svg $(ARGS)
 

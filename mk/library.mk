@@ -5,6 +5,7 @@ LIBRARY_SOURCES := $(wildcard $(LAYERS:%=src/%/*.c))
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o)
 STATIC_LIBRARY := $(BUILD)/libdualtree.a
 SHARED_LIBRARY := $(BUILD)/libdualtree.so
+SYMBOL_VERSIONS := packaging/libdualtree.map
 OBJCOPY ?= objcopy
 
 all: $(STATIC_LIBRARY) $(SHARED_LIBRARY) ## build everything that `make install` installs
@@ -17,9 +18,9 @@ $(STATIC_LIBRARY): $(LIBRARY_OBJECTS)
 	@rm -f $@ && $(AR) rcs $@ $(BUILD)/libdualtree.o
 
 # nodelete: threads that have used the library run its destructor when they exit.
-$(SHARED_LIBRARY): $(LIBRARY_OBJECTS)
+$(SHARED_LIBRARY): $(LIBRARY_OBJECTS) $(SYMBOL_VERSIONS)
 	@echo "  LINK  $@"
-	@$(LINK) -shared -Wl,-soname,libdualtree.so.$(SOVERSION) -Wl,-z,nodelete $^ $(LIBS) \
-	    -o $@.$(VERSION)
+	@$(LINK) -shared -Wl,-soname,libdualtree.so.$(SOVERSION) -Wl,-z,nodelete \
+	    -Wl,--version-script,$(SYMBOL_VERSIONS) $(LIBRARY_OBJECTS) $(LIBS) -o $@.$(VERSION)
 	@ln -sf libdualtree.so.$(VERSION) $@.$(SOVERSION)
 	@ln -sf libdualtree.so.$(SOVERSION) $@

@@ -9,7 +9,8 @@ GXX ?= g++
 LINT := build/lint
 C_FILES := $(sort $(shell find $(wildcard include src tests bench examples) -name '*.[ch]'))
 PUBLIC_HEADERS := $(filter include/%,$(C_FILES))
-SHELL_SCRIPTS := .ci/run $(filter-out %.awk,$(wildcard scripts/* tests/scripts/*))
+SHELL_SCRIPTS := .ci/run packaging/dualtree.bash tests/scripts/common.sh \
+                 $(shell grep -rlE '^.!/bin/(ba)?sh' scripts tests/scripts)
 LINT_STAMPS := $(C_FILES:%=$(LINT)/%.format) $(PUBLIC_HEADERS:%=$(LINT)/%.alone) \
                $(patsubst %,$(LINT)/%.code,$(filter %.c,$(C_FILES)))
 HEADER_WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wundef -Werror
@@ -34,17 +35,26 @@ $(LINT)/%.format: % .clang-format | $(AFTER_DEPS)
 	@$(CLANG_FORMAT) --dry-run --Werror $<
 	@touch $@
 
-# gcc optimizes, because some of its warnings come from the optimizer.
-$(LINT)/%.code: % .clang-tidy Makefile mk/lint.mk | $(AFTER_DEPS)
+# gcc really compiles, because some of its warnings come from the optimizer. The objects are as good
+# as any: BUILD=build/strict links and tests them.
+STRICT := build/strict
+$(STRICT)/%.o: override CC := $(GCC)
+$(STRICT)/%.o: WARNINGS += -Werror
+$(STRICT)/%.o: %.c | $(AFTER_DEPS)
+	$(COMPILE_OBJECT)
+
+CHECK_WITH_CLANG = echo "  LINT  $<" && $(CLANG) $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $< && \
+    { $(CLANG_TIDY) --quiet $< -- $(LANGUAGE) >$@.log 2>&1 || { cat $@.log; false; }; } && touch $@
+
+$(LINT)/%.c.code: %.c $(STRICT)/%.o .clang-tidy Makefile mk/lint.mk
 	@mkdir -p $(@D)
-	@set -e; \
-	$(if $(filter bench/%,$<),$(call has_its_peer,$<) || \
-	    { echo "  SKIP  $< (\`make deps bench\` installs its peer)"; exit; };) \
-	echo "  LINT  $<"; \
-	$(GCC) $(LANGUAGE) $(WARNINGS) -Werror -O2 -MMD -MP -MT $@ -MF $@.d -S $< -o /dev/null; \
-	$(CLANG) $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $<; \
-	$(CLANG_TIDY) --quiet $< -- $(LANGUAGE) >$@.log 2>&1 || { cat $@.log; exit 1; }; \
-	touch $@
+	@$(CHECK_WITH_CLANG)
+
+$(LINT)/bench/%.c.code: bench/%.c $(filter bench/%.h,$(C_FILES)) $(PUBLIC_HEADERS) .clang-tidy \
+                        Makefile mk/lint.mk | $(AFTER_DEPS)
+	@mkdir -p $(@D)
+	@$(call has_its_peer,$<) || { echo "  SKIP  $< (\`make deps bench\` installs its peer)"; exit 0; }; \
+	$(GCC) $(LANGUAGE) $(WARNINGS) -Werror -O2 -S $< -o /dev/null && $(CHECK_WITH_CLANG)
 
 # A public header stands alone, in plain C11 and in C++11, also after the DT_ macros of libc.
 $(LINT)/include/%.alone: include/% $(PUBLIC_HEADERS) mk/lint.mk | $(AFTER_DEPS)

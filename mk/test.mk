@@ -6,7 +6,7 @@ TEST_RUNS := $(TEST_PROGRAMS:$(BUILD)/tests/%=run/%)
 TEST_LIBS := -lcmocka -lm
 test_helpers = $(patsubst %.c,$(BUILD)/%.o,$(filter-out $1test_%,$(wildcard $1*.c)))
 
-.PHONY: test $(TEST_RUNS)
+.PHONY: test test-library test-threads $(TEST_RUNS)
 .SECONDEXPANSION:
 
 $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/%.o $$(call test_helpers,$$(dir $$*)) \
@@ -16,6 +16,16 @@ $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/%.o $$(call test_helpers,$$(dir $$*)) \
 
 test: $(TEST_RUNS) ## run all tests; `make run/store/test_store` runs one program
 
+test-library: $(filter-out run/cli/% run/sql/%,$(TEST_RUNS)) ## run the tests that need no SQLite
+
+# The programs that start threads, and those in which a database checkpoints on one of its own.
+THREADED_TESTS := $(shell grep -lE 'pthread_create|start_thread|spy_overlap' tests/*/test_*.c) \
+                  $(wildcard tests/table/test_*.c) tests/crash/test_crashes.c
+
+test-threads: $(THREADED_TESTS:tests/%.c=run/%) ## run the tests with threads, for SANITIZE=thread
+
 $(TEST_RUNS): run/%: $(BUILD)/tests/%
-	@$< >$<.log 2>&1 || { cat $<.log; echo "FAILED: $<"; exit 1; }
-	@echo "$*:"; grep -E '^(seed|\[ +(PASSED|SKIPPED) +\]|\[=+\] [0-9])' $<.log
+	@start=$$(date +%s); \
+	$(EMULATOR) $< >$<.log 2>&1 || { cat $<.log; echo "FAILED: $<"; exit 1; }; \
+	echo "$*: $$(($$(date +%s) - start)) s"; \
+	grep -E '^(seed|\[ +(PASSED|SKIPPED) +\]|\[=+\] [0-9])' $<.log
