@@ -19,7 +19,7 @@ HEADER_PARTS := $(wildcard include/dualtree/*.h)
 CMAKE_FILES := dualtree-config.cmake dualtree-config-version.cmake
 
 # The path from folder $1 to folder $2. The installed files use these, so that the tree can move.
-path_between = $$(realpath --canonicalize-missing --no-symlinks --relative-to="$1" "$2")
+path_between = $$(realpath --canonicalize-missing --no-symlinks --relative-to="$1/" "$2/")
 
 # Installs packaging/$1.in as $2/$1, with its @NAMES@ filled in.
 install_template = sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SOVERSION@|$(SOVERSION)|' \

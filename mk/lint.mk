@@ -6,7 +6,12 @@ CLANG_TIDY ?= clang-tidy
 GCC ?= gcc
 GXX ?= g++
 
-LINT := build/lint
+# The static analyzer takes most of the time. This limits its steps in each function, which are
+# 225000 otherwise; every other check is the same.
+ANALYZER_STEPS ?=
+TIDY_FLAGS := $(LANGUAGE) $(ANALYZER_STEPS:%=-Xclang -analyzer-config -Xclang max-nodes=%)
+
+LINT := build/lint$(ANALYZER_STEPS:%=-%)
 C_FILES := $(sort $(shell find $(wildcard include src tests bench examples) -name '*.[ch]'))
 PUBLIC_HEADERS := $(filter include/%,$(C_FILES))
 SHELL_SCRIPTS := .ci/run packaging/dualtree.bash tests/scripts/common.sh \
@@ -44,7 +49,7 @@ $(STRICT)/%.o: %.c | $(AFTER_DEPS)
 	$(COMPILE_OBJECT)
 
 CHECK_WITH_CLANG = echo "  LINT  $<" && $(CLANG) $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $< && \
-    { $(CLANG_TIDY) --quiet $< -- $(LANGUAGE) >$@.log 2>&1 || { cat $@.log; false; }; } && touch $@
+    { $(CLANG_TIDY) --quiet $< -- $(TIDY_FLAGS) >$@.log 2>&1 || { cat $@.log; false; }; } && touch $@
 
 $(LINT)/%.c.code: %.c $(STRICT)/%.o .clang-tidy Makefile mk/lint.mk
 	@mkdir -p $(@D)
