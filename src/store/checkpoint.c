@@ -174,7 +174,6 @@ dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, 
 {
     struct planned_tree *planned;
     TRY(find_planned(checkpoint, tree, &planned));
-    TRY(edit_flush(edit));
     TRY(edit_release_tree(checkpoint->edit, &planned->disk, &checkpoint->lost_track));
     planned->disk = *built;
     return extents_add_all(&checkpoint->edit->used, &edit->used);

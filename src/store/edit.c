@@ -49,6 +49,14 @@ dt_status edit_flush(struct edit *edit)
     return await_load(&edit->loads[1 - edit->filling]);
 }
 
+dt_status edit_finish(struct edit *edit)
+{
+    TRY(edit_flush(edit));
+    TRY(space_give_back(&edit->core->space, &edit->claims, edit->run));
+    edit->run = (struct extent){0};
+    return DT_OK;
+}
+
 /* Makes room in the filling load for at least one more page. */
 static dt_status make_room(struct edit *edit)
 {

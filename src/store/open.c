@@ -122,9 +122,8 @@ static dt_status check_header(const struct core *core, const struct store_config
     if (config->any_features || header->required_features == config->features)
         return DT_OK;
     return FAIL(DT_ERR_INVALID,
-                config->features & FEATURE_TABLES
-                    ? "%s is a bare store, not a table database: open it with dt_store_open()"
-                    : "%s is a table database, not a bare store: open it with dt_db_open()",
+                config->features & FEATURE_TABLES ? "%s is a bare store, not a table database"
+                                                  : "%s is a table database, not a bare store",
                 path);
 }
 

@@ -156,6 +156,17 @@ dt_status space_claim(struct space *space, struct claims *claims, size_t size, s
     return status;
 }
 
+dt_status space_give_back(struct space *space, struct claims *claims, struct extent pages)
+{
+    pthread_mutex_lock(&space->mutex);
+    extents_tidy(&claims->pages, &(uint64_t){0});
+    const dt_status status =
+        extents_subtract(&claims->pages, &(struct extents){&pages, pages.start < pages.end, 1});
+    space->is_stale = true;
+    pthread_mutex_unlock(&space->mutex);
+    return status;
+}
+
 void space_trim(struct space *space, struct io_file *file, uint64_t size)
 {
     pthread_mutex_lock(&space->mutex);

@@ -52,6 +52,8 @@ void space_leave(struct space *space, struct claims *claims);
 dt_status space_claim(struct space *space, struct claims *claims, size_t size, size_t shortfall,
                       struct extent *run);
 
+dt_status space_give_back(struct space *space, struct claims *claims, struct extent pages);
+
 /* Cuts the file down to `size`, or to what snapshots and edits still need. A failure is harmless.
  */
 void space_trim(struct space *space, struct io_file *file, uint64_t size);

@@ -101,6 +101,9 @@ dt_status edit_begin(dt_store *store, enum edit_placement placement, struct edit
 dt_status edit_writer(struct edit *edit, uint64_t tree_id, const struct disktree *old,
                       struct disk_writer **writer);
 
+/* Writes out the last blocks, and gives back the pages that were claimed beyond them. */
+dt_status edit_finish(struct edit *edit);
+
 /* Gives back the space, unless a checkpoint has published it. NULL is allowed. */
 void edit_end(struct edit *edit);
 
@@ -136,8 +139,8 @@ typedef dt_status change_producer(void *context, struct disk_writer *writer);
 dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree, bool from_empty,
                             change_producer *produce, void *context);
 
-/* Replaces a tree's DiskTree by one that `edit` wrote from nothing. The edit must stay open until
- * after checkpoint_end(). */
+/* Replaces a tree's DiskTree by one that a finished edit wrote from nothing. The edit must stay
+ * open until after checkpoint_end(). */
 dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, struct edit *edit,
                            const struct disktree *built);
 

@@ -132,7 +132,7 @@ static dt_status write_tree(struct build *build, struct sorting *sorting)
     if (status == DT_OK)
         status = disk_writer_finish(writer, &build->built);
     disk_writer_close(writer);
-    return status;
+    return status == DT_OK ? edit_finish(build->edit) : status;
 }
 
 static dt_status adopt(void *context, struct checkpoint *checkpoint)

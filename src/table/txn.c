@@ -97,7 +97,7 @@ dt_status txn_create_tree(dt_txn *txn, enum tree_kind kind, struct tree_ref *tre
         return FAIL(DT_ERR_TOO_BIG,
                     "a database holds at most %d tables and indexes, counting those dropped or "
                     "cleared since its last checkpoint",
-                    MAX_TREES);
+                    MAX_TREES - 1);
     if (txn->db->log)
         redo_put_creation(redo, created);
     if (redo->failed) {

@@ -263,6 +263,15 @@ static void compaction_shrinks_the_file_and_keeps_the_rest(void **state)
     assert_int_equal(check_finds(ledger.path).count, 0);
 }
 
+static void building_an_index_leaves_no_gap_in_a_small_file(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open(unlogged, 10);
+    assert_ok(dt_db_build_index(ledger.db, ACCOUNTS, INDEX_ON("by_note", "note", 0), NULL));
+    ledger_close(&ledger);
+    assert_in_range(size_of(ledger.path), 1, 16 * IO_PAGE);
+}
+
 static void *append_accounts(void *ledger)
 {
     for (int64_t id = ROWS + 1; id <= ROWS + 300; id++)
@@ -374,6 +383,7 @@ int main(void)
         cmocka_unit_test(information_and_recovery_include_the_tail_of_the_log),
         cmocka_unit_test(an_index_that_disagrees_with_its_rows_is_found),
         cmocka_unit_test(compaction_shrinks_the_file_and_keeps_the_rest),
+        cmocka_unit_test(building_an_index_leaves_no_gap_in_a_small_file),
         cmocka_unit_test(a_backup_beside_a_writer_is_one_commit_and_overwrites_nothing),
         cmocka_unit_test(a_checkpoint_that_is_cancelled_in_the_replay_keeps_the_log),
         cmocka_unit_test(recovery_is_advised_without_headers_but_not_for_a_foreign_file),
