@@ -144,6 +144,20 @@ static void open_section_holds_back_reclamation(void **state)
     section_end(section);
 }
 
+static void options_of_an_older_or_newer_caller_are_read_unless_one_is_unknown(void **state)
+{
+    (void)state;
+    size_t ours[3], given[4] = {2 * sizeof(size_t), 11, 22, 0};
+    assert_ok(sized_struct_read(ours, sizeof ours, 2 * sizeof(size_t), given));
+    assert_that(ours[1] == 11 && ours[2] == 0);
+    given[0] = sizeof given;
+    assert_ok(sized_struct_read(ours, sizeof ours, 2 * sizeof(size_t), given));
+    assert_that(ours[1] == 11 && ours[2] == 22);
+    given[3] = 33;
+    assert_error(sized_struct_read(ours, sizeof ours, 2 * sizeof(size_t), given), DT_ERR_INVALID,
+                 "does not know");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -153,6 +167,7 @@ int main(void)
         cmocka_unit_test(every_search_path_unpacks_every_width_from_every_bit),
         cmocka_unit_test(parser_reads_what_a_buffer_wrote_and_refuses_every_cut),
         cmocka_unit_test(open_section_holds_back_reclamation),
+        cmocka_unit_test(options_of_an_older_or_newer_caller_are_read_unless_one_is_unknown),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

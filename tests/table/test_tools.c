@@ -4,6 +4,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "table/tables.h"
+
 enum { ROWS = 6000 };
 
 static const dt_db_options unlogged = {.durability = DT_DURABLE_NONE};
@@ -246,6 +248,61 @@ static void an_index_that_disagrees_with_its_rows_is_found(void **state)
                  "does not agree");
 }
 
+static void recovery_drops_and_names_a_row_that_cannot_be_decoded(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open(unlogged, 100);
+    dt_txn *txn = writer_of(&ledger);
+    uint8_t key[ROW_KEY_SIZE];
+    assert_ok(txn_change(txn, schema_table(txn->schema, ACCOUNTS)->rows, CHANGE_REPLACE,
+                         &(struct entry){.place = row_place(100, key), .value = text("\xff")}));
+    assert_ok(dt_txn_commit(txn));
+    ledger_close(&ledger);
+    struct seen lost;
+    struct ledger copy = recovered_from(ledger.path, &lost);
+    assert_that(lost.count == 1 && lost.entries == 1);
+    assert_string_equal(lost.table, ACCOUNTS);
+    assert_ledger_plain(&copy, 99);
+    ledger_close(&copy);
+}
+
+/* Gives the table's definition another name in the catalog, behind the schema's back. */
+static void forge_name(dt_txn *txn, const char *name, const char *forged)
+{
+    const struct table *table;
+    assert_ok(txn_draft_table(txn, name, &table));
+    struct table_draft *draft = &txn->db->bench->draft;
+    draft->name = forged;
+    struct table *renamed;
+    uint8_t key[CATALOG_KEY_SIZE];
+    assert_ok(table_from_draft(draft, &renamed));
+    assert_ok(txn_change(txn, CATALOG_TREE, CHANGE_REPLACE,
+                         &(struct entry){.place = catalog_table_place(draft->id, key),
+                                         .value = buffer_bytes(&renamed->record)}));
+    table_release(renamed);
+}
+
+static void recovery_keeps_both_of_two_tables_with_one_name(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open(unlogged, 100);
+    dt_txn *txn = writer_of(&ledger);
+    assert_ok(
+        dt_table_create(txn, "later", &(dt_column){.name = "n", .type = DT_COLUMN_INTEGER}, 1));
+    assert_ok(dt_row_insert(txn, "later", ROW(dt_int(7)), 0, NULL));
+    forge_name(txn, "later", ACCOUNTS);
+    assert_ok(dt_txn_commit(txn));
+    ledger_close(&ledger);
+    struct seen lost;
+    struct ledger copy = recovered_from(ledger.path, &lost);
+    assert_int_equal(lost.count, 1);
+    txn = reader_of(&copy);
+    assert_int_equal(count_of(txn, ACCOUNTS), 1);
+    assert_int_equal(count_of(txn, lost.table), 100);
+    dt_txn_rollback(txn);
+    ledger_close(&copy);
+}
+
 static void compaction_shrinks_the_file_and_keeps_the_rest(void **state)
 {
     (void)state;
@@ -382,6 +439,8 @@ int main(void)
         cmocka_unit_test(one_bad_header_is_mended_and_two_are_recovered_from),
         cmocka_unit_test(information_and_recovery_include_the_tail_of_the_log),
         cmocka_unit_test(an_index_that_disagrees_with_its_rows_is_found),
+        cmocka_unit_test(recovery_drops_and_names_a_row_that_cannot_be_decoded),
+        cmocka_unit_test(recovery_keeps_both_of_two_tables_with_one_name),
         cmocka_unit_test(compaction_shrinks_the_file_and_keeps_the_rest),
         cmocka_unit_test(building_an_index_leaves_no_gap_in_a_small_file),
         cmocka_unit_test(a_backup_beside_a_writer_is_one_commit_and_overwrites_nothing),
