@@ -75,6 +75,7 @@ static void take_survey(const struct draft *draft, struct survey *survey)
             survey_item(survey, position++, &item, piece->node->prefix_size);
         }
     }
+    assert(position > 0 && position == draft->count);
 }
 
 /* The bytes that one node with these items would use. */
