@@ -82,6 +82,7 @@ static void take_survey(const struct draft *draft, struct survey *survey)
 static size_t bytes_of_part(const struct survey *survey, size_t first, size_t end)
 {
     const struct draft *draft = survey->draft;
+    assert(first <= end && end <= draft->count);
     const size_t prefix_size = shared_prefix(draft, first, end);
     size_t bytes = sizeof(struct mem_node) + (prefix_size > HEADER_PREFIX_MAX ? prefix_size : 0) +
                    survey->sums[end] - survey->sums[first] -

@@ -143,11 +143,12 @@ dt_status sort_add(struct sort *sort)
 {
     struct place place;
     TRY(encode_key(sort, &place));
+    assert(place.key.data);
     if (sort->heap_count == sort->wanted && comes_after(&place, &sort->heap[0]->place))
         return DT_OK;
     TRY(encode_values(sort));
     const dt_bytes values = buffer_bytes(&sort->values);
-    assert(place.key.data && (values.data || values.size == 0));
+    assert(values.data || values.size == 0);
     /* The heap gets half of the budget, as its rows exist twice while they move. */
     if (!sort->sorter &&
         (sort->request->wanted_rows == UINT64_MAX ||

@@ -223,6 +223,7 @@ static dt_status write_row(dt_txn *txn, const struct table *table, const dt_row 
 {
     if (flags & ~(unsigned)(DT_WITH_ID | DT_REPLACE))
         return FAIL(DT_ERR_INVALID, "flags 0x%x do not apply to a row", flags);
+    assert(txn->db->bench);
     struct row_image *fresh = &txn->db->bench->fresh;
     bool has_id;
     TRY(image_take(fresh, table, row, flags, old, &has_id));
