@@ -37,6 +37,10 @@ static bool node_is_sound(struct walk *walk, const struct mem_node *node, unsign
         if ((node->slots[i] & ~(uint64_t)SLOT_OFFSET_MASK) !=
             slot_of(node, item.suffix, 0, item.row))
             return false;
+        if (node->heads_are_keys && i > 0 &&
+            (node->slots[i] ^ node->slots[i - 1]) <= slot_tail_mask(true) &&
+            !bytes_equal(item.suffix, node_item(node, i - 1).suffix))
+            return false;
         if ((level == 0 || i > 0) && !visit(walk, &item, level > 0))
             return false;
         if (level > 0 && !node_is_sound(walk, item_pointer(&item), level - 1))

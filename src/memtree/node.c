@@ -38,7 +38,7 @@ void node_reset(struct mem_node *node, unsigned level, const struct item *sample
     node->cell.level = (uint8_t)level;
     node->cell.count = 0;
     node->garbage = 0;
-    node->has_hints = false;
+    node->has_hints = node->heads_are_keys = false;
     node->heap = (uint16_t)(node->cell.size - (is_short ? 0 : prefix_size));
     node->prefix_size = (uint16_t)prefix_size;
     node->prefix_at = is_short ? offsetof(struct mem_node, short_prefix) : node->heap;
@@ -59,6 +59,25 @@ HOT_INLINE void write_content(uint8_t *record, size_t suffix_size, const struct 
     store_le16(record + 8, (uint16_t)suffix_size);
     store_le16(record + 10, (uint16_t)(item->value.size | item->flags));
     bytes_copy(record + RECORD_HEADER + suffix_size, item->value);
+}
+
+/* Whether the slots around `position` that have this head have this key too. */
+static bool head_keeps_its_key(const struct mem_node *node, size_t position, uint64_t slot,
+                               dt_bytes key, size_t skip)
+{
+    const uint64_t mask = slot_tail_mask(true);
+    const bool ties_below = position > 0 && (node->slots[position - 1] | mask) == (slot | mask);
+    const bool ties_above =
+        position < node->cell.count && (node->slots[position] | mask) == (slot | mask);
+    if (ties_below == ties_above)
+        return true; /* it is alone, or between two of one key */
+    size_t low = position, high = position;
+    while (low > 0 && (node->slots[low - 1] | mask) == (slot | mask))
+        low--;
+    while (high < node->cell.count && (node->slots[high] | mask) == (slot | mask))
+        high++;
+    return padded_compare(key, skip, node_record_item(node, node_eldest(node, low, high)).suffix) ==
+           0;
 }
 
 void node_insert(struct mem_node *node, size_t position, const struct item *item)
@@ -82,6 +101,8 @@ void node_insert(struct mem_node *node, size_t position, const struct item *item
         key_skip = 0;
     }
     const uint64_t head = slot_of(node, key, key_skip, item->row);
+    if (node->heads_are_keys)
+        node->heads_are_keys = head_keeps_its_key(node, position, head, key, key_skip);
     if (position < node->cell.count)
         memmove(node->slots + position + 1, node->slots + position,
                 (node->cell.count - position) * sizeof(uint64_t));
@@ -110,6 +131,42 @@ void node_append_run(struct mem_node *node, const struct mem_node *source, size_
     node->heap = (uint16_t)heap;
     node->cell.count = (uint16_t)(node->cell.count + count);
     assert((uint8_t *)slot <= (uint8_t *)node + heap);
+}
+
+enum { GATHERED_KEYS = 6, GATHERED_SUFFIX_MAX = 64 }; /* about what is fetched with the slots */
+
+static void swap_records(struct mem_node *node, size_t a, size_t b, size_t size)
+{
+    uint8_t held[RECORD_HEADER + GATHERED_SUFFIX_MAX];
+    uint8_t *first = (uint8_t *)node + (node->slots[a] & SLOT_OFFSET_MASK),
+            *second = (uint8_t *)node + (node->slots[b] & SLOT_OFFSET_MASK);
+    memcpy(held, first, size);
+    memcpy(first, second, size);
+    memcpy(second, held, size);
+    const uint64_t difference = (node->slots[a] ^ node->slots[b]) & SLOT_OFFSET_MASK;
+    node->slots[a] ^= difference;
+    node->slots[b] ^= difference;
+}
+
+/* The records lie in order from the node's end down. The first record of the nth key changes places
+ * with the nth from the end, if they are of one size. */
+void node_gather_keys(struct mem_node *node)
+{
+    const uint64_t mask = slot_tail_mask(true);
+    node->heads_are_keys = true;
+    dt_bytes last = node_locked_item(node, 0).suffix;
+    for (size_t i = 1, spare = 1; i < node->cell.count; i++) {
+        const dt_bytes suffix = node_locked_item(node, i).suffix;
+        if ((node->slots[i] | mask) == (node->slots[i - 1] | mask)) {
+            node->heads_are_keys &= bytes_equal(suffix, last);
+            continue;
+        }
+        if (spare < min_size(i, GATHERED_KEYS) && suffix.size <= GATHERED_SUFFIX_MAX &&
+            node_locked_item(node, spare).suffix.size == suffix.size)
+            swap_records(node, spare, i, RECORD_HEADER + suffix.size);
+        spare++;
+        last = node_locked_item(node, i).suffix;
+    }
 }
 
 void node_remove(struct mem_node *node, size_t position)

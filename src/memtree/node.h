@@ -19,7 +19,7 @@ enum {
     SMALL_NODE = 4096,
     LARGE_NODE = 32768,     /* for long keys, which short ones do not pay for */
     INLINE_VALUE_MAX = 640, /* a larger value is a blob of its own */
-    HEADER_PREFIX_MAX = 14,
+    HEADER_PREFIX_MAX = 13,
 };
 
 /* How nodes and blobs begin: what the arena needs to know when each can be freed. */
@@ -42,6 +42,7 @@ struct mem_node {
     uint16_t prefix_at; /* in `short_prefix`, or at the node's end */
     uint8_t hint_shift;
     bool has_hints;
+    bool heads_are_keys; /* with hints: slots with equal heads have equal keys */
     uint8_t short_prefix[HEADER_PREFIX_MAX];
     uint64_t slots[];
 };
@@ -224,6 +225,18 @@ HOT_INLINE int node_compare(const struct mem_node *node, size_t position, enum t
     return order || kind != TREE_PAIRS ? order : compare_u64(place->row, item.row);
 }
 
+/* Of some slots, the one whose record is nearest the node's end. A leaf with hints is built with
+ * the first record of each key there, and its end is fetched with its slots. */
+HOT_INLINE size_t node_eldest(const struct mem_node *node, size_t low, size_t high)
+{
+    uint64_t eldest = 0;
+    for (size_t i = low; i < high; i++) {
+        const uint64_t candidate = (node->slots[i] & SLOT_OFFSET_MASK) << 16 | i;
+        eldest = candidate > eldest ? candidate : eldest;
+    }
+    return eldest & 0xffff;
+}
+
 /* Among equal heads the records decide. The two around `guess`, if there is one, are tried first.
  * After that, each third step fetches what the next three may need. */
 static inline size_t node_break_tie(const struct mem_node *node, size_t low, size_t high,
@@ -273,10 +286,16 @@ HOT_INLINE size_t node_search(const struct mem_node *node, size_t first, enum tr
     size_t high = low + 1;
     if (high < count && node->slots[high] < last_tie)
         high += search_sorted(node->slots + high, count - high, last_tie);
-    size_t guess = SIZE_MAX;
-    if (has_hints)
-        guess = low + search_sorted(node->slots + low, high - low,
-                                    head | slot_hint(node, place->row) | SLOT_OFFSET_MASK);
+    if (!has_hints)
+        return node_break_tie(node, low, high, SIZE_MAX, kind, place, prefix.size, exact);
+    /* If the tie is one key, and it is ours, a hint that no other slot has settles the place. */
+    const uint64_t hinted = head | slot_hint(node, place->row);
+    const size_t guess =
+        low + search_sorted(node->slots + low, high - low, hinted | SLOT_OFFSET_MASK);
+    if (node->heads_are_keys && (guess == low || node->slots[guess - 1] < hinted) &&
+        padded_compare(place->key, prefix.size,
+                       node_record_item(node, node_eldest(node, low, high)).suffix) == 0)
+        return guess;
     return node_break_tie(node, low, high, guess, kind, place, prefix.size, exact);
 }
 
@@ -345,6 +364,9 @@ void node_remove(struct mem_node *node, size_t position);
  */
 void node_append_run(struct mem_node *node, const struct mem_node *source, size_t first,
                      size_t count);
+
+/* Ends the building of a leaf with hints: works out `heads_are_keys`, and see node_eldest(). */
+void node_gather_keys(struct mem_node *node);
 
 /* Gives the record the item's row, flags and value, which must be no longer than its own. */
 void node_overwrite(struct mem_node *node, size_t position, const struct item *item);

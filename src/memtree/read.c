@@ -50,6 +50,9 @@ HOT_INLINE bool descend(const struct memtree *tree, const _Atomic uint64_t *pare
 #pragma GCC unroll 16
             for (size_t at = 0; at < PREFETCH_BYTES; at += CACHE_LINE)
                 __builtin_prefetch((const void *)((uintptr_t)node + at));
+            if (tree->kind == TREE_PAIRS)
+                prefetch_bytes((const void *)((uintptr_t)node + SMALL_NODE - 2 * CACHE_LINE),
+                               2 * CACHE_LINE);
         }
     }
 }

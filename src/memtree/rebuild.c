@@ -127,6 +127,8 @@ static struct mem_node *build(const struct memtree *tree, const struct survey *s
     if (tree->kind == TREE_PAIRS && draft->level == 0)
         node_use_hints(node, survey->lowest_row, survey->highest_row);
     append_part(node, draft, first, end);
+    if (node->has_hints)
+        node_gather_keys(node);
     return node;
 }
 
