@@ -20,6 +20,7 @@ enum {
     LARGE_NODE = 32768,     /* for long keys, which short ones do not pay for */
     INLINE_VALUE_MAX = 640, /* a larger value is a blob of its own */
     HEADER_PREFIX_MAX = 13,
+    GATHERED_BYTES = 2 * CACHE_LINE,
 };
 
 /* How nodes and blobs begin: what the arena needs to know when each can be freed. */
@@ -225,16 +226,14 @@ HOT_INLINE int node_compare(const struct mem_node *node, size_t position, enum t
     return order || kind != TREE_PAIRS ? order : compare_u64(place->row, item.row);
 }
 
-/* Of some slots, the one whose record is nearest the node's end. A leaf with hints is built with
- * the first record of each key there, and its end is fetched with its slots. */
+/* Of some slots, one whose record is at the node's end if there is one. A leaf with hints is built
+ * with the first record of each key there, and its end is fetched with its slots. */
 HOT_INLINE size_t node_eldest(const struct mem_node *node, size_t low, size_t high)
 {
-    uint64_t eldest = 0;
-    for (size_t i = low; i < high; i++) {
-        const uint64_t candidate = (node->slots[i] & SLOT_OFFSET_MASK) << 16 | i;
-        eldest = candidate > eldest ? candidate : eldest;
-    }
-    return eldest & 0xffff;
+    const size_t end = node->cell.size - GATHERED_BYTES;
+    while (low + 1 < high && (node->slots[low] & SLOT_OFFSET_MASK) < end)
+        low++;
+    return low;
 }
 
 /* Among equal heads the records decide. The two around `guess`, if there is one, are tried first.

@@ -1,8 +1,9 @@
 /* Finding and scanning. See node.h for the rules that make these reads safe beside writers. */
 #include "node.h"
 
-/* The header and most slots of a node: fetched together, they cost one cache miss. */
-enum { PREFETCH_BYTES = 16 * CACHE_LINE };
+/* The header and the slots of a full node of short keys: fetched together, they cost one cache
+ * miss. */
+enum { PREFETCH_BYTES = 20 * CACHE_LINE };
 
 /* Where a cut falls in a node: the child that holds it, or in a leaf the entries below it. */
 HOT_INLINE size_t cut_position(const struct mem_node *node, bool is_leaf, enum tree_kind kind,
@@ -47,12 +48,12 @@ HOT_INLINE bool descend(const struct memtree *tree, const _Atomic uint64_t *pare
         noted = version;
         node = node_child(node, position);
         if (level <= 2) {
-#pragma GCC unroll 16
+#pragma GCC unroll 20
             for (size_t at = 0; at < PREFETCH_BYTES; at += CACHE_LINE)
                 __builtin_prefetch((const void *)((uintptr_t)node + at));
             if (tree->kind == TREE_PAIRS)
-                prefetch_bytes((const void *)((uintptr_t)node + SMALL_NODE - 2 * CACHE_LINE),
-                               2 * CACHE_LINE);
+                prefetch_bytes((const void *)((uintptr_t)node + SMALL_NODE - GATHERED_BYTES),
+                               GATHERED_BYTES);
         }
     }
 }
