@@ -80,6 +80,9 @@ static const char *inspect(struct walk *walk, const struct frame *node,
         if (!last && subtree->level > 0 && subtree->from &&
             place_compare(walk->kind, subtree->from, &copy->place) != 0)
             return "its first separator is not its parent's";
+        if (last && node_key_at(node, i) != node_key_at(node, i - 1) &&
+            bytes_equal(last->key, copy->place.key))
+            return "it has one key twice";
         last = &copy->place;
         entries += subtree->level > 0 ? node_child(node, i).entries : 1;
         if (subtree->filter.size > 0) {

@@ -95,9 +95,20 @@ static void two_indexes_cannot_share_a_name(void **state)
     check_error_text("two indexes are named", __FILE__, __LINE__);
 }
 
+static void a_leaf_that_stores_one_key_twice_is_not_sound(void **state)
+{
+    (void)state;
+    static const uint8_t input[] = {0x01, 0x01, 0x05, 0x22, 0x01, 0x01, 0x00, 0x06, 0x05, 0x00,
+                                    0x02, 0x00, 0x02, 0x00, 0x01, 0x00, 0x00, 0x00, 0x00, 0x00,
+                                    0x6b, 0x00, 0x00, 0x00, 0x00, 0x30, 0x00, 0x00, 0x00, 0x03,
+                                    0x02, 0x00, 0x00, 0x00, 0x40, 0x22, 0x6d, 0x24};
+    assert_false(fuzz_run(&fuzz_node, bytes_of(input, sizeof input)));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_leaf_that_stores_one_key_twice_is_not_sound),
         cmocka_unit_test(index_cannot_be_a_tree_of_values),
         cmocka_unit_test(two_trees_cannot_share_an_id),
         cmocka_unit_test(used_space_cannot_pass_the_end_of_the_file),
