@@ -3,6 +3,7 @@
 #define BASE_ENTRY_H
 
 #include "buffer.h"
+#include "hash.h"
 
 /* The values are part of the file format. */
 enum tree_kind {
@@ -31,6 +32,12 @@ static inline int place_compare(enum tree_kind kind, const struct place *a, cons
 {
     const int order = bytes_compare(a->key, b->key);
     return order || kind != TREE_PAIRS ? order : compare_u64(a->row, b->row);
+}
+
+/* Filters are made of it, so it is part of the file format. */
+static inline uint64_t place_hash(enum tree_kind kind, const struct place *place)
+{
+    return hash_bytes(place->key, kind == TREE_PAIRS ? place->row : 0);
 }
 
 /* A cut between entries: just before `place` or just after it, or one end of the tree. Both

@@ -20,13 +20,6 @@ static size_t count_limit(const struct node_draft *draft)
     return level_has_values(draft->kind, draft->level) ? FILTERED_CHILDREN : INNER_CHILDREN;
 }
 
-static unsigned row_bits(const struct draft_shape *shape)
-{
-    const uint64_t spread = shape->highest_row - shape->lowest_row;
-    const unsigned bits = spread ? 64 - (unsigned)__builtin_clzll(spread) : 0;
-    return bits > 56 ? 64 : bits;
-}
-
 HOT_INLINE size_t encoded_size(const struct node_draft *draft, const struct draft_shape *shape)
 {
     const size_t starts = 2 * (shape->key_count + 1);
@@ -36,11 +29,16 @@ HOT_INLINE size_t encoded_size(const struct node_draft *draft, const struct draf
            (level_has_values(draft->kind, draft->level) ? 2 * (shape->count + 1) : 0);
 }
 
+size_t draft_size(const struct node_draft *draft)
+{
+    return encoded_size(draft, &draft->shape);
+}
+
 bool draft_is_under(const struct node_draft *draft, size_t divisor)
 {
     return draft->shape.count < count_limit(draft) / divisor &&
            draft->shape.key_bytes < DRAFT_KEY_BYTES / divisor &&
-           encoded_size(draft, &draft->shape) < size_limit(draft) / divisor;
+           draft_size(draft) < size_limit(draft) / divisor;
 }
 
 /* Whether an item adds no more than its own bytes: the prefix, the rows' width and the set of
@@ -87,7 +85,7 @@ static dt_status reshape(struct node_draft *draft, const struct place *place, si
         return DT_END;
     TRY(ARRAY_RESERVE(draft->items, draft->capacity, shape.count));
     draft->shape = shape;
-    draft->row_spread = packed_of(NULL, row_bits(&shape), 0).mask;
+    draft->row_spread = packed_mask(row_bits(&shape));
     draft->sure_bytes = min_size(size_limit(draft) - min_size(size, size_limit(draft)),
                                  DRAFT_KEY_BYTES - shape.key_bytes);
     draft->sure_count = min_size(count_limit(draft), draft->capacity);
@@ -126,137 +124,6 @@ dt_status draft_add(struct node_draft *draft, const struct place *place, dt_byte
         return DT_OK;
     buffer_put(&draft->values, value);
     return buffer_status(&draft->values);
-}
-
-/* A column of sizes as node_prepare() reads it. */
-struct size_column {
-    uint8_t *low, *high;
-};
-
-static uint8_t *begin_sizes(struct size_column *column, uint8_t *to, size_t count)
-{
-    to[0] = to[count + 1] = 0;
-    *column = (struct size_column){to + 1, to + count + 2};
-    return to + 2 * (count + 1);
-}
-
-static void put_size(struct size_column *column, size_t size)
-{
-    *column->low++ = (uint8_t)size;
-    *column->high++ = (uint8_t)(size >> 8);
-}
-
-static uint8_t *encode_keys(const struct node_draft *draft, uint8_t *to)
-{
-    const struct draft_shape shape = draft->shape;
-    struct size_column sizes = {0};
-    to = bytes_copy(to, bytes_of(draft->keys.data, shape.prefix_size));
-    if (shape.sizes_vary)
-        to = begin_sizes(&sizes, to, shape.key_count);
-    for (size_t i = 0; i < shape.count; i++) {
-        if (draft->items[i].repeats_key)
-            continue;
-        const dt_bytes suffix = bytes_after(draft_place(draft, i).key, shape.prefix_size);
-        if (shape.sizes_vary)
-            put_size(&sizes, suffix.size);
-        to = bytes_copy(to, suffix);
-    }
-    if (shape.key_count == shape.count)
-        return to;
-    to = begin_sizes(&sizes, to, shape.key_count);
-    for (size_t i = 1, start = 0; i <= shape.count; i++) {
-        if (i == shape.count || !draft->items[i].repeats_key) {
-            put_size(&sizes, i - start);
-            start = i;
-        }
-    }
-    return to;
-}
-
-/* Writes up to eight bytes past the column. */
-static uint8_t *encode_rows(const struct node_draft *draft, uint8_t *to)
-{
-    const unsigned width = row_bits(&draft->shape);
-    const size_t count = draft->shape.count;
-    const dt_row_id base = draft->shape.lowest_row;
-    const struct draft_item *items = draft->items;
-    uint64_t pending = 0;
-    unsigned pending_bits = 0;
-    for (size_t i = 0; i < count; i++) {
-        pending |= (items[i].row - base) << pending_bits;
-        pending_bits += width;
-        store_le64(to, pending);
-        to += pending_bits / 8;
-        pending = pending_bits == 64 ? 0 : pending >> (pending_bits & ~7U);
-        pending_bits %= 8;
-    }
-    return to + (pending_bits > 0);
-}
-
-static uint8_t *encode_values(const struct node_draft *draft, uint8_t *to)
-{
-    const size_t count = draft->shape.count, child_size = draft->level > 0 ? CHILD_SIZE : 0;
-    for (size_t i = 0; child_size && i < count; i++)
-        to = bytes_copy(to, bytes_of(draft->values.data + draft->items[i].value_at, CHILD_SIZE));
-    if (!level_has_values(draft->kind, draft->level))
-        return to;
-    struct size_column sizes;
-    to = begin_sizes(&sizes, to, count);
-    for (size_t i = 0; i < count; i++) {
-        const struct draft_item *item = &draft->items[i];
-        put_size(&sizes, item->value_size - child_size);
-        to = bytes_copy(to, bytes_of(draft->values.data + item->value_at + child_size,
-                                     item->value_size - child_size));
-    }
-    return to;
-}
-
-static dt_status encode_pointer(const struct node_draft *draft, struct buffer *pointer)
-{
-    const size_t count = draft->shape.count;
-    const size_t filter_bytes =
-        level_has_values(draft->kind, draft->level + 1) ? filter_size(count) : 0;
-    buffer_truncate(pointer, 0);
-    uint8_t *to = buffer_extend(pointer, CHILD_SIZE + filter_bytes);
-    if (!to)
-        return DT_ERR_NOMEM;
-    memset(to, 0, pointer->size);
-    uint64_t entries = draft->level == 0 ? count : 0;
-    for (size_t i = 0; draft->level > 0 && i < count; i++)
-        entries += load_le64(draft->values.data + draft->items[i].value_at + BLOCK_REF_SIZE);
-    store_le64(to + BLOCK_REF_SIZE, entries);
-    for (size_t i = 0; filter_bytes && i < count; i++) {
-        const struct place place = draft_place(draft, i);
-        filter_add(to + CHILD_SIZE, filter_bytes, filter_hash(draft->kind, &place));
-    }
-    return DT_OK;
-}
-
-dt_status draft_encode(const struct node_draft *draft, struct buffer *image, struct buffer *pointer)
-{
-    const struct draft_shape *shape = &draft->shape;
-    const size_t size = encoded_size(draft, shape);
-    assert(shape->count > 0 && size <= FRAME_MAX_RAW_SIZE);
-    buffer_truncate(image, 0);
-    uint8_t *header = buffer_extend(image, size + 8);
-    if (!header)
-        return DT_ERR_NOMEM;
-    header[0] = NODE_LAYOUT;
-    header[1] = (uint8_t)draft->kind;
-    header[2] = (uint8_t)draft->level;
-    header[3] = (uint8_t)row_bits(shape);
-    store_le16(header + 4, (uint16_t)shape->count);
-    store_le16(header + 6, (uint16_t)shape->key_count);
-    store_le16(header + 8, (uint16_t)shape->prefix_size);
-    store_le16(header + 10,
-               (uint16_t)(shape->sizes_vary ? SUFFIXES_VARY
-                                            : draft->items[0].key_size - shape->prefix_size));
-    store_le64(header + 12, shape->lowest_row);
-    const uint8_t *end =
-        encode_values(draft, encode_rows(draft, encode_keys(draft, header + NODE_HEADER_SIZE)));
-    image->size = (size_t)(end - header);
-    assert(image->size == size);
-    return encode_pointer(draft, pointer);
 }
 
 void draft_clear(struct node_draft *draft)

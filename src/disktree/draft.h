@@ -13,6 +13,12 @@ struct draft_shape {
     dt_row_id lowest_row, highest_row;
 };
 
+static inline unsigned row_bits(const struct draft_shape *shape)
+{
+    const unsigned bits = bit_width(shape->highest_row - shape->lowest_row);
+    return bits > 56 ? 64 : bits;
+}
+
 /* Set `kind` and `level` and zero the rest. */
 struct node_draft {
     enum tree_kind kind;
@@ -48,6 +54,8 @@ static inline dt_bytes draft_value(const struct node_draft *draft, size_t positi
     return bytes_of(item->value_size ? draft->values.data + item->value_at : NULL,
                     item->value_size);
 }
+
+size_t draft_size(const struct node_draft *draft); /* once encoded */
 
 /* Whether it has less than the given fraction of what a node can hold. */
 bool draft_is_under(const struct node_draft *draft, size_t divisor);

@@ -1,52 +1,87 @@
-/* The filter that a parent keeps for each leaf: a Bloom filter in which a place's six bits fall in
- * one 64-byte block. With nine bits an entry, about 1.5% of absent places pass it. */
+/* The filter that a parent keeps for each leaf: a Bloom filter of 64-byte blocks, in which an entry
+ * has three bits for its place and three for its key. At nine bits an entry, about 1.5% of absent
+ * keys pass it.
+ *
+ * The pairs of one key share that key's bits, which halves their filter. An absent row of a key
+ * that is there passes one time in eight, unless it is above the leaf's highest, as a new row is.
+ */
 #ifndef DISKTREE_FILTER_H
 #define DISKTREE_FILTER_H
 
 #include "bufpool/bufpool.h"
 
-enum { FILTER_BLOCK = 64, FILTER_BITS_PER_ENTRY = 9, FILTER_PROBES = 6 };
+enum { FILTER_BLOCK = 64, FILTER_PROBES = 3 };
 
-static inline size_t filter_size(size_t entries)
+enum filter_part { FILTER_PLACE, FILTER_KEY };
+
+/* A filter of pairs begins with their highest row. */
+static inline size_t filter_header_size(enum tree_kind kind)
 {
-    return round_up(entries * FILTER_BITS_PER_ENTRY, FILTER_BLOCK * 8) / 8;
+    return kind == TREE_PAIRS ? sizeof(dt_row_id) : 0;
 }
 
-static inline uint64_t filter_hash(enum tree_kind kind, const struct place *place)
+static inline size_t filter_size(enum tree_kind kind, size_t keys, size_t entries)
 {
-    return hash_bytes(place->key, kind == TREE_PAIRS ? place->row : 0);
+    const size_t bits = (keys + entries) * FILTER_PROBES * 3 / 2;
+    return filter_header_size(kind) + round_up(bits, FILTER_BLOCK * 8) / 8;
 }
 
+static inline bool filter_size_is_sound(enum tree_kind kind, size_t size)
+{
+    return size >= FILTER_BLOCK && size % FILTER_BLOCK == filter_header_size(kind);
+}
+
+/* The offset of a hash's block. */
 static inline size_t filter_block_at(size_t size, uint64_t hash)
 {
-    return (size_t)((hash >> 32) * (size / FILTER_BLOCK) >> 32) * FILTER_BLOCK;
+    return size % FILTER_BLOCK +
+           (size_t)((hash >> 32) * (size / FILTER_BLOCK) >> 32) * FILTER_BLOCK;
 }
 
-static inline unsigned filter_bit(uint64_t hash, unsigned probe)
+static inline unsigned filter_bit(uint64_t hash, enum filter_part part, unsigned probe)
 {
-    return (unsigned)(hash * 0x9e3779b97f4a7c15 >> (55 - 9 * probe)) & 511;
+    return (unsigned)(hash * 0x9e3779b97f4a7c15 >> (55 - 9 * (part * FILTER_PROBES + probe))) & 511;
 }
 
-static inline void filter_add(uint8_t *filter, size_t size, uint64_t hash)
+HOT_INLINE void filter_add(uint8_t *filter, size_t size, enum filter_part part, uint64_t hash)
 {
     uint8_t *block = filter + filter_block_at(size, hash);
-#pragma GCC unroll 6
-    for (unsigned probe = 0; probe < FILTER_PROBES; probe++)
-        block[filter_bit(hash, probe) / 8] |= (uint8_t)(1U << filter_bit(hash, probe) % 8);
+#pragma GCC unroll 3
+    for (unsigned probe = 0; probe < FILTER_PROBES; probe++) {
+        const unsigned bit = filter_bit(hash, part, probe);
+        block[bit / 8] |= (uint8_t)(1U << bit % 8);
+    }
 }
 
-static inline const uint8_t *filter_block(dt_bytes filter, uint64_t hash)
+HOT_INLINE bool filter_has(dt_bytes filter, enum filter_part part, uint64_t hash)
 {
-    return (const uint8_t *)filter.data + filter_block_at(filter.size, hash);
-}
-
-static inline bool filter_block_admits(const uint8_t *block, uint64_t hash)
-{
+    const uint8_t *block = (const uint8_t *)filter.data + filter_block_at(filter.size, hash);
     unsigned all = 1;
-#pragma GCC unroll 6
-    for (unsigned probe = 0; probe < FILTER_PROBES; probe++)
-        all &= (unsigned)block[filter_bit(hash, probe) / 8] >> filter_bit(hash, probe) % 8;
+#pragma GCC unroll 3
+    for (unsigned probe = 0; probe < FILTER_PROBES; probe++) {
+        const unsigned bit = filter_bit(hash, part, probe);
+        all &= (unsigned)block[bit / 8] >> bit % 8;
+    }
     return all;
+}
+
+HOT_INLINE void filter_prefetch(dt_bytes filter, enum tree_kind kind, uint64_t hash)
+{
+    prefetch_bytes((const uint8_t *)filter.data + filter_block_at(filter.size, hash), FILTER_BLOCK);
+    if (kind == TREE_PAIRS)
+        __builtin_prefetch(filter.data);
+}
+
+/* `hash` is the place's. */
+HOT_INLINE bool filter_admits(dt_bytes filter, enum tree_kind kind, const struct place *place,
+                              uint64_t hash)
+{
+    if (kind != TREE_PAIRS) {
+        const bool has_place = filter_has(filter, FILTER_PLACE, hash);
+        return has_place & filter_has(filter, FILTER_KEY, hash);
+    }
+    return place->row <= load_le64(filter.data) && filter_has(filter, FILTER_PLACE, hash) &&
+           filter_has(filter, FILTER_KEY, place_hash(TREE_UNIQUE, place));
 }
 
 #endif

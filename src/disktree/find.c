@@ -8,11 +8,11 @@ static dt_status append_value(struct pool_reader reader, dt_bytes stored, struct
     return to ? fetch_value(reader, stored, USE_LOOKUP, to) : DT_ERR_NOMEM;
 }
 
-HOT_INLINE bool filter_admits(const struct flight *flight)
+HOT_INLINE bool flight_may_find(const struct flight *flight, const struct place *place)
 {
     const dt_bytes filter = node_value(flight->node, flight->position);
     return filter.size == 0 ||
-           filter_block_admits(filter_block(filter, flight->hash), flight->hash);
+           filter_admits(filter, view_of(flight->node)->kind, place, flight->hash);
 }
 
 /* Starts loading the child at the flight's position. */
@@ -63,7 +63,7 @@ HOT_INLINE void flight_anticipate(const struct bufpool *pool, const struct fligh
 /* Moves on to the child if the pool has it. DT_END: it must be loaded. DT_NOT_FOUND: it need not
  * be, as its filter rules the place out. */
 HOT_INLINE dt_status flight_step(struct pool_reader reader, struct flight *flight,
-                                 struct block_ref *ref)
+                                 const struct place *place, struct block_ref *ref)
 {
     const struct frame *parent = flight->node;
     *ref = node_child(parent, flight->position).ref;
@@ -73,7 +73,7 @@ HOT_INLINE dt_status flight_step(struct pool_reader reader, struct flight *fligh
         return node_expect(reader.pool->file, child, *ref, view_of(parent)->kind,
                            view_of(parent)->level - 1U);
     }
-    return filter_admits(flight) ? DT_END : DT_NOT_FOUND;
+    return flight_may_find(flight, place) ? DT_END : DT_NOT_FOUND;
 }
 
 /* The search of a leaf, in two steps: by its directory if it has one. */
@@ -104,8 +104,8 @@ HOT_INLINE void flight_route(struct pool_reader reader, struct flight *flight,
 {
     flight->position = node_route(flight->node, place);
     if (reader.section->last_found_nothing && view_of(flight->node)->values) {
-        prefetch_bytes(filter_block(node_value(flight->node, flight->position), flight->hash),
-                       FILTER_BLOCK);
+        filter_prefetch(node_value(flight->node, flight->position), view_of(flight->node)->kind,
+                        flight->hash);
         return;
     }
     flight_prefetch(reader.pool, flight);
@@ -118,7 +118,7 @@ void disk_approach(struct pool_reader reader, const struct disktree *tree,
 {
     flight->node = NULL;
     flight->hash =
-        tree->kind == TREE_VALUES || tree->height == 0 ? 0 : filter_hash(tree->kind, place);
+        tree->kind == TREE_VALUES || tree->height == 0 ? 0 : place_hash(tree->kind, place);
     struct block_ref ref = tree->root;
     for (unsigned level = tree->height; level > 1; level--) {
         const struct frame *node = bufpool_peek(reader.pool, ref, node_prepare, USE_LOOKUP);
@@ -146,12 +146,12 @@ HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *t
     }
     for (unsigned level = view_of(flight->node)->level;; flight_route(reader, flight, place)) {
         if (reader.section->last_found_nothing && view_of(flight->node)->values) {
-            if (!filter_admits(flight))
+            if (!flight_may_find(flight, place))
                 return DT_NOT_FOUND;
             flight_prefetch(reader.pool, flight);
         }
         struct block_ref ref;
-        const dt_status status = flight_step(reader, flight, &ref);
+        const dt_status status = flight_step(reader, flight, place, &ref);
         if (unlikely(status != DT_OK))
             TRY(status == DT_END
                     ? fetch_node(reader, ref, tree->kind, level - 1, USE_LOOKUP, &flight->node)
@@ -206,7 +206,7 @@ static dt_status descend_all(struct pool_reader reader, unsigned level,
     struct flight *waiting[DISK_FIND_MANY_MAX];
     size_t missing = 0;
     for (size_t i = 0; i < count; i++) {
-        const dt_status status = flight_step(reader, &flights[i], &refs[missing]);
+        const dt_status status = flight_step(reader, &flights[i], &probes[i].place, &refs[missing]);
         if (status < 0)
             return status;
         if (status == DT_END)
@@ -236,7 +236,7 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
         TRY(fetch_node(reader, tree->root, TREE_UNIQUE, tree->height - 1, USE_LOOKUP, &root));
     for (size_t i = 0; i < count; i++) {
         flights[i].node = root;
-        flights[i].hash = filter_hash(TREE_UNIQUE, &probes[i].place);
+        flights[i].hash = place_hash(TREE_UNIQUE, &probes[i].place);
     }
     /* Only the last step has filters, so every flight has a node until then. */
     for (unsigned level = tree->height; level > 1 && count > 0; level--)

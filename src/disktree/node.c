@@ -1,5 +1,6 @@
 /* Validating a node as it is loaded. After this no read of it can leave its frame. */
 #include "directory.h"
+#include "packing.h"
 
 static_assert(sizeof(struct node_view) <= FRAME_VIEW_SIZE, "the view fits its frame");
 
@@ -53,7 +54,8 @@ static size_t take_starts(struct reading *reading, size_t count, size_t smallest
 static const char *read_header(const struct frame *frame, struct node_view *view)
 {
     const uint8_t *header = frame->bytes;
-    if (frame->raw_size < NODE_HEADER_SIZE || header[0] != NODE_LAYOUT)
+    if (frame->raw_size < NODE_HEADER_SIZE ||
+        (header[0] & ~(LAYOUT_PACKED_SUFFIXES | LAYOUT_PACKED_ROWS)) != LAYOUT_COLUMNS)
         return "it is not a node";
     *view = (struct node_view){
         .kind = header[1],
@@ -117,7 +119,8 @@ static const char *check_items(const struct frame *node)
     }
     for (size_t i = 0; view->values && i < view->count; i++) {
         const dt_bytes value = node_value(node, i);
-        if (view->level == 0 ? !stored_value_is_sound(value) : value.size % FILTER_BLOCK != 0)
+        if (view->level == 0 ? !stored_value_is_sound(value)
+                             : !filter_size_is_sound(view->kind, value.size))
             return "a value or filter in it is malformed";
     }
     return NULL;
@@ -140,7 +143,7 @@ static void build_directory(struct frame *leaf)
             to = bytes_copy(bytes_copy(to, prefix), node_suffix(leaf, copied));
         for (const uint8_t *from = keys; done < copied; done++) {
             const struct place place = {{from, prefix.size + node_suffix(leaf, done).size}, 0};
-            const uint64_t hash = filter_hash(TREE_UNIQUE, &place);
+            const uint64_t hash = place_hash(TREE_UNIQUE, &place);
             size_t slot = directory_home(count, hash);
             while (load_le16(slots + 2 * slot) != DIRECTORY_EMPTY)
                 slot = slot + 1 == slot_count ? 0 : slot + 1;
@@ -158,6 +161,9 @@ const char *node_prepare(struct frame *frame)
         read_columns(&reading, view);
     if (reading.fault)
         return reading.fault;
+    if (((frame->bytes[0] & LAYOUT_PACKED_SUFFIXES) && !unpack_suffixes(frame)) ||
+        ((frame->bytes[0] & LAYOUT_PACKED_ROWS) && !unpack_rows(frame)))
+        return "a packed column in it is malformed";
     view->stride = (uint16_t)((view->key_count + NODE_SAMPLES - 1) / NODE_SAMPLES);
     for (size_t i = 0; i < NODE_SAMPLES; i++) {
         const size_t key = i * view->stride;

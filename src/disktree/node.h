@@ -14,7 +14,7 @@
 #include "reader.h"
 
 enum {
-    NODE_LAYOUT = 1, /* the first byte, which leaves room for others */
+
     NODE_HEADER_SIZE = 20,
     NODE_MAX_ENTRIES = 2048,
     NODE_SAMPLES = 2 * SEARCH_WINDOW,
@@ -22,6 +22,10 @@ enum {
     MEAN_SIZE_SHIFT = 8,
     CHILD_SIZE = BLOCK_REF_SIZE + 8, /* a pointer and the number of entries below it */
 };
+
+/* The bits of a node's first byte, which leave room for other layouts. packing.h has the two that
+ * only the file sees. */
+enum { LAYOUT_COLUMNS = 1, LAYOUT_PACKED_SUFFIXES = 2, LAYOUT_PACKED_ROWS = 4 };
 
 /* The first byte of a stored value. */
 enum value_form { VALUE_INLINE, VALUE_OVERFLOW /* a pointer to a block of its own follows */ };

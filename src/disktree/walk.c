@@ -85,11 +85,9 @@ static const char *inspect(struct walk *walk, const struct frame *node,
             return "it has one key twice";
         last = &copy->place;
         entries += subtree->level > 0 ? node_child(node, i).entries : 1;
-        if (subtree->filter.size > 0) {
-            const uint64_t hash = filter_hash(walk->kind, last);
-            if (!filter_block_admits(filter_block(subtree->filter, hash), hash))
-                return "its filter lacks one of its keys";
-        }
+        if (subtree->filter.size > 0 &&
+            !filter_admits(subtree->filter, walk->kind, last, place_hash(walk->kind, last)))
+            return "its filter lacks one of its keys";
     }
     if (last && subtree->below && place_compare(walk->kind, last, subtree->below) >= 0)
         return "its keys reach into the next block's";

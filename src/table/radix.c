@@ -11,11 +11,6 @@ enum {
     PREFETCH_AHEAD = 8,
 };
 
-static unsigned bit_width(uint64_t nonzero)
-{
-    return 64 - (unsigned)__builtin_clzll(nonzero);
-}
-
 static void insert_by_head(struct record_ref *refs, size_t count)
 {
     for (size_t i = 1; i < count; i++) {

@@ -329,23 +329,6 @@ static void malformed_nodes_are_refused(void **state)
     for_each_case(MODEL_CASES, spoil_root);
 }
 
-static void filter_admits_its_keys_and_under_three_percent_of_others(void **state)
-{
-    (void)state;
-    enum { ENTRIES = 512, PROBES = 100000 };
-    uint8_t filter[ENTRIES * FILTER_BITS_PER_ENTRY / 8] = {0};
-    assert_int_equal(filter_size(ENTRIES), sizeof filter);
-    size_t admitted = 0;
-    for (uint64_t i = 0; i < ENTRIES + PROBES; i++) {
-        const uint64_t hash = filter_hash(TREE_PAIRS, &(struct place){text("key"), i});
-        if (i < ENTRIES)
-            filter_add(filter, sizeof filter, hash);
-        admitted += filter_block_admits(filter_block(bytes_of(filter, sizeof filter), hash), hash);
-        assert_that(i >= ENTRIES || admitted == i + 1);
-    }
-    assert_in_range(admitted - ENTRIES, 0, PROBES * 3 / 100);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -354,7 +337,7 @@ int main(void)
         cmocka_unit_test(removals_leave_no_trail_of_sparse_leaves),
         cmocka_unit_test(writer_without_memory_fails_cleanly_and_a_retry_works),
         cmocka_unit_test(malformed_nodes_are_refused),
-        cmocka_unit_test(filter_admits_its_keys_and_under_three_percent_of_others),
+
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

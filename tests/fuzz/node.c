@@ -292,15 +292,40 @@ static void grow(struct sapling *sapling, unsigned level, struct buffer *pointer
     draft_free(&draft);
 }
 
+/* A leaf of pairs whose suffixes and rows are both packed. */
+static void grow_packed(struct sapling *sapling, struct buffer *pointer)
+{
+    struct node_draft draft = {.kind = TREE_PAIRS};
+    for (; sapling->entries < 32; sapling->entries++) {
+        const unsigned number = sapling->entries / 8;
+        char key[32];
+        snprintf(key, sizeof key, "k%u-shared-middle-%u", number / 2, 5 * number);
+        const struct place place = {text(key),
+                                    100000 * number + sapling->entries * sapling->entries};
+        assert_ok(draft_add(&draft, &place, text("")));
+    }
+    struct buffer image = {0};
+    assert_ok(draft_encode(&draft, &image, pointer));
+    assert_int_equal(image.data[0], LAYOUT_COLUMNS | LAYOUT_PACKED_SUFFIXES | LAYOUT_PACKED_ROWS);
+    add_block(sapling, buffer_bytes(&image), pointer->data);
+    buffer_free(&image);
+    draft_free(&draft);
+}
+
 static void make_seeds(seed_sink *sink)
 {
-    for (unsigned shape = 0; shape < 9; shape++) {
-        struct sapling sapling = {.kind = shape % 3};
+    enum { PACKED = 9 };
+    for (unsigned shape = 0; shape <= PACKED; shape++) {
+        struct sapling sapling = {.kind = shape == PACKED ? TREE_PAIRS : shape % 3};
+        const unsigned level = shape == PACKED ? 0 : shape / 3;
         struct buffer seed = {0};
-        grow(&sapling, shape / 3, &seed);
+        if (shape == PACKED)
+            grow_packed(&sapling, &seed);
+        else
+            grow(&sapling, level, &seed);
         buffer_truncate(&seed, 0);
         buffer_put_u8(&seed, (uint8_t)sapling.kind);
-        buffer_put_u8(&seed, (uint8_t)(shape / 3 + 1));
+        buffer_put_u8(&seed, (uint8_t)(level + 1));
         buffer_put_varint(&seed, sapling.entries);
         buffer_put(&seed, buffer_bytes(&sapling.blocks));
         sink(buffer_bytes(&seed));
