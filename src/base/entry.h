@@ -100,6 +100,16 @@ static inline dt_status batch_reserve(struct batch *batch, size_t size)
     return batch_grow(batch, size);
 }
 
+/* Copies a key from a node in fixed widths, which a node's padding and a batch's slack allow. */
+HOT_INLINE uint8_t *batch_copy_key(uint8_t *to, dt_bytes prefix, dt_bytes suffix)
+{
+    if (unlikely(prefix.size > BATCH_SLACK / 2 || suffix.size > BATCH_SLACK))
+        return bytes_copy(bytes_copy(to, prefix), suffix);
+    memcpy(to, prefix.data, BATCH_SLACK / 2);
+    memcpy(to + prefix.size, suffix.data, BATCH_SLACK);
+    return to + prefix.size + suffix.size;
+}
+
 static inline void batch_clear(struct batch *batch)
 {
     batch->count = 0;

@@ -178,16 +178,6 @@ const char *node_prepare(struct frame *frame)
     return check_items(frame);
 }
 
-size_t node_key_at(const struct frame *node, size_t position)
-{
-    if (!view_of(node)->run_starts)
-        return position;
-    size_t key = 0;
-    for (size_t left = view_of(node)->key_count; left > 1; left -= left / 2)
-        key += node_run_start(node, key + left / 2) <= position ? left / 2 : 0;
-    return key;
-}
-
 void node_copy_place(const struct frame *node, size_t position, struct place_copy *copy)
 {
     const uint8_t *end = bytes_copy(bytes_copy(copy->key, node_prefix(node)),

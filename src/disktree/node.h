@@ -154,7 +154,15 @@ static inline bool value_overflows(dt_bytes stored, struct block_ref *ref)
 }
 
 /* The key of the entry at `position`. */
-size_t node_key_at(const struct frame *node, size_t position);
+static inline size_t node_key_at(const struct frame *node, size_t position)
+{
+    if (!view_of(node)->run_starts)
+        return position;
+    size_t key = 0;
+    for (size_t left = view_of(node)->key_count; left > 1; left -= left / 2)
+        key += node_run_start(node, key + left / 2) <= position ? left / 2 : 0;
+    return key;
+}
 
 void node_copy_place(const struct frame *node, size_t position, struct place_copy *copy);
 
@@ -170,6 +178,16 @@ HOT_INLINE size_t samples_below(const struct node_view *view, uint64_t head)
 {
     const size_t half = view->samples[SEARCH_WINDOW - 1] < head ? SEARCH_WINDOW : 0;
     return half + search_window(view->samples + half, head);
+}
+
+/* Where a key's rows start is itself a miss away, so this guesses that all runs are alike. */
+static inline void node_anticipate_run(const struct frame *node, size_t key)
+{
+    const struct node_view *view = view_of(node);
+    const size_t run_bytes = (uint32_t)(view->count * view->row_bits) / (8U * view->key_count);
+    __builtin_prefetch(node->bytes + view->run_starts + 2 * key);
+    prefetch_bytes(node->bytes + view->rows + key * run_bytes - CACHE_LINE,
+                   min_size(run_bytes + 2 * CACHE_LINE, 8 * CACHE_LINE));
 }
 
 HOT_INLINE struct stretch node_narrow(const struct frame *node, dt_bytes key)
@@ -196,7 +214,9 @@ HOT_INLINE struct stretch node_narrow(const struct frame *node, dt_bytes key)
                        min_size(end - first, 16 * CACHE_LINE));
         if (view->suffix_starts)
             prefetch_bytes(node->bytes + view->suffix_starts + 2 * stretch.low, 2 * keys + 2);
-        if (!view->run_starts)
+        if (view->run_starts)
+            node_anticipate_run(node, stretch.low);
+        else
             __builtin_prefetch(node->bytes + view->rows + stretch.low * view->row_bits / 8);
     }
     return stretch;

@@ -55,20 +55,40 @@ struct disk_scan {
     uint64_t progress; /* entries that the scan has read so far: it reads about as many ahead */
 };
 
-/* Fills the batch with the first entries of the span, or in reverse the last. It gives at least one
- * unless it sets `last`. */
-dt_status disk_read(struct pool_reader reader, const struct disktree *tree,
-                    const struct disk_scan *scan, struct batch *batch);
+/* One read of a scan: the nodes from a leaf up to the root, by level, and the position in each. */
+struct trail {
+    struct pool_reader reader;
+    const struct disktree *tree;
+    const struct disk_scan *scan;
+    const struct cut *start, *stop;
+    enum block_use use;
+    struct block_ref leaf_ref;
+    const struct frame *nodes[DISKTREE_MAX_HEIGHT];
+    size_t positions[DISKTREE_MAX_HEIGHT];
+};
+
+/* Goes down to the span's first leaf and asks for its memory, so that the caller can do other work
+ * while that comes. The tree and the scan must last as long as the trail. */
+dt_status trail_begin(struct trail *trail, struct pool_reader reader, const struct disktree *tree,
+                      const struct disk_scan *scan);
 
 struct row_buffer {
     dt_row_id *rows;
     size_t capacity, count;
 };
 
-/* disk_read() without the keys: the rows go to `rows`, and the batch gets only the last entry, if
- * the scan must go on from it. */
-dt_status disk_read_rows(struct pool_reader reader, const struct disktree *tree,
-                         const struct disk_scan *scan, struct row_buffer *rows,
-                         struct batch *batch);
+/* Fills the batch with the first entries of the span, or in reverse the last. It gives at least one
+ * unless it sets `last`. With `rows`, which is empty, their rows go there instead, and the batch
+ * gets only the last entry, if the scan must go on from it. A trail serves once. */
+dt_status trail_read(struct trail *trail, struct row_buffer *rows, struct batch *batch);
+
+static inline dt_status disk_read(struct pool_reader reader, const struct disktree *tree,
+                                  const struct disk_scan *scan, struct row_buffer *rows,
+                                  struct batch *batch)
+{
+    struct trail trail;
+    TRY(trail_begin(&trail, reader, tree, scan));
+    return trail_read(&trail, rows, batch);
+}
 
 #endif

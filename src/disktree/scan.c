@@ -1,18 +1,6 @@
 /* Scans. Each call descends afresh from the root, so a cursor holds no node between calls. */
 #include "fetch.h"
 
-/* The nodes from a leaf up to the root, by level, and the position in each. */
-struct trail {
-    struct pool_reader reader;
-    const struct disktree *tree;
-    const struct disk_scan *scan;
-    const struct cut *start, *stop;
-    enum block_use use;
-    struct block_ref leaf_ref;
-    const struct frame *nodes[DISKTREE_MAX_HEIGHT];
-    size_t positions[DISKTREE_MAX_HEIGHT];
-};
-
 /* Some of a leaf's entries, in the scan's order. */
 struct slice {
     const struct frame *leaf;
@@ -25,7 +13,6 @@ static dt_status fetch_child(struct trail *trail, unsigned level)
     const struct frame *parent = trail->nodes[level];
     const size_t position = trail->positions[level];
     const struct block_ref ref = trail->leaf_ref = node_child(parent, position).ref;
-    node_prefetch(bufpool_guess(trail->reader.pool, ref.checksum));
     const struct frame **child = &trail->nodes[level - 1];
     *child = bufpool_hit(trail->reader, ref, node_prepare, trail->use);
     if (likely(*child))
@@ -37,19 +24,29 @@ static dt_status fetch_child(struct trail *trail, unsigned level)
     return fetch_with_siblings(trail->reader, parent, position, ahead, trail->use, child);
 }
 
-/* From the position at `level` down to the cut's place in a leaf. */
-static dt_status descend(struct trail *trail, unsigned level, const struct cut *cut)
+/* From the position at `level` down to the pointer to the cut's leaf. */
+static dt_status approach(struct trail *trail, unsigned level, const struct cut *cut)
 {
-    for (; level > 0; level--) {
+    for (;; level--) {
+        const struct child child = node_child(trail->nodes[level], trail->positions[level]);
+        node_prefetch(bufpool_guess(trail->reader.pool, child.ref.checksum));
+        if (level == 1)
+            return DT_OK;
         TRY(fetch_child(trail, level));
         trail->positions[level - 1] = node_cut(trail->nodes[level - 1], cut);
     }
+}
+
+/* From there to the cut's place in the leaf. */
+static dt_status land(struct trail *trail, const struct cut *cut)
+{
+    TRY(fetch_child(trail, 1));
+    trail->positions[0] = node_cut(trail->nodes[0], cut);
     return DT_OK;
 }
 
-/* DT_END: the tree is empty. */
-static dt_status trail_begin(struct trail *trail, struct pool_reader reader,
-                             const struct disktree *tree, const struct disk_scan *scan)
+dt_status trail_begin(struct trail *trail, struct pool_reader reader, const struct disktree *tree,
+                      const struct disk_scan *scan)
 {
     enum { SHORT_SCAN = 512 }; /* entries; up to here a scan is as good a reason as a lookup */
     trail->reader = reader;
@@ -60,11 +57,11 @@ static dt_status trail_begin(struct trail *trail, struct pool_reader reader,
     trail->use = scan->progress < SHORT_SCAN ? USE_LOOKUP : USE_SCAN;
     trail->leaf_ref = tree->root;
     if (tree->height == 0)
-        return DT_END;
+        return DT_OK;
     const unsigned top = tree->height - 1;
     TRY(fetch_node(reader, tree->root, tree->kind, top, trail->use, &trail->nodes[top]));
     trail->positions[top] = node_cut(trail->nodes[top], trail->start);
-    return descend(trail, top, trail->start);
+    return top > 0 ? approach(trail, top, trail->start) : DT_OK;
 }
 
 /* DT_END: the span has no further leaf. */
@@ -79,7 +76,9 @@ static dt_status next_leaf(struct trail *trail)
         if (reverse ? last >= *position : last <= *position)
             return DT_END;
         *position = reverse ? *position - 1 : *position + 1;
-        return descend(trail, level, &(struct cut){.side = reverse ? CUT_LAST : CUT_FIRST});
+        const struct cut edge = {.side = reverse ? CUT_LAST : CUT_FIRST};
+        TRY(approach(trail, level, &edge));
+        return land(trail, &edge);
     }
     return DT_END;
 }
@@ -102,21 +101,6 @@ static size_t slice_last(struct slice slice)
     return slice.first + (slice.count - 1) * slice.step;
 }
 
-/* Keys are copied in fixed widths, which the frame's padding and the batch's slack allow. */
-HOT_INLINE uint8_t *copy_key(uint8_t *to, dt_bytes prefix, dt_bytes suffix)
-{
-    if (likely(prefix.size <= 16))
-        memcpy(to, prefix.data, 16);
-    else
-        bytes_copy(to, prefix);
-    to += prefix.size;
-    if (likely(suffix.size <= 32))
-        memcpy(to, suffix.data, 32);
-    else
-        memcpy(to, suffix.data, suffix.size);
-    return to + suffix.size;
-}
-
 /* The loop of every scan. `starts` is the leaf's column of them, or NULL if its keys are of one
  * size; the callers make that, and `has_runs`, a constant. */
 HOT_INLINE uint8_t *copy_places(struct slice slice, const uint8_t *starts, bool has_runs,
@@ -132,7 +116,7 @@ HOT_INLINE uint8_t *copy_places(struct slice slice, const uint8_t *starts, bool 
         const size_t start = starts ? load_le16(starts + 2 * key) : key * width;
         const size_t size = starts ? load_le16(starts + 2 * key + 2) - start : width;
         const dt_bytes copy = {to, prefix.size + size};
-        to = copy_key(to, prefix, bytes_of(suffixes + start, size));
+        to = batch_copy_key(to, prefix, bytes_of(suffixes + start, size));
         size_t run = 1;
         if (has_runs)
             run = min_size(left, slice.step == 1 ? node_run_start(leaf, key + 1) - position
@@ -261,34 +245,21 @@ static dt_status read_leaves(struct trail *trail, struct row_buffer *rows, struc
     }
 }
 
-static dt_status read_span(struct pool_reader reader, const struct disktree *tree,
-                           const struct disk_scan *scan, struct row_buffer *rows,
-                           struct batch *batch)
+dt_status trail_read(struct trail *trail, struct row_buffer *rows, struct batch *batch)
 {
-    struct trail trail;
     batch_clear(batch);
-    dt_status status = trail_begin(&trail, reader, tree, scan);
-    if (status == DT_OK)
-        status = read_leaves(&trail, rows, batch);
+    if (trail->tree->height > 1)
+        TRY(land(trail, trail->start));
+    const dt_status status = trail->tree->height > 0 ? read_leaves(trail, rows, batch) : DT_END;
     if (status < 0)
         return status;
     batch->last = status == DT_END;
-    /* The next call starts from the last entry: were that not further on, the scan would circle. */
-    if (!batch->last && cut_is_below(tree->kind, trail.start,
-                                     &batch->entries[batch->count - 1].place) == scan->reverse)
-        return BLOCK_DAMAGED(reader.pool->file, trail.leaf_ref, "its keys are out of order");
+    /* The next trail starts from the last entry: were that not further on, the scan would circle.
+     */
+    if (!batch->last &&
+        cut_is_below(trail->tree->kind, trail->start, &batch->entries[batch->count - 1].place) ==
+            trail->scan->reverse)
+        return BLOCK_DAMAGED(trail->reader.pool->file, trail->leaf_ref,
+                             "its keys are out of order");
     return DT_OK;
-}
-
-dt_status disk_read(struct pool_reader reader, const struct disktree *tree,
-                    const struct disk_scan *scan, struct batch *batch)
-{
-    return read_span(reader, tree, scan, NULL, batch);
-}
-
-dt_status disk_read_rows(struct pool_reader reader, const struct disktree *tree,
-                         const struct disk_scan *scan, struct row_buffer *rows, struct batch *batch)
-{
-    rows->count = 0;
-    return read_span(reader, tree, scan, rows, batch);
 }

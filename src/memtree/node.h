@@ -151,18 +151,18 @@ HOT_INLINE dt_bytes node_prefix(const struct mem_node *node)
                     min_size(READ_ONCE(node->prefix_size), node->cell.size - at));
 }
 
+/* A cache line past any node can be read: enough for a record's header and a wide copy. */
 HOT_INLINE const uint8_t *node_record(const struct mem_node *node, size_t position)
 {
-    const size_t offset = READ_ONCE(node->slots[position]) & SLOT_OFFSET_MASK;
-    return (const uint8_t *)node + min_size(offset, node->cell.size - RECORD_HEADER);
+    return (const uint8_t *)node + (READ_ONCE(node->slots[position]) & (node->cell.size - 1));
 }
 
-/* The item's prefix is left empty. Eight bytes past any node can be read. */
+/* The item's prefix is left empty. */
 HOT_INLINE struct item node_record_item(const struct mem_node *node, size_t position)
 {
     const uint8_t *record = node_record(node, position);
     const uint8_t *suffix = record + RECORD_HEADER;
-    const size_t room = node->cell.size - (size_t)(suffix - (const uint8_t *)node);
+    const size_t room = node->cell.size - (size_t)(record - (const uint8_t *)node);
     const size_t suffix_size = min_size(read_u16_once(record + 8), room);
     const size_t meta = read_u16_once(record + 10);
     return (struct item){

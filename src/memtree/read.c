@@ -82,11 +82,11 @@ static dt_bytes item_value(const struct item *item)
     return bytes_of(blob->bytes, blob->cell.size - sizeof *blob);
 }
 
-HOT_INLINE struct entry entry_of(enum tree_kind kind, const struct item *item, dt_bytes key)
+HOT_INLINE struct entry entry_of(const struct item *item, dt_bytes key, dt_bytes value)
 {
     return (struct entry){
         .place = {key, item->row},
-        .value = kind == TREE_VALUES ? item_value(item) : bytes_of(NULL, 0),
+        .value = value,
         .deleted = item->flags & RECORD_DELETED,
         .covers_cold = item->flags & RECORD_COVERS_COLD,
     };
@@ -103,7 +103,9 @@ void memtree_find(const struct memtree *tree, const struct place *place, struct 
         const struct mem_step *leaf = &spot->path[spot->height - 1];
         if (spot->found) {
             const struct item item = node_record_item(leaf->node, leaf->position);
-            spot->entry = entry_of(tree->kind, &item, place->key);
+            spot->entry =
+                entry_of(&item, place->key,
+                         tree->kind == TREE_VALUES ? item_value(&item) : bytes_of(NULL, 0));
         }
         if (step_holds(tree, leaf))
             break;
@@ -133,22 +135,25 @@ static dt_status next_leaf(const struct memtree *tree, bool reverse, struct mem_
     return DT_END;
 }
 
-HOT_INLINE dt_status copy_entry(enum tree_kind kind, const struct mem_node *leaf, dt_bytes prefix,
-                                size_t position, struct batch *batch)
+/* Appends up to `count` entries from `position` on, fewer if the batch gets bytes enough. */
+HOT_INLINE dt_status copy_entries(enum tree_kind kind, const struct mem_node *leaf, size_t position,
+                                  size_t step, size_t count, struct batch *batch)
 {
-    const struct item item = node_record_item(leaf, position);
-    struct entry entry = entry_of(kind, &item, bytes_of(NULL, prefix.size + item.suffix.size));
-    TRY(batch_reserve(batch, entry.place.key.size + entry.value.size));
-    uint8_t *to = batch->bytes.data + batch->bytes.size;
-    entry.place.key.data = to;
-    to = bytes_copy(bytes_copy(to, prefix), item.suffix);
-    if (kind == TREE_VALUES) {
-        const dt_bytes value = entry.value;
-        entry.value.data = to;
-        to = bytes_copy(to, value);
+    const dt_bytes prefix = node_prefix(leaf);
+    for (size_t i = 0; i < count; i++)
+        __builtin_prefetch(node_record(leaf, position + i * step) + 8);
+    for (; count > 0 && batch->bytes.size < BATCH_FULL_BYTES; count--, position += step) {
+        const struct item item = node_record_item(leaf, position);
+        const size_t key_size = prefix.size + item.suffix.size;
+        const dt_bytes value = kind == TREE_VALUES ? item_value(&item) : bytes_of(NULL, 0);
+        TRY(batch_reserve(batch, key_size + value.size));
+        uint8_t *key = batch->bytes.data + batch->bytes.size;
+        struct entry *entry = &batch->entries[batch->count++];
+        batch->bytes.size += key_size + value.size;
+        *entry = entry_of(&item, bytes_of(key, key_size),
+                          bytes_of(kind == TREE_VALUES ? key + key_size : NULL, value.size));
+        bytes_copy(batch_copy_key(key, prefix, item.suffix), value);
     }
-    batch->bytes.size = (size_t)(to - batch->bytes.data);
-    batch->entries[batch->count++] = entry;
     return DT_OK;
 }
 
@@ -158,7 +163,6 @@ static dt_status copy_leaf(const struct memtree *tree, const struct mem_step *st
                            const struct cut *stop, bool reverse, struct batch *batch)
 {
     const struct mem_node *leaf = step->node;
-    const dt_bytes prefix = node_prefix(leaf);
     const size_t count = node_count(leaf), count_before = batch->count;
     bool exact;
     const size_t end = cut_position(leaf, true, tree->kind, stop->side, &stop->place, &exact);
@@ -166,14 +170,10 @@ static dt_status copy_leaf(const struct memtree *tree, const struct mem_step *st
     const size_t available = reverse ? start - min_size(start, end) : end - min_size(start, end);
     const size_t wanted = min_size(available, batch->wanted - batch->count);
 
-    for (size_t i = 0; i < wanted; i++)
-        __builtin_prefetch(node_record(leaf, reverse ? start - 1 - i : start + i) + 8);
-    size_t copied = 0;
-    const size_t step_by = reverse ? (size_t)-1 : 1;
-    for (size_t at = start - reverse; copied < wanted && batch->bytes.size < BATCH_FULL_BYTES;
-         copied++, at += step_by)
-        TRY(tree->kind == TREE_VALUES ? copy_entry(TREE_VALUES, leaf, prefix, at, batch)
-                                      : copy_entry(TREE_UNIQUE, leaf, prefix, at, batch));
+    const size_t first = start - reverse, step_by = reverse ? (size_t)-1 : 1;
+    TRY(tree->kind == TREE_VALUES ? copy_entries(TREE_VALUES, leaf, first, step_by, wanted, batch)
+                                  : copy_entries(TREE_UNIQUE, leaf, first, step_by, wanted, batch));
+    const size_t copied = batch->count - count_before;
     if (!step_holds(tree, step)) {
         batch->count = count_before;
         return DT_MISMATCH;

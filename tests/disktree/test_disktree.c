@@ -126,9 +126,8 @@ static void check_row_scan(struct fixture *fixture, struct model_scan scan)
     for (uint64_t progress = 0; !batch.last;) {
         dt_row_id found[MAX_ROWS];
         struct row_buffer rows = {found, 1 + random_below(&model->random, MAX_ROWS), 0};
-        assert_ok(disk_read_rows(fixture->reader, &fixture->tree,
-                                 &(struct disk_scan){scan.span, scan.reverse, progress}, &rows,
-                                 &batch));
+        assert_ok(disk_read(fixture->reader, &fixture->tree,
+                            &(struct disk_scan){scan.span, scan.reverse, progress}, &rows, &batch));
         assert_in_range(rows.count, !batch.last, rows.capacity);
         for (size_t i = 0; i < rows.count;) {
             assert_that(scan.low < scan.high);
@@ -159,7 +158,7 @@ static void check_scan(struct fixture *fixture, struct model_scan scan)
     do {
         batch.wanted = 1 + random_below(&fixture->model->random, BATCH_MAX_ENTRIES);
         assert_ok(disk_read(fixture->reader, &fixture->tree,
-                            &(struct disk_scan){scan.span, scan.reverse, progress}, &batch));
+                            &(struct disk_scan){scan.span, scan.reverse, progress}, NULL, &batch));
         progress += batch.count;
     } while (model_take_batch(fixture->model, fixture->model->stamps, &scan, &batch));
     buffer_free(&batch.bytes);

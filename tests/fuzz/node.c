@@ -151,9 +151,9 @@ static void scan(const struct subject *subject, bool reverse, bool rows_only)
     struct row_buffer rows = {ids, COUNT_OF(ids), 0};
     uint64_t digest = 0;
     dt_status status;
-    while ((status = rows_only
-                         ? disk_read_rows(subject->reader, &subject->tree, &scan, &rows, &batch)
-                         : disk_read(subject->reader, &subject->tree, &scan, &batch)) == DT_OK) {
+    for (; (status = disk_read(subject->reader, &subject->tree, &scan, rows_only ? &rows : NULL,
+                               &batch)) == DT_OK;
+         rows.count = 0) {
         for (size_t i = 0; !rows_only && i < batch.count; i++, scan.progress++)
             digest += hash_of(&batch.entries[i]) *
                       (reverse ? subject->census.count - scan.progress : scan.progress + 1);
