@@ -57,6 +57,10 @@ static inline size_t overlay_bytes(const struct layer_set *set)
     return mem_arena_live_bytes(set->arena) + set->frozen_bytes;
 }
 
+/* The size of the filter that an overlay should get now. */
+size_t overlay_filter_bytes(const struct index_host *host, const struct layer_set *set,
+                            const struct layers *layers);
+
 dt_status key_refuse(dt_bytes key);
 
 /* DT_ERR_TOO_BIG or DT_ERR_INVALID for a key that a caller should not have given. */

@@ -73,11 +73,19 @@ HOT_INLINE void approach_cold(const struct visit *visit, const struct place *pla
         disk_approach(visit->reader, &visit->layers->disk, place, flight);
 }
 
+/* False if a MemTree surely lacks the place whose flight has begun. */
+HOT_INLINE bool may_hold(const struct visit *visit, const struct memtree *tree,
+                         const struct flight *flight)
+{
+    return !memtree_is_empty(tree) &&
+           (visit->layers->disk.height == 0 || memtree_may_hold(tree, flight->hash));
+}
+
 /* DT_OK with the cold layer's row, or DT_NOT_FOUND. A flight serves once. */
 HOT_INLINE dt_status land_cold(const struct visit *visit, const struct place *place,
                                struct flight *flight, dt_row_id *row, struct buffer *value)
 {
-    if (unlikely(!memtree_is_empty(&visit->layers->frozen))) {
+    if (unlikely(may_hold(visit, &visit->layers->frozen, flight))) {
         const dt_status status = find_frozen(visit, place, row, value);
         if (status != DT_END)
             return status;

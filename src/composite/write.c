@@ -37,6 +37,17 @@ static dt_status refuse_growth(const dt_index *index)
                 index->host->overlay_budget);
 }
 
+/* A bit for each cold entry serves well until the overlay has a quarter as many. Filters take no
+ * more than about an eighth of the budget. */
+size_t overlay_filter_bytes(const struct index_host *host, const struct layer_set *set,
+                            const struct layers *layers)
+{
+    if (overlay_bytes(set) - set->frozen_bytes > host->overlay_budget / 8)
+        return 0;
+    const uint64_t cold = layers->disk.entries + memtree_estimate(&layers->frozen, &SPAN_ALL);
+    return min_size(cold / 8, host->overlay_budget / 64);
+}
+
 /* DT_MISMATCH: the spot has changed. */
 HOT_INLINE dt_status carry_out(const struct visit *visit, const dt_index *index,
                                const struct mem_spot *spot, struct write *write,
@@ -48,6 +59,9 @@ HOT_INLINE dt_status carry_out(const struct visit *visit, const dt_index *index,
         return memtree_remove_at(visit->layers->active, spot);
     if (!spot->found && unlikely(overlay_bytes(visit->set) >= index->host->overlay_budget))
         return refuse_growth(index);
+    if (unlikely(!memtree_filter_is_settled(visit->layers->active)))
+        memtree_settle_filter(visit->layers->active,
+                              overlay_filter_bytes(index->host, visit->set, visit->layers));
     write->entry.deleted = verdict.action == PUT_SHADOW;
     write->entry.covers_cold = state->covers_cold;
     return memtree_put_at(visit->layers->active, spot, &write->entry);
@@ -65,8 +79,10 @@ HOT_INLINE dt_status apply(dt_index *index, write_rule *rule, enum cold_need nee
         struct mem_spot spot;
         struct state state = {NOWHERE, {0, false}, need == COLD_KNOWN_LIVE};
         struct flight flight;
-        if (need == COLD_READ)
+        if (need == COLD_READ && visit.layers->disk.height > 0) {
             approach_cold(&visit, &write->entry.place, &flight);
+            memtree_prefetch_filter(visit.layers->active, flight.hash);
+        }
         memtree_find(visit.layers->active, &write->entry.place, &spot);
         if (spot.found) {
             state = (struct state){

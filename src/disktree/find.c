@@ -236,7 +236,7 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
         TRY(fetch_node(reader, tree->root, TREE_UNIQUE, tree->height - 1, USE_LOOKUP, &root));
     for (size_t i = 0; i < count; i++) {
         flights[i].node = root;
-        flights[i].hash = place_hash(TREE_UNIQUE, &probes[i].place);
+        flights[i].hash = probes[i].hash;
     }
     /* Only the last step has filters, so every flight has a node until then. */
     for (unsigned level = tree->height; level > 1 && count > 0; level--)

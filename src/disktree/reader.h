@@ -37,6 +37,7 @@ dt_status disk_land(struct pool_reader reader, const struct disktree *tree,
 
 struct disk_probe {
     struct place place; /* `row` receives the owner */
+    uint64_t hash;      /* the place_hash() */
     bool found;
 };
 

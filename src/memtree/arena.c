@@ -1,5 +1,7 @@
 #include "arena.h"
 
+#include "filter.h"
+
 dt_status mem_arena_create(atomic_size_t *total_bytes, struct mem_arena **arena)
 {
     *arena = memory_alloc(sizeof **arena);
@@ -68,10 +70,12 @@ struct mem_node *arena_new_node(struct mem_arena *arena, size_t size)
 
 struct mem_blob *arena_new_blob(struct mem_arena *arena, dt_bytes value)
 {
-    struct mem_blob *blob = memory_alloc(sizeof *blob + value.size);
+    struct mem_blob *blob = value.data ? memory_alloc(sizeof *blob + value.size)
+                                       : memory_zeroed(1, sizeof *blob + value.size);
     if (!blob)
         return NULL;
-    bytes_copy(blob->bytes, value);
+    if (value.data)
+        bytes_copy(blob->bytes, value);
     blob->cell.is_blob = true;
     pthread_mutex_lock(&arena->mutex);
     give_birth(arena, &blob->cell, sizeof *blob + value.size);
@@ -224,6 +228,7 @@ void memtree_revert(struct memtree *tree, const struct memtree *snapshot,
 {
     retire_younger(tree->arena, tree->root, mark->generation);
     tree->root = snapshot ? snapshot->root : NULL;
+    filter_revert(tree, snapshot, mark->generation);
 }
 
 dt_status memtree_create(struct mem_arena *arena, enum tree_kind kind, struct memtree **tree)
@@ -242,6 +247,7 @@ void memtree_destroy(struct memtree *tree)
 {
     struct mem_arena *arena = tree->arena;
     retire_younger(arena, tree->root, 0);
+    memtree_retire_filter(tree, tree->filter);
     pthread_mutex_lock(&arena->mutex);
     slab_free(&arena->trees, tree);
     pthread_mutex_unlock(&arena->mutex);
@@ -249,5 +255,5 @@ void memtree_destroy(struct memtree *tree)
 
 void memtree_freeze(const struct memtree *tree, struct memtree *snapshot)
 {
-    *snapshot = (struct memtree){0, tree->root, tree->arena, tree->kind, true};
+    *snapshot = (struct memtree){0, tree->root, tree->filter, tree->arena, tree->kind, true};
 }

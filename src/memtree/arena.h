@@ -38,6 +38,7 @@ static inline bool node_is_frozen(const struct mem_arena *arena, const struct me
 
 /* A node of SMALL_NODE or LARGE_NODE bytes, with anything in it. NULL: out of memory. */
 struct mem_node *arena_new_node(struct mem_arena *arena, size_t size);
+/* A value whose data is NULL is all zeros. */
 struct mem_blob *arena_new_blob(struct mem_arena *arena, dt_bytes value);
 
 /* For a cell that the live tree no longer reaches. A node must be unlocked, with a version that no

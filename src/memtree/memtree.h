@@ -15,12 +15,14 @@
 enum { MEMTREE_MAX_HEIGHT = 24 };
 
 struct mem_arena;
+struct mem_blob;
 struct mem_mark;
 struct mem_node;
 
 struct memtree {
     _Atomic uint64_t version; /* locks `root`, as a node's version locks its content */
     _Atomic(struct mem_node *) root;
+    _Atomic(struct mem_blob *) filter; /* NULL until the first write settles it */
     struct mem_arena *arena;
     enum tree_kind kind;
     bool frozen; /* a snapshot: its readers neither wait nor check */
@@ -67,6 +69,27 @@ static inline bool memtree_is_empty(const struct memtree *tree)
 {
     return atomic_load_explicit(&tree->root, memory_order_acquire) == NULL;
 }
+
+/* A tree may have a Bloom filter of all the places that have been put into it, which spares most
+ * lookups of other places the descent. It has no false negatives: a place's bits are set before it
+ * goes in, and are never cleared. */
+static inline bool memtree_filter_is_settled(const struct memtree *tree)
+{
+    return atomic_load_explicit(&tree->filter, memory_order_acquire) != NULL;
+}
+
+/* Gives a tree that was never written a filter of about this size. With too few bytes or no memory
+ * it has none, as it does if a write comes first. */
+void memtree_settle_filter(struct memtree *tree, size_t bytes);
+
+/* `hash` is the place_hash(). */
+bool memtree_may_hold(const struct memtree *tree, uint64_t hash);
+void memtree_prefetch_filter(const struct memtree *tree, uint64_t hash);
+
+/* With the writers held back, replaces the filter by one of what the tree has now. The result,
+ * which may be NULL, goes to memtree_retire_filter() once no reader can be in it. */
+struct mem_blob *memtree_renew_filter(struct memtree *tree, size_t bytes);
+void memtree_retire_filter(const struct memtree *tree, struct mem_blob *filter);
 
 /* The way to a place, and what was there. */
 struct mem_spot {

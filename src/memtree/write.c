@@ -4,6 +4,7 @@
  * it, which is in turn a change to its parent. The locks are taken on the way up, each only if its
  * node is as the descent saw it, and nothing shows until the topmost change is made in place. So a
  * write that loses a race or runs out of memory has changed nothing. */
+#include "filter.h"
 #include "rebuild.h"
 
 /* What is to happen to one node: `removed` items from `position` on give way to `items`. In an
@@ -300,6 +301,8 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
                          const struct entry *entry)
 {
     assert(!tree->frozen);
+    if (!spot->found)
+        filter_note(tree, &entry->place);
     struct change change;
     change.removed = spot->found;
     change.item_count = 1;

@@ -26,6 +26,27 @@ bool dt_store_checkpoint_due(dt_store *store)
     return store_overlay_usage(store).bytes >= budget - budget / 4;
 }
 
+/* An overlay that is never absorbed would fill its filter with entries that have left it. Writers
+ * wait while a new one is made, so that is done only for a small overlay. */
+static void renew_filter(struct core *core, size_t slot)
+{
+    enum { MOST_ENTRIES = 1 << 16 };
+    struct index_host *host = &core->store.host;
+    pthread_mutex_lock(&core->mutex);
+    const struct layer_set *set = current_layers(core);
+    const struct layers *layers = &set->slots[slot];
+    if (layers->id && memtree_estimate(layers->active, &SPAN_ALL) <= MOST_ENTRIES) {
+        gate_close(&host->gate);
+        struct mem_blob *old =
+            memtree_renew_filter(layers->active, overlay_filter_bytes(host, set, layers));
+        gate_open(&host->gate);
+        if (old)
+            epoch_wait();
+        memtree_retire_filter(layers->active, old);
+    }
+    pthread_mutex_unlock(&core->mutex);
+}
+
 dt_status dt_store_cleanup(dt_store *store, uint64_t *removed)
 {
     REQUIRE(store);
@@ -37,7 +58,10 @@ dt_status dt_store_cleanup(dt_store *store, uint64_t *removed)
         dt_index *index = store_tree_at(store, slot);
         slots = store->slot_count;
         pthread_mutex_unlock(&store->core->mutex);
+        const uint64_t before = count;
         status = index ? index_clean(index, &count) : DT_OK;
+        if (status == DT_OK && count > before)
+            renew_filter(store->core, slot);
         if (status == DT_ERR_INVALID)
             status = DT_OK; /* it has been dropped meanwhile */
     }

@@ -172,6 +172,7 @@ static void check_lookups(struct fixture *fixture)
     for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
         picks[i] = model_pick(model);
         probes[i].place = model->places[picks[i]];
+        probes[i].hash = place_hash(TREE_UNIQUE, &probes[i].place);
     }
     const bool has_many = model->kind == TREE_UNIQUE;
     if (has_many)

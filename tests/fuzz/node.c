@@ -136,6 +136,8 @@ static void look_up(const struct subject *subject, const struct sample *sample)
         assert_that(count == subject->census.count - sample->position - 1);
 
     struct disk_probe probes[] = {{.place.key = sample->copy.place.key}, {.place.key = text("k")}};
+    for (size_t i = 0; i < COUNT_OF(probes); i++)
+        probes[i].hash = place_hash(TREE_UNIQUE, &probes[i].place);
     if (subject->tree.kind == TREE_UNIQUE &&
         must_agree(subject, disk_find_many(subject->reader, &subject->tree, probes, 2)))
         assert_that(probes[0].found && probes[0].place.row == sample->copy.place.row);

@@ -1,0 +1,103 @@
+#include "filter.h"
+
+/* Stands for the choice to have none. */
+static struct mem_blob no_filter;
+
+static _Atomic uint64_t *word_of(struct mem_blob *filter, uint64_t hash)
+{
+    const size_t words = (filter->cell.size - sizeof *filter) / sizeof(uint64_t);
+    return (_Atomic uint64_t *)filter->bytes + ((hash >> 32) * words >> 32);
+}
+
+static uint64_t bits_of(uint64_t hash)
+{
+    return (uint64_t)1 << hash % 64 | (uint64_t)1 << (hash >> 6) % 64 |
+           (uint64_t)1 << (hash >> 12) % 64;
+}
+
+static struct mem_blob *new_filter(const struct memtree *tree, size_t bytes)
+{
+    enum { LARGEST = 1 << 30 };
+    if (bytes < CACHE_LINE || tree->kind == TREE_VALUES)
+        return &no_filter;
+    const dt_bytes zeros = {NULL, round_down(min_size(bytes, LARGEST), CACHE_LINE)};
+    struct mem_blob *filter = arena_new_blob(tree->arena, zeros);
+    return filter ? filter : &no_filter;
+}
+
+void memtree_retire_filter(const struct memtree *tree, struct mem_blob *filter)
+{
+    if (filter && filter != &no_filter)
+        arena_retire(tree->arena, &filter->cell);
+}
+
+void memtree_settle_filter(struct memtree *tree, size_t bytes)
+{
+    struct mem_blob *unsettled = NULL, *filter = new_filter(tree, bytes);
+    if (!atomic_compare_exchange_strong(&tree->filter, &unsettled, filter))
+        memtree_retire_filter(tree, filter);
+}
+
+/* Bits that are set already are not written, so a full filter costs writers no shared line. */
+static void add(struct mem_blob *filter, uint64_t hash)
+{
+    _Atomic uint64_t *word = word_of(filter, hash);
+    if (~atomic_load(word) & bits_of(hash))
+        atomic_fetch_or(word, bits_of(hash));
+}
+
+void filter_note(struct memtree *tree, const struct place *place)
+{
+    if (unlikely(!memtree_filter_is_settled(tree)))
+        memtree_settle_filter(tree, 0);
+    struct mem_blob *filter = atomic_load_explicit(&tree->filter, memory_order_acquire);
+    if (filter != &no_filter)
+        add(filter, place_hash(tree->kind, place));
+}
+
+bool memtree_may_hold(const struct memtree *tree, uint64_t hash)
+{
+    struct mem_blob *filter = atomic_load(&tree->filter);
+    return filter &&
+           (filter == &no_filter || (~atomic_load(word_of(filter, hash)) & bits_of(hash)) == 0);
+}
+
+void memtree_prefetch_filter(const struct memtree *tree, uint64_t hash)
+{
+    struct mem_blob *filter = atomic_load_explicit(&tree->filter, memory_order_acquire);
+    if (filter && filter != &no_filter)
+        __builtin_prefetch(word_of(filter, hash), 1);
+}
+
+static dt_status add_all(struct mem_blob *filter, const struct memtree *tree)
+{
+    struct mem_scan scan;
+    mem_scan_begin(&scan, &SPAN_ALL);
+    dt_status status = DT_OK;
+    while (status == DT_OK && !scan.batch.last) {
+        status = mem_scan_read(&scan, tree);
+        for (size_t i = 0; status == DT_OK && i < scan.batch.count; i++)
+            add(filter, place_hash(tree->kind, &scan.batch.entries[i].place));
+    }
+    mem_scan_end(&scan);
+    return status;
+}
+
+struct mem_blob *memtree_renew_filter(struct memtree *tree, size_t bytes)
+{
+    struct mem_blob *filter = memtree_is_empty(tree) ? NULL : new_filter(tree, bytes);
+    if (filter && filter != &no_filter && add_all(filter, tree) != DT_OK) {
+        memtree_retire_filter(tree, filter);
+        return NULL;
+    }
+    struct mem_blob *old = atomic_exchange(&tree->filter, filter);
+    return old == &no_filter ? NULL : old;
+}
+
+void filter_revert(struct memtree *tree, const struct memtree *snapshot, uint64_t generation)
+{
+    struct mem_blob *filter = tree->filter;
+    if (filter && filter->cell.birth > generation)
+        memtree_retire_filter(tree, filter);
+    tree->filter = snapshot ? snapshot->filter : NULL;
+}
