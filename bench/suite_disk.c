@@ -7,20 +7,24 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #define PARTS 200
 #define SINGLE "single hits"
 #define DISK "the disk"
 
-/* Bytes a second, reading the store's file from end to end with O_DIRECT. */
-static double sequential_rate(const struct subject *subject)
+/* Bytes a second, reading the store's file from end to end with O_DIRECT: into small pages, as dd
+ * does, or into huge ones. */
+static double sequential_rate(const struct subject *subject, int page_advice)
 {
     char *path = text_of("%s/" DUALTREE_FILE, subject->directory);
-    void *buffer = aligned_alloc(4096, 4 * MIB);
+    char *mapping = mmap(NULL, 8 * MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     int file = open(path, O_RDONLY | O_DIRECT);
-    if (file < 0 || !buffer)
+    if (file < 0 || mapping == MAP_FAILED)
         fail("cannot read %s with O_DIRECT: %s; choose another --directory", path, strerror(errno));
+    char *buffer = mapping + -(uintptr_t)mapping % (4 * MIB);
+    madvise(buffer, 4 * MIB, page_advice);
     memset(buffer, 1, 4 * MIB); /* so that page faults are not taken for the disk's time */
     double bytes = 0, start = now_seconds();
     for (ssize_t size = 4 * MIB; size == 4 * MIB; bytes += (double)size)
@@ -28,7 +32,7 @@ static double sequential_rate(const struct subject *subject)
             fail("cannot read %s: %s", path, strerror(errno));
     double seconds = now_seconds() - start;
     close(file);
-    free(buffer);
+    munmap(mapping, 8 * MIB);
     free(path);
     return bytes / seconds;
 }
@@ -88,7 +92,9 @@ static void run(const struct options *options, enum shape_id shape, struct resul
         part = probes_next_part(&probes, PARTS, &turn);
         results_add(results, &many, SINGLE, single.operations_per_second);
         results_add(results, &many, OURS, cost_of(MANY, &subject, &part).operations_per_second);
-        results_add(results, &scan, DISK, sequential_rate(&subject));
+        results_add(results, &scan, DISK, sequential_rate(&subject, MADV_NOHUGEPAGE));
+        results_add(results, &scan, DISK " into huge pages",
+                    sequential_rate(&subject, MADV_HUGEPAGE));
         results_add(results, &scan, OURS, cost_of(SCAN, &subject, &part).bytes_per_second);
     }
     subject_destroy(&subject);

@@ -1,5 +1,6 @@
 /* Misses: one load for a block, however many threads want it. */
 #include "cache.h"
+#include "reads.h"
 
 /* A thread that waits for another's load. It lives on the waiter's stack. */
 struct waiter {
@@ -16,16 +17,30 @@ struct load {
     frame_prepare *prepare;
     struct waiter *waiters;
     const struct frame **frame; /* the caller's result; set under the mutex as it is cached */
-    size_t request;             /* the read that covers it */
 };
+
+/* Reads that a scan has started and left, for whoever first misses one of their blocks. No section
+ * covers them, so a block's place may be reused meanwhile: its checksum then fails, and it is left
+ * out. */
+struct early_reads {
+    frame_prepare *prepare;
+    struct reads reads;
+};
+
+/* Each holds one of the few kernel queues of the process until it is taken or pushed out. */
+enum { EARLY_PER_POOL = 4, EARLY_PER_PROCESS = 12 };
+
+static atomic_size_t early_in_process;
 
 struct pool {
     struct bufpool shared;
+    _Atomic uint64_t misses;
     pthread_mutex_t mutex; /* guards all that follows; never held across I/O */
     pthread_cond_t loaded;
     struct load *loads;
+    struct early_reads *early[EARLY_PER_POOL];
+    size_t early_turn; /* which of them gives way when all are in use */
     struct cache cache;
-    uint64_t misses;
 };
 
 static struct pool *pool_of(struct bufpool *shared)
@@ -50,11 +65,22 @@ dt_status bufpool_create(struct io_file *file, size_t budget_bytes, struct bufpo
     return DT_OK;
 }
 
+static void end_early(struct early_reads *early)
+{
+    if (!early)
+        return;
+    reads_end(&early->reads);
+    memory_free(early);
+    early_in_process--;
+}
+
 void bufpool_destroy(struct bufpool *pool)
 {
     if (!pool)
         return;
     struct pool *self = pool_of(pool);
+    for (size_t i = 0; i < EARLY_PER_POOL; i++)
+        end_early(self->early[i]);
     cache_destroy(&self->cache);
     pthread_mutex_destroy(&self->mutex);
     pthread_cond_destroy(&self->loaded);
@@ -164,54 +190,15 @@ static void end_load(struct pool *pool, struct load *load, dt_status status)
     pthread_mutex_unlock(&pool->mutex);
 }
 
-static int by_offset(const void *a, const void *b)
+static dt_status decode(struct pool *pool, struct reads *reads, size_t block,
+                        frame_prepare *prepare, enum block_use use, const struct frame **cached)
 {
-    return compare_u64((*(struct load *const *)a)->ref.offset,
-                       (*(struct load *const *)b)->ref.offset);
-}
-
-/* Turns loads into as few reads as will do, all into one buffer, which it returns. */
-static uint8_t *plan_reads(struct io_batch *batch, struct load *loads, size_t count)
-{
-    enum { LARGEST_READ = 128 << 10 }; /* several of this size keep a disk busier than one */
-    struct load *sorted[IO_BATCH_MAX];
-    for (size_t i = 0; i < count; i++)
-        sorted[i] = &loads[i];
-    qsort(sorted, count, sizeof(struct load *), by_offset);
-    for (size_t i = 0; i < count; i++) {
-        const struct io_request next = block_request(batch->file, sorted[i]->ref);
-        struct io_request *last = batch->count ? &batch->requests[batch->count - 1] : NULL;
-        if (last && next.offset <= last->offset + last->size && last->size < LARGEST_READ)
-            last->size = max_size(last->size, next.offset + next.size - last->offset);
-        else
-            batch->requests[batch->count++] = next;
-        sorted[i]->request = batch->count - 1;
-    }
-    size_t total = 0;
-    for (size_t i = 0; i < batch->count; i++)
-        total += batch->requests[i].size;
-    uint8_t *pages = memory_aligned(IO_PAGE, total);
-    for (size_t i = 0, at = 0; pages && i < batch->count; at += batch->requests[i++].size)
-        batch->requests[i].buffer = pages + at;
-    return pages;
-}
-
-static dt_status decode(struct pool *pool, const struct io_batch *batch, const struct load *load,
-                        enum block_use use)
-{
-    const struct io_request *request = &batch->requests[load->request];
-    const size_t start = load->ref.offset - request->offset;
-    struct frame *frame = frame_alloc(load->ref);
+    struct frame *frame = frame_alloc(reads->refs[block]);
     if (!frame)
         return DT_ERR_NOMEM;
-    dt_status status = io_result(batch, request, start + load->ref.stored_size);
+    dt_status status = reads_unpack(reads, block, frame->bytes);
     if (status == DT_OK)
-        status = block_unpack(batch->file, load->ref, (const uint8_t *)request->buffer + start,
-                              frame->bytes);
-    else if (request->error && request->size > block_request(batch->file, load->ref).size)
-        status = block_read(batch->file, load->ref, frame->bytes); /* a neighbour may be at fault */
-    if (status == DT_OK)
-        status = admit(pool, load->ref, frame, load->prepare, use, load->frame);
+        status = admit(pool, reads->refs[block], frame, prepare, use, cached);
     memory_free(frame);
     return status;
 }
@@ -219,19 +206,22 @@ static dt_status decode(struct pool *pool, const struct io_batch *batch, const s
 /* Returns the status of loads[0]. */
 static dt_status run_loads(struct pool *pool, struct load *loads, size_t count, enum block_use use)
 {
-    struct io_request requests[IO_BATCH_MAX];
-    struct io_batch batch = {pool->shared.file, IO_READING, requests, 0, NULL};
-    uint8_t *pages = plan_reads(&batch, loads, count);
-    if (pages)
-        io_run(&batch);
+    struct reads reads;
+    for (reads.count = 0; reads.count < count; reads.count++)
+        reads.refs[reads.count] = loads[reads.count].ref;
+    const dt_status started = reads_start(&reads, pool->shared.file, true);
     struct saved_error first = {DT_OK, ""};
     for (size_t i = 0; i < count; i++) {
-        const dt_status status = pages ? decode(pool, &batch, &loads[i], use) : DT_ERR_NOMEM;
-        if (i == 0 && status != DT_OK)
+        const size_t block = reads.order[i];
+        struct load *load = &loads[block];
+        const dt_status status = started == DT_OK
+                                     ? decode(pool, &reads, block, load->prepare, use, load->frame)
+                                     : started;
+        if (block == 0 && status != DT_OK)
             error_save(&first, status);
-        end_load(pool, &loads[i], status);
+        end_load(pool, load, status);
     }
-    memory_free(pages);
+    reads_end(&reads);
     return first.status == DT_OK ? DT_OK : error_restore(&first);
 }
 
@@ -250,6 +240,72 @@ static bool fits_a_frame(struct block_ref ref)
     return block_ref_is_plausible(ref) && ref.raw_size <= FRAME_MAX_RAW_SIZE;
 }
 
+/* Returns what gave way to `early`, if anything did. */
+static struct early_reads *leave_early(struct pool *pool, struct early_reads *early)
+{
+    pthread_mutex_lock(&pool->mutex);
+    size_t place = 0;
+    while (place < EARLY_PER_POOL && pool->early[place])
+        place++;
+    if (place == EARLY_PER_POOL)
+        place = pool->early_turn++ % EARLY_PER_POOL;
+    struct early_reads *replaced = pool->early[place];
+    pool->early[place] = early;
+    pthread_mutex_unlock(&pool->mutex);
+    return replaced;
+}
+
+void bufpool_read_early(struct pool_reader reader, const struct block_ref *refs, size_t count,
+                        frame_prepare *prepare)
+{
+    assert(count <= IO_BATCH_MAX);
+    if (!reader.pool->file->direct || early_in_process >= EARLY_PER_PROCESS)
+        return;
+    struct early_reads *early = memory_alloc(sizeof *early);
+    if (!early)
+        return;
+    early->prepare = prepare;
+    struct reads *reads = &early->reads;
+    reads->count = 0;
+    for (size_t i = 0; i < count; i++)
+        if (fits_a_frame(refs[i]) && !frame_find(reader.pool, refs[i], prepare != NULL))
+            reads->refs[reads->count++] = refs[i];
+    if (reads->count == 0 || reads_start(reads, reader.pool->file, false) != DT_OK) {
+        memory_free(early);
+        return;
+    }
+    early_in_process++;
+    end_early(leave_early(pool_of(reader.pool), early));
+}
+
+static bool has_block(const struct early_reads *early, struct block_ref ref)
+{
+    for (size_t i = 0; early && i < early->reads.count; i++)
+        if (early->reads.refs[i].checksum == ref.checksum)
+            return true;
+    return false;
+}
+
+/* Caches the blocks that were read early together with this one. Those that fail are left to an
+ * ordinary load, which reports why. */
+static void collect_early(struct pool *pool, struct block_ref ref)
+{
+    struct early_reads *early = NULL;
+    pthread_mutex_lock(&pool->mutex);
+    for (size_t i = 0; !early && i < EARLY_PER_POOL; i++) {
+        if (has_block(pool->early[i], ref)) {
+            early = pool->early[i];
+            pool->early[i] = NULL;
+        }
+    }
+    pthread_mutex_unlock(&pool->mutex);
+    for (size_t i = 0; early && i < early->reads.count; i++) {
+        const struct frame *cached;
+        pool->misses += decode(pool, &early->reads, i, early->prepare, USE_SCAN, &cached) == DT_OK;
+    }
+    end_early(early);
+}
+
 dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, size_t count,
                        frame_prepare *prepare, enum block_use use, const struct frame **frames)
 {
@@ -257,6 +313,8 @@ dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, 
     struct pool *pool = pool_of(reader.pool);
     if (!fits_a_frame(refs[0]))
         return BLOCK_DAMAGED(reader.pool->file, refs[0], "the pointer to it is impossible");
+
+    collect_early(pool, refs[0]);
 
     struct load loads[IO_BATCH_MAX];
     size_t load_count = 0;
@@ -269,7 +327,7 @@ dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, 
             continue;
         struct load *running = find_load(pool, refs[i], prepare);
         if (!running) {
-            loads[load_count] = (struct load){pool->loads, refs[i], prepare, NULL, &frames[i], 0};
+            loads[load_count] = (struct load){pool->loads, refs[i], prepare, NULL, &frames[i]};
             pool->loads = &loads[load_count++];
         } else if (i == 0) {
             waiter.next = running->waiters;

@@ -138,6 +138,11 @@ HOT_INLINE dt_status bufpool_get(struct pool_reader reader, struct block_ref ref
     return likely(*frame) ? DT_OK : bufpool_load(reader, &ref, 1, prepare, use, frame);
 }
 
+/* Starts reading up to IO_BATCH_MAX blocks that a scan will want, and returns. The reads outlast
+ * the section; the first load of one of the blocks caches them all. */
+void bufpool_read_early(struct pool_reader reader, const struct block_ref *refs, size_t count,
+                        frame_prepare *prepare);
+
 /* How many raw bytes a scan may read ahead without pushing out what it read before. */
 size_t bufpool_read_ahead_bytes(struct bufpool *pool);
 

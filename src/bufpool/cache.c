@@ -11,7 +11,7 @@ enum {
     SEGMENT_SIZE = (256 << 10) - CACHE_LINE, /* eight fill a huge page */
     SMALL_POOL = 16 * (256 << 10),           /* below this each frame is a segment of its own */
     FIRST_SLOTS = 256,
-    PATIENCE = 16, /* segments that one addition recycles before it stops sparing frames */
+    PATIENCE = SMALL_POOL, /* bytes that one addition recycles before it stops sparing frames */
 };
 
 static struct frame *frame_at(uintptr_t slot)
@@ -192,18 +192,30 @@ static void make_room(struct cache *cache, enum block_use use, size_t size)
 {
     if (growth_for(cache, use, size))
         close_holes(cache);
-    for (size_t rounds = 0; cache_bytes(cache) > 0; rounds++) {
+    for (size_t recycled = 0; cache_bytes(cache) > 0;) {
         if (cache_bytes(cache) + growth_for(cache, use, size) <= cache->budget_bytes)
             return;
         const bool from_scans = cache->queues[USE_SCAN].bytes > cache->budget_bytes / SCAN_SHARE ||
                                 cache->queues[USE_LOOKUP].bytes == 0;
-        recycle_oldest(cache, from_scans ? USE_SCAN : USE_LOOKUP,
-                       rounds < PATIENCE ? SPARE_REFERENCED : SPARE_NONE);
+        const enum block_use queue = from_scans ? USE_SCAN : USE_LOOKUP;
+        recycled += cache->queues[queue].oldest->size;
+        recycle_oldest(cache, queue, recycled <= PATIENCE ? SPARE_REFERENCED : SPARE_NONE);
     }
+}
+
+/* In a full pool, a block that one lookup wanted is no likelier to be wanted again than those that
+ * it would push out, so it waits among the scans' until it is. A few go straight in, so that a new
+ * working set displaces an old one however seldom it repeats. */
+static enum block_use queue_for(struct cache *cache, enum block_use use)
+{
+    enum { ONE_IN = 16 };
+    return use == USE_LOOKUP && cache->is_nearly_full && ++cache->newcomers % ONE_IN != 0 ? USE_SCAN
+                                                                                          : use;
 }
 
 struct frame *cache_add(struct cache *cache, const struct frame *frame, enum block_use use)
 {
+    use = queue_for(cache, use);
     make_room(cache, use, frame_size(frame));
     if (2 * cache->frame_count > cache->pool->table->mask && table_grow(cache->pool) != DT_OK)
         return NULL;

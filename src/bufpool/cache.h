@@ -19,6 +19,7 @@ struct cache {
     size_t budget_bytes;
     atomic_bool is_nearly_full; /* read without the mutex */
     size_t frame_count;
+    size_t newcomers;               /* that lookups have brought to a full pool */
     size_t live_bytes;              /* of the frames in the table */
     struct segment_queue queues[2]; /* by block_use */
     struct segment_queue retired;   /* waiting for their readers' sections to end */

@@ -1,26 +1,50 @@
 #include "fetch.h"
 
-dt_status fetch_with_siblings(struct pool_reader reader, const struct frame *parent,
-                              size_t position, struct read_ahead ahead, enum block_use use,
-                              const struct frame **node)
+/* Children that are read together. */
+struct group {
+    size_t count;
+    uint64_t entries; /* of all but the first */
+    struct block_ref refs[IO_BATCH_MAX];
+};
+
+/* Takes the first of the siblings, and as many more as the limits allow. */
+static void take_group(struct siblings *siblings, uint64_t most_entries, size_t most_bytes,
+                       struct group *group)
 {
-    struct block_ref refs[IO_BATCH_MAX] = {node_child(parent, position).ref};
-    const struct frame *frames[IO_BATCH_MAX];
-    const size_t budget = ahead.entries ? bufpool_read_ahead_bytes(reader.pool) : 0;
-    size_t count = 1, bytes = 0;
-    for (uint64_t entries = 0; count < IO_BATCH_MAX && position != ahead.last;) {
-        position = position < ahead.last ? position + 1 : position - 1;
-        const struct child sibling = node_child(parent, position);
-        entries += sibling.entries;
-        bytes += frame_extra_at(sibling.ref.raw_size);
-        if (entries > ahead.entries || bytes > budget)
-            break;
-        refs[count++] = sibling.ref;
+    group->count = group->entries = 0;
+    for (size_t bytes = 0; siblings->parent && group->count < IO_BATCH_MAX;) {
+        const struct child child = node_child(siblings->parent, siblings->first);
+        if (group->count > 0) {
+            bytes += frame_extra_at(child.ref.raw_size);
+            if (child.entries > most_entries - group->entries || bytes > most_bytes)
+                return;
+            group->entries += child.entries;
+        }
+        group->refs[group->count++] = child.ref;
+        if (siblings->first == siblings->last)
+            siblings->parent = NULL;
+        else
+            siblings->first += siblings->first < siblings->last ? 1 : (size_t)-1;
     }
-    TRY(bufpool_load(reader, refs, count, node_prepare, use, frames));
+}
+
+dt_status fetch_with_siblings(struct pool_reader reader, const struct read_ahead *ahead,
+                              enum block_use use, const struct frame **node)
+{
+    const size_t budget = ahead->entries ? bufpool_read_ahead_bytes(reader.pool) : 0;
+    struct siblings rest = ahead->these;
+    struct group now, next;
+    take_group(&rest, ahead->entries, budget, &now);
+    if (ahead->entries >= LONG_SCAN && budget > 0) {
+        rest = rest.parent ? rest : ahead->then;
+        take_group(&rest, ahead->entries, budget, &next);
+        bufpool_read_early(reader, next.refs, next.count, node_prepare);
+    }
+    const struct frame *frames[IO_BATCH_MAX];
+    TRY(bufpool_load(reader, now.refs, now.count, node_prepare, use, frames));
     *node = frames[0];
-    return node_expect(reader.pool->file, *node, refs[0], view_of(parent)->kind,
-                       view_of(parent)->level - 1U);
+    const struct node_view *parent = view_of(ahead->these.parent);
+    return node_expect(reader.pool->file, *node, now.refs[0], parent->kind, parent->level - 1U);
 }
 
 dt_status fetch_value(struct pool_reader reader, dt_bytes stored, enum block_use use, uint8_t *to)

@@ -12,17 +12,24 @@ HOT_INLINE dt_status fetch_node(struct pool_reader reader, struct block_ref ref,
     return node_expect(reader.pool->file, *node, ref, kind, level);
 }
 
-/* Which of a child's siblings are worth loading with it: those up to and including `last`, which
- * may lie on either side, for as long as they hold fewer than `entries` together. */
+/* A node's children from `first` up or down to `last`, inclusive; none if `parent` is NULL. */
+struct siblings {
+    const struct frame *parent;
+    size_t first, last;
+};
+
+/* What a scan will want, in order, and how many entries of that are worth loading at a time. */
 struct read_ahead {
-    size_t last;
+    struct siblings these, then;
     uint64_t entries;
 };
 
-/* Fetches a child that is not in the pool, and with it some siblings. */
-dt_status fetch_with_siblings(struct pool_reader reader, const struct frame *parent,
-                              size_t position, struct read_ahead ahead, enum block_use use,
-                              const struct frame **node);
+enum { LONG_SCAN = 8 * NODE_MAX_ENTRIES };
+
+/* Fetches the first child, which is not in the pool, and with it some more. With LONG_SCAN entries
+ * it also starts the reads of the next ones. */
+dt_status fetch_with_siblings(struct pool_reader reader, const struct read_ahead *ahead,
+                              enum block_use use, const struct frame **node);
 
 static inline size_t value_size(dt_bytes stored)
 {

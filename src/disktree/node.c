@@ -37,16 +37,15 @@ static size_t take_starts(struct reading *reading, size_t count, size_t smallest
     uint8_t *bytes = reading->frame->bytes + *column;
     uint8_t sizes[2 * (NODE_MAX_ENTRIES + 1)];
     memcpy(sizes, bytes, 2 * (count + 1));
-    size_t sum = 0;
-    bool in_range = sizes[0] == 0 && sizes[count + 1] == 0;
+    size_t sum = 0, widest = 0; /* of the sizes less the smallest, so one below that wraps */
     store_le16(bytes, 0);
     for (size_t i = 1; i <= count; i++) {
         const size_t size = sizes[i] | (size_t)sizes[count + 1 + i] << 8;
-        in_range &= size >= smallest && size <= largest;
+        widest = max_size(widest, size - smallest);
         sum += size;
         store_le16(bytes + 2 * i, (uint16_t)sum);
     }
-    if (!in_range || sum > UINT16_MAX)
+    if (sizes[0] != 0 || sizes[count + 1] != 0 || widest > largest - smallest || sum > UINT16_MAX)
         reject(reading, "a size in it is out of range");
     return sum;
 }

@@ -37,7 +37,9 @@ bool pack_suffixes(const struct node_draft *draft, uint8_t *column, size_t size)
 
 HOT_INLINE void copy_wide(uint8_t *to, const uint8_t *from, size_t size)
 {
-    memmove(to, from, WIDE_COPY);
+    uint8_t held[WIDE_COPY]; /* the two may overlap beyond `size` */
+    memcpy(held, from, WIDE_COPY);
+    memcpy(to, held, WIDE_COPY);
     if (unlikely(size > WIDE_COPY))
         memcpy(to, from, size);
 }

@@ -8,6 +8,40 @@ struct slice {
     size_t step; /* 1, or -1 in modular arithmetic */
 };
 
+/* The node's children from `first` on that the span reaches. */
+static struct siblings siblings_from(const struct trail *trail, const struct frame *parent,
+                                     size_t first)
+{
+    const size_t last = node_cut(parent, trail->stop);
+    return (struct siblings){parent, first,
+                             trail->scan->reverse ? min_size(last, first) : max_size(last, first)};
+}
+
+/* The leaves of the next parent, if the span goes on there. Damage is reported on reaching it. */
+static struct siblings cousins(const struct trail *trail)
+{
+    const struct siblings parents = siblings_from(trail, trail->nodes[2], trail->positions[2]);
+    if (parents.first == parents.last)
+        return (struct siblings){0};
+    const bool reverse = trail->scan->reverse;
+    const struct child next =
+        node_child(parents.parent, reverse ? parents.first - 1 : parents.first + 1);
+    const struct frame *parent;
+    if (fetch_node(trail->reader, next.ref, trail->tree->kind, 1, USE_SCAN, &parent) != DT_OK)
+        return (struct siblings){0};
+    return siblings_from(trail, parent, reverse ? view_of(parent)->count - 1U : 0);
+}
+
+static dt_status load_child(struct trail *trail, unsigned level)
+{
+    struct read_ahead ahead = {
+        .these = siblings_from(trail, trail->nodes[level], trail->positions[level]),
+        .entries = trail->scan->progress};
+    if (level == 1 && trail->tree->height > 2 && ahead.entries >= LONG_SCAN)
+        ahead.then = cousins(trail);
+    return fetch_with_siblings(trail->reader, &ahead, trail->use, &trail->nodes[level - 1]);
+}
+
 static dt_status fetch_child(struct trail *trail, unsigned level)
 {
     const struct frame *parent = trail->nodes[level];
@@ -17,11 +51,7 @@ static dt_status fetch_child(struct trail *trail, unsigned level)
     *child = bufpool_hit(trail->reader, ref, node_prepare, trail->use);
     if (likely(*child))
         return node_expect(trail->reader.pool->file, *child, ref, trail->tree->kind, level - 1);
-    const size_t last = node_cut(parent, trail->stop);
-    const struct read_ahead ahead = {trail->scan->reverse ? min_size(last, position)
-                                                          : max_size(last, position),
-                                     trail->scan->progress};
-    return fetch_with_siblings(trail->reader, parent, position, ahead, trail->use, child);
+    return load_child(trail, level);
 }
 
 /* From the position at `level` down to the pointer to the cut's leaf. */

@@ -61,8 +61,10 @@ static dt_status open_node(struct disk_writer *writer, const struct open_node *p
     dt_status status;
     section_begin(reader.section);
     if (parent && !frame_find(writer->pool, ref, true)) {
-        const struct read_ahead ahead = {view_of(parent->frame)->count - 1U, writer->streak};
-        status = fetch_with_siblings(reader, parent->frame, parent->next, ahead, USE_SCAN, &node);
+        const struct read_ahead ahead = {
+            .these = {parent->frame, parent->next, view_of(parent->frame)->count - 1U},
+            .entries = writer->streak};
+        status = fetch_with_siblings(reader, &ahead, USE_SCAN, &node);
     } else {
         status = fetch_node(reader, ref, old->kind, old->height - 1 - (unsigned)writer->depth,
                             USE_SCAN, &node);

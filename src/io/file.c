@@ -39,7 +39,7 @@ dt_status io_open(const char *path, unsigned flags, struct io_counters *counters
         return fd == -EEXIST ? DT_DUPLICATE : status;
     }
     const size_t alignment = os->direct_alignment(fd);
-    *opened = (struct io_file){fd, max_size(alignment, 1), alignment != 0, name, counters};
+    *opened = (struct io_file){fd, max_size(alignment, 1), alignment != 0, name, counters, NULL, 0};
     *file = opened;
     return DT_OK;
 }
@@ -49,6 +49,7 @@ void io_close(struct io_file *file)
     if (!file)
         return;
     os->close(file->fd);
+    memory_unmap(file->staging, IO_STAGING_SIZE);
     memory_free(file->path);
     memory_free(file);
 }
@@ -72,7 +73,7 @@ dt_status io_lock(struct io_file *file, bool exclusive)
     return checked(result, "lock", file->path);
 }
 
-static void start(struct io_batch *batch, bool overlaps)
+void io_start(struct io_batch *batch)
 {
     assert(batch->count <= IO_BATCH_MAX);
     for (size_t i = 0; i < batch->count; i++) {
@@ -80,19 +81,8 @@ static void start(struct io_batch *batch, bool overlaps)
         batch->requests[i].error = 0;
     }
     batch->token = NULL;
-    if (batch->file->direct && os->start && overlaps)
+    if (batch->file->direct && os->start && batch->count > 0)
         batch->token = os->start(batch->file->fd, batch->direction, batch->requests, batch->count);
-}
-
-void io_start(struct io_batch *batch)
-{
-    start(batch, batch->count > 0);
-}
-
-void io_run(struct io_batch *batch)
-{
-    start(batch, batch->count > 1);
-    io_finish(batch);
 }
 
 /* Does what is left of a request, one system call at a time. */

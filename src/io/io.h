@@ -8,6 +8,8 @@
  * so no page is written while it holds something that is still needed. */
 enum { IO_PAGE = 4096 };
 
+enum { IO_STAGING_SIZE = 2 * HUGE_PAGE };
+
 enum {
     IO_WRITE = 1 << 0,     /* open for writing */
     IO_CREATE = 1 << 1,    /* create it if it is missing */
@@ -70,13 +72,21 @@ struct io_file {
     size_t alignment; /* of direct transfers; 1 through the page cache */
     bool direct;
     char *path;
-    struct io_counters *counters; /* the owner's, which outlive the file */
+    struct io_counters *counters;  /* the owner's, which outlive the file */
+    _Atomic(uint8_t *) staging;    /* see io_pages_take() */
+    _Atomic uint64_t staging_used; /* a bit for each unit */
 };
 
 /* DT_NOT_FOUND: it is missing. DT_DUPLICATE: with IO_EXCLUSIVE, it is there. */
 dt_status io_open(const char *path, unsigned flags, struct io_counters *counters,
                   struct io_file **file);
 void io_close(struct io_file *file); /* NULL is allowed */
+
+/* Aligned memory for transfers, or NULL. Once a file has had a large one, it comes from huge pages
+ * as far as those last: a device takes memory piece by contiguous piece, and small pages can cost
+ * it most of its speed. */
+uint8_t *io_pages_take(struct io_file *file, size_t size);
+void io_pages_give(struct io_file *file, uint8_t *pages, size_t size); /* NULL is allowed */
 
 /* DT_DUPLICATE: something has that name. */
 dt_status io_require_absent(const char *path);
@@ -97,7 +107,7 @@ dt_status io_resize(struct io_file *file, uint64_t size);
 dt_status io_share_access(struct io_file *file, const struct io_file *model);
 
 /* Transfers that are in flight together. The requests and their buffers must live from io_start()
- * until io_finish(), which the same thread must call. */
+ * until io_finish(), which any thread may call. Without io_start(), that makes them one by one. */
 struct io_batch {
     struct io_file *file;
     enum io_direction direction;
@@ -110,9 +120,6 @@ enum { IO_BATCH_MAX = 64 };
 
 void io_start(struct io_batch *batch);
 void io_finish(struct io_batch *batch);
-
-/* Both at once. A lone request then has nothing to overlap with, and goes by one system call. */
-void io_run(struct io_batch *batch);
 
 /* The outcome of a finished request, of which `needed` bytes matter. */
 dt_status io_result(const struct io_batch *batch, const struct io_request *request, size_t needed);

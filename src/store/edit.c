@@ -71,8 +71,8 @@ static dt_status make_room(struct edit *edit)
         TRY(send_load(edit));
     load = &edit->loads[edit->filling];
     if (load->capacity < wanted) {
-        memory_free(load->pages);
-        load->pages = memory_aligned(IO_PAGE, wanted);
+        io_pages_give(load->batch.file, load->pages, load->capacity);
+        load->pages = io_pages_take(load->batch.file, wanted);
         load->capacity = load->pages ? wanted : 0;
     }
     return load->pages ? DT_OK : DT_ERR_NOMEM;
@@ -201,7 +201,7 @@ void edit_end(struct edit *edit)
     for (struct write_load *load = edit->loads; load < edit->loads + 2; load++) {
         if (load->in_flight)
             io_finish(&load->batch); /* the kernel must be done with the pages */
-        memory_free(load->pages);
+        io_pages_give(load->batch.file, load->pages, load->capacity);
     }
     space_leave(&edit->core->space, &edit->claims);
     extents_free(&edit->used);

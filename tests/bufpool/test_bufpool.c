@@ -136,6 +136,83 @@ static void scan_does_not_flush_lookups(void **state)
     }
 }
 
+/* Between two uses of a hot block, lookups read four times the pool in blocks that they want only
+ * once.
+ */
+static void lookups_of_cold_blocks_leave_the_hot_ones_cached(void **state)
+{
+    (void)state;
+    enum { HOT = SMALL_BUDGET / BLOCK / 2 };
+    new_pool(SMALL_BUDGET);
+    get_range(0, HOT, USE_LOOKUP);
+    for (size_t cold = HOT; cold + 9 * (size_t)HOT < BLOCKS; cold += 9 * (size_t)HOT) {
+        assert_int_equal(get_range(0, HOT, USE_LOOKUP), 0);
+        get_range(cold, cold + 9 * (size_t)HOT, USE_LOOKUP);
+    }
+}
+
+static void new_working_set_displaces_an_old_one(void **state)
+{
+    (void)state;
+    enum { FITS = SMALL_BUDGET / BLOCK, SET = FITS / 2 };
+    new_pool(SMALL_BUDGET);
+    for (int round = 0; round < 3; round++)
+        get_range(0, FITS, USE_LOOKUP);
+    for (int round = 0; round < 100; round++)
+        get_range(FITS, FITS + SET, USE_LOOKUP);
+    assert_int_equal(get_range(FITS, FITS + SET, USE_LOOKUP), 0);
+}
+
+static void read_early(size_t from, size_t count)
+{
+    const struct pool_reader reader = {pool, section_of_thread()};
+    section_begin(reader.section);
+    bufpool_read_early(reader, refs + from, count, NULL);
+    section_end(reader.section);
+}
+
+/* The disk takes each read as it is started, as a direct file's may. */
+static void *read_at_once(int fd, enum io_direction direction, struct io_request *requests,
+                          size_t count)
+{
+    assert_that(direction == IO_READING);
+    for (size_t i = 0; i < count; i++)
+        requests[i].done =
+            (size_t)io_linux.read(fd, requests[i].buffer, requests[i].size, requests[i].offset);
+    return NULL;
+}
+
+static void early_reads_serve_later_misses_unless_their_place_was_reused(void **state)
+{
+    (void)state;
+    new_pool(SEGMENTED_BUDGET);
+    disk.start = read_at_once;
+    file->direct = true;
+    read_early(0, 40);
+    assert_int_equal(bufpool_stats(pool).bytes, 0);
+    failing = true;
+    get_range(0, 40, USE_SCAN);
+    assert_int_equal(bufpool_stats(pool).misses, 40);
+    failing = false;
+
+    write_block(101, 7);
+    read_early(100, 3);
+    write_block(101, 101);
+    get_range(100, 101, USE_SCAN);
+    assert_int_equal(get_range(102, 103, USE_SCAN), 0);
+    assert_int_equal(get_range(101, 102, USE_SCAN), 1);
+
+    for (size_t abandoned = 200; abandoned < 1000; abandoned += 20)
+        read_early(abandoned, 20);
+    failing = true;
+    get_range(980, 1000, USE_SCAN);
+    failing = false;
+    new_pool(SMALL_BUDGET);
+    assert_int_equal(file->staging_used, 0);
+    file->direct = false;
+    disk.start = io_linux.start;
+}
+
 static void forgotten_frames_give_memory_back(void **state)
 {
     (void)state;
@@ -275,6 +352,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(pool_stays_in_budget_while_threads_evict),
         cmocka_unit_test(scan_does_not_flush_lookups),
+        cmocka_unit_test(lookups_of_cold_blocks_leave_the_hot_ones_cached),
+        cmocka_unit_test(new_working_set_displaces_an_old_one),
+        cmocka_unit_test(early_reads_serve_later_misses_unless_their_place_was_reused),
         cmocka_unit_test(forgotten_frames_give_memory_back),
         cmocka_unit_test(damaged_block_is_an_error_and_is_not_cached),
         cmocka_unit_test(reused_address_gives_the_new_bytes_even_with_a_read_in_flight),

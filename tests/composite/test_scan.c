@@ -140,6 +140,78 @@ static void values_continue_the_scan_with_live_rows_only(void **state)
     rig_close(&rig);
 }
 
+/* The cold rows are the even ones. The overlay masks every third of those, and adds every fifth odd
+ * one; both go on past the last cold row. */
+static bool is_live_row(dt_row_id row, dt_row_id cold_end)
+{
+    return row % 2 ? row % 10 == 1 : row < cold_end && row % 6 != 0;
+}
+
+static void check_rows_of_changed_key(dt_row_id cold_end)
+{
+    const dt_row_id end = cold_end + 12;
+    struct rig rig = rig_open(DT_NONUNIQUE);
+    for (dt_row_id row = 0; row < cold_end; row += 2)
+        for (size_t i = 0; i < 3; i++)
+            assert_ok(rig_insert(&rig, text((const char *[]){"a", "b", "ba"}[i]), row, 0, NULL));
+    rig_absorb(&rig);
+    for (dt_row_id row = 0; row < end; row++)
+        if (row % 10 == 1 || row % 6 == 0)
+            assert_ok(dt_index_put_overlay(rig.index, (dt_entry){text("b"), row, row % 2 == 0}));
+    for (size_t capacity = 1; capacity < 2048; capacity += 1 + capacity / 8) {
+        dt_cursor *cursor;
+        assert_ok(dt_nonunique_lookup(rig.index, text("b"), &cursor));
+        dt_row_id *rows = calloc(capacity, sizeof *rows), expected = 0;
+        assert_that(rows);
+        for (size_t count; dt_cursor_values(cursor, rows, capacity, &count) == DT_OK;) {
+            for (size_t i = 0; i < count; i++, expected++) {
+                while (!is_live_row(expected, cold_end))
+                    expected++;
+                assert_int_equal(rows[i], expected);
+            }
+        }
+        for (; expected < end; expected++)
+            assert_that(!is_live_row(expected, cold_end));
+        free(rows);
+        dt_cursor_close(cursor);
+    }
+    rig_close(&rig);
+}
+
+static void values_of_one_key_follow_the_overlay_at_any_capacity(void **state)
+{
+    (void)state;
+    for (dt_row_id cold_end = 2; cold_end < 10000; cold_end *= 4)
+        check_rows_of_changed_key(cold_end);
+}
+
+/* The pool holds a part of the leaves, and there are several parents of them. */
+static void a_long_scan_reads_each_block_once_and_many_at_a_time(void **state)
+{
+    const struct series series = {SHAPE_INTEGER, 0, 600000, 1};
+    struct rig rig =
+        rig_open_cold(kind_under_test(state), (dt_store_options){.pool_bytes = 1 << 20}, series);
+    for (unsigned flags = 0; flags <= DT_SCAN_REVERSE; flags += DT_SCAN_REVERSE) {
+        rig_reopen(&rig);
+        const dt_store_stats before = rig_stats(&rig);
+        dt_cursor *cursor;
+        dt_entry entry;
+        assert_ok(dt_index_scan(rig.index, NULL, flags, &cursor));
+        for (size_t i = 0; i < series.end; i++) {
+            assert_ok(dt_cursor_next(cursor, &entry));
+            assert_int_equal(entry.row_id, flags ? series.end - 1 - i : i);
+        }
+        assert_status(dt_cursor_next(cursor, &entry), DT_END);
+        dt_cursor_close(cursor);
+        const dt_store_stats after = rig_stats(&rig);
+        const uint64_t reads = after.reads - before.reads;
+        assert_in_range(after.bytes_read - before.bytes_read, 1,
+                        after.file_bytes + 2 * 4096 * reads);
+        assert_in_range(reads, 1, 12 + (after.pool_misses - before.pool_misses) / 3);
+    }
+    rig_close(&rig);
+}
+
 static void a_long_run_of_deleted_entries_does_not_end_a_scan(void **state)
 {
     struct rig rig = rig_open_cold(kind_under_test(state), (dt_store_options){0},
@@ -234,6 +306,8 @@ int main(void)
         test_of_both_kinds(seek_accepts_the_key_that_the_cursor_just_returned),
         test_of_both_kinds(bounds_are_copied),
         test_of_both_kinds(values_continue_the_scan_with_live_rows_only),
+        cmocka_unit_test(values_of_one_key_follow_the_overlay_at_any_capacity),
+        test_of_both_kinds(a_long_scan_reads_each_block_once_and_many_at_a_time),
         test_of_both_kinds(a_long_run_of_deleted_entries_does_not_end_a_scan),
         test_of_both_kinds(a_cursor_survives_its_own_threads_writes_and_checkpoints),
         test_of_both_kinds(counts_and_estimates_read_only_the_edges_of_a_cold_range),

@@ -67,6 +67,9 @@ static void churn(struct fixture *fixture, size_t changes, unsigned percent_puts
 static void check(struct tree_model *model, const struct memtree *tree, const uint32_t *stamps)
 {
     assert_that(memtree_is_sound(tree));
+    for (size_t at = 0; at < model->count; at++)
+        assert_that(!stamps[at] ||
+                    memtree_may_hold(tree, place_hash(model->kind, &model->places[at])));
     struct batch batch = {0};
     for (int i = 0; i < 3; i++) {
         struct model_scan scan = i < 2 ? model_whole_scan(model, i) : model_random_scan(model);
@@ -76,6 +79,12 @@ static void check(struct tree_model *model, const struct memtree *tree, const ui
         } while (model_take_batch(model, stamps, &scan, &batch));
     }
     buffer_free(&batch.bytes);
+}
+
+static void renew_filter(struct fixture *fixture)
+{
+    memtree_retire_filter(fixture->tree,
+                          memtree_renew_filter(fixture->tree, fixture->model->count));
 }
 
 static void fill_and_drain(struct fixture *fixture)
@@ -149,6 +158,8 @@ static void juggle_marks(struct fixture *fixture)
     int taken_at[HELD] = {0};
     for (int step = 0; step < 80; step++) {
         churn(fixture, model_pick(fixture->model) / 16, step % 40 < 25 ? 85 : 10);
+        if (step % 4 == 0)
+            renew_filter(fixture);
         const size_t which = random_below(&fixture->model->random, HELD);
         struct snapshot *snapshot = &snapshots[which];
         if (!snapshot->mark) {
@@ -203,6 +214,38 @@ static void write_without_memory_changes_nothing(void **state)
 {
     (void)state;
     for_each_case(MODEL_CASES, fail_each_allocation);
+}
+
+static size_t count_admitted(const struct fixture *fixture)
+{
+    const struct tree_model *model = fixture->model;
+    size_t admitted = 0;
+    for (size_t at = 0; at < model->count; at++)
+        admitted += memtree_may_hold(fixture->tree, place_hash(model->kind, &model->places[at]));
+    return admitted;
+}
+
+static void fill_and_renew_filter(struct fixture *fixture)
+{
+    const size_t count = fixture->model->count;
+    memtree_settle_filter(fixture->tree, count / 8);
+    for (size_t at = 0; at < count; at += 10)
+        assert_ok(set(fixture, at, 1));
+    assert_in_range(count_admitted(fixture), count / 10, count / 10 + count / 20);
+    for (size_t at = 0; at < count; at++)
+        assert_ok(set(fixture, at, 2));
+    for (size_t at = 0; at < count; at++)
+        assert_ok(set(fixture, at, at % 10 == 0));
+    assert_int_equal(count_admitted(fixture), count);
+    renew_filter(fixture);
+    assert_in_range(count_admitted(fixture), count / 10, count / 10 + count / 20);
+    check(fixture->model, fixture->tree, fixture->model->stamps);
+}
+
+static void filter_turns_most_absent_places_away_and_can_be_renewed(void **state)
+{
+    (void)state;
+    for_each_case(2, fill_and_renew_filter);
 }
 
 static void estimate_spans(struct fixture *fixture)
@@ -263,6 +306,7 @@ static void race(struct fixture *fixture)
 {
     if (fixture->model->kind == TREE_VALUES)
         return; /* it has one writer */
+    memtree_settle_filter(fixture->tree, fixture->model->count);
     for (size_t at = 0; at < fixture->model->count; at += LANES)
         assert_ok(set(fixture, at, 1));
     atomic_int running = WRITERS;
@@ -292,6 +336,7 @@ int main(void)
         cmocka_unit_test(random_changes_match_the_model),
         cmocka_unit_test(snapshots_outlast_writes_and_reverts),
         cmocka_unit_test(write_without_memory_changes_nothing),
+        cmocka_unit_test(filter_turns_most_absent_places_away_and_can_be_renewed),
         cmocka_unit_test(estimate_is_within_a_factor_of_four),
         cmocka_unit_test(racing_writers_and_scans_lose_and_repeat_nothing),
     };

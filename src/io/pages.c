@@ -1,0 +1,44 @@
+/* Memory for a file's transfers. */
+#include "io.h"
+
+enum { UNITS = 64, UNIT = IO_STAGING_SIZE / UNITS, LARGE_TRANSFER = 2 * UNIT };
+
+static uint8_t *staging_for(struct io_file *file, size_t size)
+{
+    uint8_t *staging = file->staging;
+    if (staging || !file->direct || size < LARGE_TRANSFER)
+        return staging;
+    uint8_t *mapped = memory_map(IO_STAGING_SIZE);
+    if (mapped && !atomic_compare_exchange_strong(&file->staging, &staging, mapped))
+        memory_unmap(mapped, IO_STAGING_SIZE);
+    return file->staging;
+}
+
+static size_t units_of(size_t size)
+{
+    return round_up(size, UNIT) / UNIT;
+}
+
+uint8_t *io_pages_take(struct io_file *file, size_t size)
+{
+    uint8_t *staging = staging_for(file, size);
+    const size_t units = units_of(size);
+    uint64_t used = file->staging_used;
+    for (size_t first = 0; staging && first + units <= UNITS; first++) {
+        const uint64_t wanted = packed_mask(units) << first;
+        while (!(used & wanted))
+            if (atomic_compare_exchange_weak(&file->staging_used, &used, used | wanted))
+                return staging + first * UNIT;
+    }
+    return memory_aligned(IO_PAGE, size);
+}
+
+void io_pages_give(struct io_file *file, uint8_t *pages, size_t size)
+{
+    const uint8_t *staging = file->staging;
+    const uintptr_t offset = (uintptr_t)pages - (uintptr_t)staging;
+    if (staging && offset < IO_STAGING_SIZE)
+        file->staging_used &= ~(packed_mask(units_of(size)) << offset / UNIT);
+    else
+        memory_free(pages);
+}
