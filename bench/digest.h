@@ -18,13 +18,22 @@ static inline void digest_entry(struct digest *digest, dt_bytes key, dt_row_id r
     digest->count++;
 }
 
-/* `rows` need not be aligned. */
+/* `rows` need not be aligned. They are summed in vectors, since a plain loop would take longer than
+ * an engine does to produce them. */
 static inline void digest_rows(struct digest *digest, const void *rows, size_t count)
 {
-    uint64_t sum = 0;
-    for (size_t i = 0; i < count; i++) {
-        dt_row_id row;
-        memcpy(&row, (const char *)rows + i * sizeof row, sizeof row);
+    typedef uint64_t pair __attribute__((vector_size(16)));
+    const char *at = rows, *end = at + count * sizeof(dt_row_id);
+    pair sums = {0};
+    for (pair four[4]; end - at >= (ptrdiff_t)sizeof four; at += sizeof four) {
+#pragma GCC unroll 4
+        for (size_t i = 0; i < 4; i++)
+            memcpy(&four[i], at + i * sizeof *four, sizeof *four);
+        sums += (four[0] + four[1]) + (four[2] + four[3]);
+    }
+    uint64_t sum = sums[0] + sums[1];
+    for (dt_row_id row; at < end; at += sizeof row) {
+        memcpy(&row, at, sizeof row);
         sum += row;
     }
     digest->sum += sum;

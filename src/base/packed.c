@@ -26,6 +26,8 @@ __attribute__((target("avx2"))) static size_t unpack_avx2(struct packed packed, 
     }
     size_t done = 0;
     for (size_t at = 0; done + 8 <= count; done += 8, at += packed.width) {
+        __builtin_prefetch(
+            (const void *)((uintptr_t)from[0] + at + 2048)); /* about the next call's */
 #pragma GCC unroll 2
         for (size_t half = 0; half < 2; half++) {
             __m256i values =

@@ -89,6 +89,7 @@ void merge_start(struct merge *merge, dt_index *index, const struct span *span, 
         source->progress = 0;
     }
     merge->run.next = merge->run.end;
+    merge->bookmark.is_set = false;
     merge->index = index;
     merge->flags = flags;
 }
@@ -139,7 +140,7 @@ static void weave_rows(struct source *changes, size_t cold_count, struct row_buf
 }
 
 /* The usual read of a non-unique index, a key's rows, needs no keys even where the overlay has some
- * of them. If they do not all fit, this leaves the DiskTree's source as it was. */
+ * of them. If they do not all fit, they are read again with keys. */
 static dt_status read_changed_key(struct merge *merge, struct trail *trail, struct row_buffer *rows)
 {
     struct source *changes = &merge->sources[ACTIVE], *disk = &merge->sources[DISK];
@@ -151,6 +152,7 @@ static dt_status read_changed_key(struct merge *merge, struct trail *trail, stru
         weave_rows(changes, cold.count, rows);
         return DT_OK;
     }
+    merge->bookmark.is_set = false;
     return disk_read(trail->reader, trail->tree, trail->scan, NULL, &disk->batch);
 }
 
@@ -180,9 +182,11 @@ static dt_status read_layers(struct merge *merge, const struct visit *visit,
 {
     for (size_t i = 0; visit->set->serial != merge->serial && i < SOURCE_COUNT; i++)
         drop_batch(&merge->sources[i]);
+    merge->bookmark.is_set &= visit->set->serial == merge->serial;
     merge->serial = visit->set->serial;
     const struct layers *layers = visit->layers;
-    const struct disk_scan scan = {merge->span, is_reverse(merge), merge->sources[DISK].progress};
+    const struct disk_scan scan = {merge->span, is_reverse(merge), merge->sources[DISK].progress,
+                                   &merge->bookmark};
     const bool reads_disk = must_read(merge, DISK, layers->disk.height == 0);
     struct trail trail;
     if (reads_disk)

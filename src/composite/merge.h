@@ -30,6 +30,7 @@ struct merge {
     unsigned flags;
     uint64_t serial; /* of the layer set that the batches came from */
     struct span span;
+    struct bookmark bookmark; /* the end of the DiskTree's batch */
     struct source sources[SOURCE_COUNT];
     struct entry woven[WOVEN_MAX_ENTRIES]; /* a run that comes from several batches */
     uint8_t low_key[DT_MAX_KEY_SIZE], high_key[DT_MAX_KEY_SIZE];

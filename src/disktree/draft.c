@@ -89,41 +89,76 @@ static dt_status reshape(struct node_draft *draft, const struct place *place, si
     draft->sure_bytes = min_size(size_limit(draft) - min_size(size, size_limit(draft)),
                                  DRAFT_KEY_BYTES - shape.key_bytes);
     draft->sure_count = min_size(count_limit(draft), draft->capacity);
+    /* With eight bytes more, since the prefix is compared as a padded string. */
+    const size_t key_room = place->key.size + draft->sure_bytes + 8;
+    if (!buffer_extend(&draft->keys, key_room))
+        return DT_ERR_NOMEM;
+    draft->keys.size -= key_room;
     return DT_OK;
+}
+
+/* Takes on an item whose shape has been counted, and whose key has room. */
+HOT_INLINE void append_item(struct node_draft *draft, const struct place *place, size_t value_size,
+                            bool repeats_key)
+{
+    struct draft_item *item = &draft->items[draft->shape.count - 1];
+    *item = (struct draft_item){place->row,
+                                repeats_key ? item[-1].key_at : (uint32_t)draft->keys.size,
+                                (uint32_t)draft->values.size,
+                                (uint16_t)place->key.size,
+                                (uint16_t)value_size,
+                                repeats_key};
+    if (repeats_key)
+        return;
+    store_le64(bytes_copy(draft->keys.data + draft->keys.size, place->key), 0);
+    draft->keys.size += place->key.size;
+}
+
+HOT_INLINE bool repeats_last_key(const struct node_draft *draft, const struct place *place)
+{
+    return draft->kind == TREE_PAIRS && draft->shape.count > 0 &&
+           bytes_equal(draft_place(draft, draft->shape.count - 1).key, place->key);
+}
+
+/* Counts an item if it surely fits. */
+HOT_INLINE bool count_if_sure(struct node_draft *draft, const struct place *place,
+                              size_t value_size, bool repeats_key)
+{
+    enum { MOST_BESIDES = 8 + 3 * 2 }; /* a row, and an element in each column of sizes */
+    const size_t most = (repeats_key ? 0 : place->key.size) + value_size + MOST_BESIDES;
+    if (unlikely(draft->shape.count >= draft->sure_count || most > draft->sure_bytes ||
+                 !keeps_layout(draft, place, repeats_key)))
+        return false;
+    draft->sure_bytes -= most;
+    count_item(&draft->shape, place, value_size, repeats_key);
+    return true;
 }
 
 dt_status draft_add(struct node_draft *draft, const struct place *place, dt_bytes value)
 {
-    enum { MOST_BESIDES = 8 + 3 * 2 }; /* a row, and an element in each column of sizes */
-    const size_t count = draft->shape.count;
-    const bool repeats_key = draft->kind == TREE_PAIRS && count > 0 &&
-                             bytes_equal(draft_place(draft, count - 1).key, place->key);
-    const size_t most = (repeats_key ? 0 : place->key.size) + value.size + MOST_BESIDES;
-    if (likely(count < draft->sure_count && most <= draft->sure_bytes &&
-               keeps_layout(draft, place, repeats_key))) {
-        draft->sure_bytes -= most;
-        count_item(&draft->shape, place, value.size, repeats_key);
-    } else {
+    const bool repeats_key = repeats_last_key(draft, place);
+    if (!count_if_sure(draft, place, value.size, repeats_key))
         TRY(reshape(draft, place, value.size, repeats_key));
-    }
-    draft->items[count] = (struct draft_item){place->row,
-                                              repeats_key ? draft->items[count - 1].key_at
-                                                          : (uint32_t)draft->keys.size,
-                                              (uint32_t)draft->values.size,
-                                              (uint16_t)place->key.size,
-                                              (uint16_t)value.size,
-                                              repeats_key};
-    if (!repeats_key) {
-        uint8_t *key = buffer_extend(&draft->keys, place->key.size + 8);
-        if (!key)
-            return DT_ERR_NOMEM;
-        store_le64(bytes_copy(key, place->key), 0); /* the prefix is compared as a padded string */
-        draft->keys.size -= 8;
-    }
+    append_item(draft, place, value.size, repeats_key);
     if (value.size == 0)
         return DT_OK;
     buffer_put(&draft->values, value);
     return buffer_status(&draft->values);
+}
+
+size_t draft_add_plain(struct node_draft *draft, const struct entry *entries, size_t count)
+{
+    struct node_draft own = *draft; /* a copy, which the keys' bytes cannot alias */
+    size_t added = 0;
+    for (; added < count && !entries[added].deleted; added++) {
+        const struct place *place = &entries[added].place;
+        const bool repeats_key = repeats_last_key(&own, place);
+        if (!count_if_sure(&own, place, 0, repeats_key))
+            break;
+        append_item(&own, place, 0, repeats_key);
+    }
+    *draft = own;
+    return added;
 }
 
 void draft_clear(struct node_draft *draft)

@@ -42,6 +42,10 @@ struct node_draft {
  * draft can only be cleared or freed. */
 dt_status draft_add(struct node_draft *draft, const struct place *place, dt_bytes value);
 
+/* Adds leading entries, without values, for as long as they are live and need no more than their
+ * own bytes, as most do. Returns how many. */
+size_t draft_add_plain(struct node_draft *draft, const struct entry *entries, size_t count);
+
 static inline struct place draft_place(const struct node_draft *draft, size_t position)
 {
     const struct draft_item *item = &draft->items[position];

@@ -189,39 +189,75 @@ dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
     return disk_land(reader, tree, place, &flight, row, value);
 }
 
-/* Takes every flight down to `level`, with the reads of those that miss the pool in flight
- * together. Each pass asks for the memory that the next one reads. A flight that has ended has no
- * node. */
-static dt_status descend_all(struct pool_reader reader, unsigned level,
-                             const struct disk_probe *probes, struct flight *flights, size_t count)
+/* Many lookups take each step in turn. The prefetches have a loop to themselves: one that misses
+ * the TLB holds up what follows it, so only neighbours overlap. */
+static void route_all(const struct bufpool *pool, const struct disk_probe *probes,
+                      struct flight *flights, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         flights[i].position = node_route(flights[i].node, &probes[i].place);
         __builtin_prefetch(node_child_bytes(flights[i].node, flights[i].position) + 16);
     }
     for (size_t i = 0; i < count; i++)
-        flight_prefetch(reader.pool, &flights[i]);
+        flight_prefetch(pool, &flights[i]);
+}
 
+/* In a leaf at which the flight has been aimed. */
+HOT_INLINE void answer(struct flight *flight, struct disk_probe *probe)
+{
+    probe->found = flight_hit(flight, &probe->place);
+    if (probe->found)
+        probe->place.row = packed_at(node_rows(flight->node), flight->position);
+}
+
+/* The flights whose next node is not in the pool. */
+struct grounded {
+    size_t count;
     struct block_ref refs[DISK_FIND_MANY_MAX];
-    struct flight *waiting[DISK_FIND_MANY_MAX];
-    size_t missing = 0;
-    for (size_t i = 0; i < count; i++) {
-        const dt_status status = flight_step(reader, &flights[i], &probes[i].place, &refs[missing]);
-        if (status < 0)
-            return status;
-        if (status == DT_END)
-            waiting[missing++] = &flights[i];
-        else if (status == DT_NOT_FOUND)
-            flights[i].node = NULL;
+    uint8_t flights[DISK_FIND_MANY_MAX];
+};
+
+/* Moves the flights to their nodes of `level` where the pool has those, and answers in leaves. */
+static dt_status step_all(struct pool_reader reader, unsigned level, struct disk_probe *probes,
+                          struct flight *flights, size_t count, struct grounded *grounded)
+{
+    enum { LAG = 16 }; /* flights, between aiming and answering */
+    grounded->count = 0;
+    for (size_t i = 0; i < count + LAG; i++) {
+        if (i < count) {
+            const dt_status status = flight_step(reader, &flights[i], &probes[i].place,
+                                                 &grounded->refs[grounded->count]);
+            if (status < 0)
+                return status;
+            if (status == DT_END)
+                grounded->flights[grounded->count++] = (uint8_t)i;
+            if (status != DT_OK)
+                flights[i].node = NULL;
+            else if (level == 0)
+                flight_aim(&flights[i]);
+        }
+        if (level == 0 && i >= LAG && flights[i - LAG].node)
+            answer(&flights[i - LAG], &probes[i - LAG]);
     }
+    return DT_OK;
+}
+
+/* The same for the others, with their reads in flight together. */
+static dt_status load_all(struct pool_reader reader, unsigned level, struct disk_probe *probes,
+                          struct flight *flights, const struct grounded *grounded)
+{
     const struct frame *loaded[DISK_FIND_MANY_MAX];
-    if (missing > 0)
-        TRY(bufpool_load(reader, refs, missing, node_prepare, USE_LOOKUP, loaded));
-    for (size_t i = 0; i < missing; i++) {
-        waiting[i]->node = loaded[i];
-        TRY(loaded[i]
-                ? node_expect(reader.pool->file, loaded[i], refs[i], TREE_UNIQUE, level)
-                : fetch_node(reader, refs[i], TREE_UNIQUE, level, USE_LOOKUP, &waiting[i]->node));
+    TRY(bufpool_load(reader, grounded->refs, grounded->count, node_prepare, USE_LOOKUP, loaded));
+    for (size_t i = 0; i < grounded->count; i++) {
+        const struct block_ref ref = grounded->refs[i];
+        struct flight *flight = &flights[grounded->flights[i]];
+        flight->node = loaded[i];
+        TRY(loaded[i] ? node_expect(reader.pool->file, loaded[i], ref, TREE_UNIQUE, level)
+                      : fetch_node(reader, ref, TREE_UNIQUE, level, USE_LOOKUP, &flight->node));
+        if (level == 0) {
+            flight_aim(flight);
+            answer(flight, &probes[grounded->flights[i]]);
+        }
     }
     return DT_OK;
 }
@@ -237,17 +273,19 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
     for (size_t i = 0; i < count; i++) {
         flights[i].node = root;
         flights[i].hash = probes[i].hash;
+        probes[i].found = false;
+        if (tree->height == 1) {
+            flight_aim(&flights[i]);
+            answer(&flights[i], &probes[i]);
+        }
     }
     /* Only the last step has filters, so every flight has a node until then. */
-    for (unsigned level = tree->height; level > 1 && count > 0; level--)
-        TRY(descend_all(reader, level - 2, probes, flights, count));
-    for (size_t i = 0; i < count; i++)
-        if (flights[i].node)
-            flight_aim(&flights[i]);
-    for (size_t i = 0; i < count; i++) {
-        probes[i].found = flights[i].node && flight_hit(&flights[i], &probes[i].place);
-        if (probes[i].found)
-            probes[i].place.row = packed_at(node_rows(flights[i].node), flights[i].position);
+    for (unsigned level = tree->height; level > 1 && count > 0; level--) {
+        struct grounded grounded;
+        route_all(reader.pool, probes, flights, count);
+        TRY(step_all(reader, level - 2, probes, flights, count, &grounded));
+        if (grounded.count > 0)
+            TRY(load_all(reader, level - 2, probes, flights, &grounded));
     }
     return DT_OK;
 }

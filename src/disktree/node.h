@@ -204,8 +204,9 @@ HOT_INLINE struct stretch node_narrow(const struct frame *node, dt_bytes key)
         above = head == UINT64_MAX ? NODE_SAMPLES : samples_below(view, head + 1);
     const struct stretch stretch = {below ? (below - 1) * view->stride + 1 : 0,
                                     min_size(above * view->stride, view->key_count), head};
-    if (stretch.low < stretch.high) {
-        /* Up to about sixteen lines in a row cost little more than one. */
+    if (view->level < 2 &&
+        stretch.low < stretch.high) { /* Higher nodes are few, and in the cache. Up to about sixteen
+                                         lines in a row cost little more than one. */
         const size_t first = view->sample_starts[below - (below > 0)];
         const size_t end =
             above < NODE_SAMPLES ? view->sample_starts[above] : first + 4 * CACHE_LINE;

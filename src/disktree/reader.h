@@ -50,10 +50,17 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
 dt_status disk_count(struct pool_reader reader, const struct disktree *tree,
                      const struct span *span, uint64_t *count);
 
+/* Where the last read of a scan ended. On the same tree, it spares the next read its searches. */
+struct bookmark {
+    bool is_set;
+    uint16_t positions[DISKTREE_MAX_HEIGHT];
+};
+
 struct disk_scan {
     struct span span;
     bool reverse;
     uint64_t progress; /* entries that the scan has read so far: it reads about as many ahead */
+    struct bookmark *bookmark; /* may be NULL; if it is set, the span must begin there */
 };
 
 /* One read of a scan: the nodes from a leaf up to the root, by level, and the position in each. */

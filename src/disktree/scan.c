@@ -54,6 +54,18 @@ static dt_status fetch_child(struct trail *trail, unsigned level)
     return load_child(trail, level);
 }
 
+/* Finds the cut in the node of `level`. A NULL cut is the bookmark. */
+static void position_at(struct trail *trail, unsigned level, const struct cut *cut)
+{
+    trail->positions[level] =
+        cut ? node_cut(trail->nodes[level], cut) : trail->scan->bookmark->positions[level];
+}
+
+static const struct cut *starting_point(const struct trail *trail)
+{
+    return trail->scan->bookmark && trail->scan->bookmark->is_set ? NULL : trail->start;
+}
+
 /* From the position at `level` down to the pointer to the cut's leaf. */
 static dt_status approach(struct trail *trail, unsigned level, const struct cut *cut)
 {
@@ -63,7 +75,7 @@ static dt_status approach(struct trail *trail, unsigned level, const struct cut 
         if (level == 1)
             return DT_OK;
         TRY(fetch_child(trail, level));
-        trail->positions[level - 1] = node_cut(trail->nodes[level - 1], cut);
+        position_at(trail, level - 1, cut);
     }
 }
 
@@ -71,7 +83,7 @@ static dt_status approach(struct trail *trail, unsigned level, const struct cut 
 static dt_status land(struct trail *trail, const struct cut *cut)
 {
     TRY(fetch_child(trail, 1));
-    trail->positions[0] = node_cut(trail->nodes[0], cut);
+    position_at(trail, 0, cut);
     return DT_OK;
 }
 
@@ -90,8 +102,8 @@ dt_status trail_begin(struct trail *trail, struct pool_reader reader, const stru
         return DT_OK;
     const unsigned top = tree->height - 1;
     TRY(fetch_node(reader, tree->root, tree->kind, top, trail->use, &trail->nodes[top]));
-    trail->positions[top] = node_cut(trail->nodes[top], trail->start);
-    return top > 0 ? approach(trail, top, trail->start) : DT_OK;
+    position_at(trail, top, starting_point(trail));
+    return top > 0 ? approach(trail, top, starting_point(trail)) : DT_OK;
 }
 
 /* DT_END: the span has no further leaf. */
@@ -264,6 +276,7 @@ static dt_status read_leaves(struct trail *trail, struct row_buffer *rows, struc
             prefetch_next_leaf(trail, rows != NULL);
         if (available > 0)
             TRY(rows ? take_rows(&slice, ends, rows, batch) : take_entries(trail, &slice, batch));
+        trail->positions[0] += slice.count * slice.step;
         if (slice.count < available)
             return DT_OK;
         if (ends)
@@ -279,7 +292,7 @@ dt_status trail_read(struct trail *trail, struct row_buffer *rows, struct batch 
 {
     batch_clear(batch);
     if (trail->tree->height > 1)
-        TRY(land(trail, trail->start));
+        TRY(land(trail, starting_point(trail)));
     const dt_status status = trail->tree->height > 0 ? read_leaves(trail, rows, batch) : DT_END;
     if (status < 0)
         return status;
@@ -291,5 +304,11 @@ dt_status trail_read(struct trail *trail, struct row_buffer *rows, struct batch 
             trail->scan->reverse)
         return BLOCK_DAMAGED(trail->reader.pool->file, trail->leaf_ref,
                              "its keys are out of order");
+    struct bookmark *bookmark = trail->scan->bookmark;
+    if (bookmark) {
+        bookmark->is_set = true;
+        for (unsigned level = 0; level < trail->tree->height; level++)
+            bookmark->positions[level] = (uint16_t)trail->positions[level];
+    }
     return DT_OK;
 }

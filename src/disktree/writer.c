@@ -215,6 +215,19 @@ dt_status disk_writer_apply(struct disk_writer *writer, const struct entry *entr
     return builder_add(&writer->builder, 0, &entry->place, buffer_bytes(&writer->value));
 }
 
+dt_status disk_writer_apply_all(struct disk_writer *writer, const struct entry *entries,
+                                size_t count)
+{
+    for (size_t done = 0; done < count;) {
+        TRY(disk_writer_apply(writer, &entries[done++]));
+        if (writer->depth == 0 &&
+            writer->old.kind != TREE_VALUES) /* nothing of the old tree is left */
+            done +=
+                draft_add_plain(&writer->builder.levels[0].filling, entries + done, count - done);
+    }
+    return DT_OK;
+}
+
 dt_status disk_writer_finish(struct disk_writer *writer, struct disktree *tree)
 {
     if (!writer->root_is_open) {

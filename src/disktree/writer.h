@@ -29,6 +29,10 @@ dt_status disk_writer_find(struct disk_writer *writer, const struct place *place
 /* Puts the entry, or if it is `deleted` removes whatever its place has. */
 dt_status disk_writer_apply(struct disk_writer *writer, const struct entry *entry);
 
+/* The same for each in turn. */
+dt_status disk_writer_apply_all(struct disk_writer *writer, const struct entry *entries,
+                                size_t count);
+
 dt_status disk_writer_finish(struct disk_writer *writer, struct disktree *tree);
 
 #endif

@@ -69,24 +69,24 @@ void memtree_prefetch_filter(const struct memtree *tree, uint64_t hash)
         __builtin_prefetch(word_of(filter, hash), 1);
 }
 
-static dt_status add_all(struct mem_blob *filter, const struct memtree *tree)
+struct refill {
+    struct mem_blob *filter;
+    enum tree_kind kind;
+};
+
+static dt_status add_all(void *context, const struct entry *entries, size_t count)
 {
-    struct mem_scan scan;
-    mem_scan_begin(&scan, &SPAN_ALL);
-    dt_status status = DT_OK;
-    while (status == DT_OK && !scan.batch.last) {
-        status = mem_scan_read(&scan, tree);
-        for (size_t i = 0; status == DT_OK && i < scan.batch.count; i++)
-            add(filter, place_hash(tree->kind, &scan.batch.entries[i].place));
-    }
-    mem_scan_end(&scan);
-    return status;
+    const struct refill *refill = context;
+    for (size_t i = 0; i < count; i++)
+        add(refill->filter, place_hash(refill->kind, &entries[i].place));
+    return DT_OK;
 }
 
 struct mem_blob *memtree_renew_filter(struct memtree *tree, size_t bytes)
 {
     struct mem_blob *filter = memtree_is_empty(tree) ? NULL : new_filter(tree, bytes);
-    if (filter && filter != &no_filter && add_all(filter, tree) != DT_OK) {
+    if (filter && filter != &no_filter &&
+        memtree_each(tree, add_all, &(struct refill){filter, tree->kind}) != DT_OK) {
         memtree_retire_filter(tree, filter);
         return NULL;
     }

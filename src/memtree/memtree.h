@@ -132,6 +132,10 @@ void mem_scan_begin(struct mem_scan *scan, const struct span *span);
 dt_status mem_scan_read(struct mem_scan *scan, const struct memtree *tree);
 void mem_scan_end(struct mem_scan *scan);
 
+/* Hands all entries to `each`, a batch at a time. Anything but DT_OK from it ends the walk. */
+typedef dt_status batch_consumer(void *context, const struct entry *entries, size_t count);
+dt_status memtree_each(const struct memtree *tree, batch_consumer *each, void *context);
+
 /* About how many entries the span has, in O(log n). */
 uint64_t memtree_estimate(const struct memtree *tree, const struct span *span);
 

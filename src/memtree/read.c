@@ -241,6 +241,20 @@ void mem_scan_end(struct mem_scan *scan)
     buffer_free(&scan->batch.bytes);
 }
 
+dt_status memtree_each(const struct memtree *tree, batch_consumer *each, void *context)
+{
+    struct mem_scan scan;
+    mem_scan_begin(&scan, &SPAN_ALL);
+    dt_status status = DT_OK;
+    while (status == DT_OK && !scan.batch.last) {
+        status = mem_scan_read(&scan, tree);
+        if (status == DT_OK)
+            status = each(context, scan.batch.entries, scan.batch.count);
+    }
+    mem_scan_end(&scan);
+    return status;
+}
+
 /* Counts what lies between two paths. The subtrees between them are taken to be as full as the
  * nodes on the paths that are not at the tree's edge, where appends leave nodes part empty. */
 static bool estimate_between(const struct memtree *tree, const struct mem_spot *low,

@@ -145,6 +145,44 @@ static size_t middle_by_bytes(const struct survey *survey)
     return split;
 }
 
+static size_t shared_between(const struct draft *draft, size_t a, size_t b)
+{
+    const struct item first = draft_item(draft, a), second = draft_item(draft, b);
+    return items_shared(&first, &second);
+}
+
+/* How far from `from` towards `to` the first key is that shares only `shared` bytes with it, or
+ * SIZE_MAX if none does. */
+static size_t distance_to_break(const struct draft *draft, size_t from, size_t to, size_t shared)
+{
+    if (shared_between(draft, from, to) > shared)
+        return SIZE_MAX;
+    size_t low = 1, high = from < to ? to - from : from - to;
+    while (low < high) {
+        const size_t distance = (low + high) / 2;
+        if (shared_between(draft, from, from < to ? from + distance : from - distance) > shared)
+            low = distance + 1;
+        else
+            high = distance;
+    }
+    return low;
+}
+
+/* Near the middle, the split where neighbours differ soonest. Nodes then end where families of keys
+ * do, so that their prefixes are long and their heads tell the keys apart. */
+static size_t split_between_families(const struct survey *survey)
+{
+    const struct draft *draft = survey->draft;
+    const size_t middle = middle_by_bytes(survey),
+                 reach = min_size(middle, draft->count - middle) / 2;
+    if (reach < 4)
+        return middle;
+    const size_t shared = shared_between(draft, middle - reach, middle + reach);
+    const size_t up = distance_to_break(draft, middle, middle + reach, shared);
+    const size_t down = distance_to_break(draft, middle, middle - reach, shared);
+    return up < down ? middle + up : middle + 1 - down;
+}
+
 /* A change at either edge looks like a sequence, so the other node is left nearly full. It may also
  * be a key that spoils the prefix of all the rest; then only a split right beside it fits. */
 static size_t choose_split(const struct survey *survey, size_t bytes[2])
@@ -156,7 +194,7 @@ static size_t choose_split(const struct survey *survey, size_t bytes[2])
     const size_t candidates[] = {
         at_end     ? count - eighth
         : at_start ? eighth
-                   : middle_by_bytes(survey),
+                   : split_between_families(survey),
         at_end ? count - 1 : draft->changed_at + 1,
     };
     for (size_t i = 0;; i++) {

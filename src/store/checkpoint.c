@@ -185,18 +185,14 @@ void checkpoint_set_overlay(struct checkpoint *checkpoint, const dt_index *tree,
     checkpoint->trees[tree->slot].overlay = overlay;
 }
 
+static dt_status apply_entries(void *writer, const struct entry *entries, size_t count)
+{
+    return disk_writer_apply_all(writer, entries, count);
+}
+
 static dt_status produce_frozen(void *frozen, struct disk_writer *writer)
 {
-    struct mem_scan scan;
-    mem_scan_begin(&scan, &SPAN_ALL);
-    dt_status status = DT_OK;
-    while (status == DT_OK && !scan.batch.last) {
-        status = mem_scan_read(&scan, frozen);
-        for (size_t i = 0; status == DT_OK && i < scan.batch.count; i++)
-            status = disk_writer_apply(writer, &scan.batch.entries[i]);
-    }
-    mem_scan_end(&scan);
-    return status;
+    return memtree_each(frozen, apply_entries, writer);
 }
 
 dt_status checkpoint_write_frozen(struct checkpoint *checkpoint)

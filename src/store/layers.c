@@ -45,18 +45,11 @@ static void release_references(const struct layer_set *set)
     mem_mark_release(set->frozen_mark);
 }
 
-static dt_status copy_entries(struct memtree *to, const struct memtree *from)
+static dt_status put_entries(void *tree, const struct entry *entries, size_t count)
 {
-    struct mem_scan scan;
-    mem_scan_begin(&scan, &SPAN_ALL);
-    dt_status status = DT_OK;
-    while (status == DT_OK && !scan.batch.last) {
-        status = mem_scan_read(&scan, from);
-        for (size_t i = 0; status == DT_OK && i < scan.batch.count; i++)
-            status = memtree_put(to, &scan.batch.entries[i]);
-    }
-    mem_scan_end(&scan);
-    return status;
+    for (size_t i = 0; i < count; i++)
+        TRY(memtree_put(tree, &entries[i]));
+    return DT_OK;
 }
 
 /* After a failed absorb there are frozen trees already. They and the active ones are copied into
@@ -71,9 +64,9 @@ static dt_status fold_frozen(struct core *core, const struct layer_set *old, str
         struct memtree *folded;
         if (!layers->id || (status = memtree_create(arena, layers->disk.kind, &folded)) != DT_OK)
             continue;
-        status = copy_entries(folded, &layers->frozen);
+        status = memtree_each(&layers->frozen, put_entries, folded);
         if (status == DT_OK)
-            status = copy_entries(folded, layers->active);
+            status = memtree_each(layers->active, put_entries, folded);
         memtree_freeze(folded, &set->slots[slot].frozen);
     }
     if (status == DT_OK)

@@ -127,7 +127,8 @@ static void check_row_scan(struct fixture *fixture, struct model_scan scan)
         dt_row_id found[MAX_ROWS];
         struct row_buffer rows = {found, 1 + random_below(&model->random, MAX_ROWS), 0};
         assert_ok(disk_read(fixture->reader, &fixture->tree,
-                            &(struct disk_scan){scan.span, scan.reverse, progress}, &rows, &batch));
+                            &(struct disk_scan){scan.span, scan.reverse, progress, NULL}, &rows,
+                            &batch));
         assert_in_range(rows.count, !batch.last, rows.capacity);
         for (size_t i = 0; i < rows.count;) {
             assert_that(scan.low < scan.high);
@@ -154,11 +155,14 @@ static void check_scan(struct fixture *fixture, struct model_scan scan)
     assert_ok(disk_count(fixture->reader, &fixture->tree, &scan.span, &count));
     assert_int_equal(count, model_count(fixture->model->stamps, &scan));
     struct batch batch = {0};
+    struct bookmark bookmark;
     uint64_t progress = 0;
     do {
+        bookmark.is_set = progress > 0 && random_below(&fixture->model->random, 4) > 0;
         batch.wanted = 1 + random_below(&fixture->model->random, BATCH_MAX_ENTRIES);
         assert_ok(disk_read(fixture->reader, &fixture->tree,
-                            &(struct disk_scan){scan.span, scan.reverse, progress}, NULL, &batch));
+                            &(struct disk_scan){scan.span, scan.reverse, progress, &bookmark}, NULL,
+                            &batch));
         progress += batch.count;
     } while (model_take_batch(fixture->model, fixture->model->stamps, &scan, &batch));
     buffer_free(&batch.bytes);

@@ -147,7 +147,8 @@ static void scan(const struct subject *subject, bool reverse, bool rows_only)
 {
     static struct batch batch;
     batch.wanted = 5;
-    struct disk_scan scan = {SPAN_ALL, reverse, 0};
+    struct disk_scan scan = {SPAN_ALL, reverse, 0,
+                             reverse == rows_only ? &(struct bookmark){0} : NULL};
     struct place_copy last;
     dt_row_id ids[7];
     struct row_buffer rows = {ids, COUNT_OF(ids), 0};
