@@ -10,6 +10,9 @@ OBJCOPY ?= objcopy
 
 all: $(STATIC_LIBRARY) $(SHARED_LIBRARY) ## build everything that `make install` installs
 
+# Otherwise a key's pointer and size, just stored apart, are loaded as one vector, which stalls.
+$(LIBRARY_OBJECTS): TUNING := -fno-tree-slp-vectorize
+
 # One object with the internal names made local, so that they cannot clash with a program's own.
 $(STATIC_LIBRARY): $(LIBRARY_OBJECTS)
 	@echo "  AR    $@"

@@ -3,7 +3,8 @@
  * 1. Nothing is pinned. A frame stays readable until the section in which it was found ends.
  * 2. A frame is known by its offset and its checksum together. When an address is reused, even
  *    while a read of it is in flight, the new pointer cannot find the old bytes.
- * 3. A frame never changes and holds no pointers, so the pool may move it by copying. */
+ * 3. A frame never changes and holds no pointers, so the pool may move it by copying. Hints are
+ *    the exception: only prefetches rely on them, and a copy starts with none. */
 #ifndef BUFPOOL_BUFPOOL_H
 #define BUFPOOL_BUFPOOL_H
 
@@ -20,9 +21,11 @@ struct frame {
     uint64_t checksum, offset;
     uint16_t raw_size, extra_size;
     atomic_bool referenced; /* wanted again since it was last moved */
-    bool prepared;
-    bool wants_extras; /* the pool has room, so the frame will stay long enough to repay them */
-    bool live;         /* in the table; under the pool's mutex */
+    bool prepared : 1;
+    bool wants_extras : 1; /* the pool has room, so the frame will stay long enough to repay them */
+    bool has_hints : 1; /* its extra bytes are atomic words that any reader may set; 0 at first */
+    bool : 0;
+    bool live; /* in the table; under the pool's mutex */
     alignas(8) uint8_t view[FRAME_VIEW_SIZE];
     uint8_t bytes[];
 };
@@ -160,7 +163,7 @@ struct frame *frame_alloc(struct block_ref ref);
 /* Where the extra bytes are, from the start of the frame. */
 static inline size_t frame_extra_at(size_t raw_size)
 {
-    return sizeof(struct frame) + raw_size + FRAME_PADDING;
+    return sizeof(struct frame) + round_up(raw_size, sizeof(uint64_t)) + FRAME_PADDING;
 }
 
 static inline size_t frame_size(const struct frame *frame)

@@ -144,9 +144,15 @@ static struct frame *append(struct cache *cache, const struct frame *frame, enum
     copy->extra_size = frame->extra_size;
     atomic_init(&copy->referenced, false);
     copy->prepared = frame->prepared;
+    copy->has_hints = frame->has_hints;
     copy->live = true;
     memcpy(copy->view, frame->view, FRAME_VIEW_SIZE);
-    memcpy(copy->bytes, frame->bytes, (size_t)frame->raw_size + FRAME_PADDING + frame->extra_size);
+    memcpy(copy->bytes, frame->bytes, (size_t)frame->raw_size + FRAME_PADDING);
+    const size_t extra_at = frame_extra_at(frame->raw_size);
+    if (frame->has_hints)
+        memset((uint8_t *)copy + extra_at, 0, frame->extra_size);
+    else
+        memcpy((uint8_t *)copy + extra_at, (const uint8_t *)frame + extra_at, frame->extra_size);
     return copy;
 }
 

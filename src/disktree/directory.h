@@ -7,7 +7,7 @@
 #ifndef DISKTREE_DIRECTORY_H
 #define DISKTREE_DIRECTORY_H
 
-#include "node.h"
+#include "hint.h"
 
 enum { DIRECTORY_EMPTY = 0xffff, DIRECTORY_TAGS = DIRECTORY_EMPTY / NODE_MAX_ENTRIES };
 
@@ -28,13 +28,14 @@ static inline size_t directory_tag(uint64_t hash)
 }
 
 /* Starts loading all that directory_next() reads, from what the parent knows of the leaf. */
-HOT_INLINE void directory_prefetch(const void *frame, struct child leaf, uint64_t hash)
+HOT_INLINE void directory_prefetch(struct sighting leaf, uint64_t hash)
 {
-    const uintptr_t start = (uintptr_t)frame;
-    __builtin_prefetch(frame);
-    __builtin_prefetch((const void *)(start + frame_extra_at(leaf.ref.raw_size) +
+    __builtin_prefetch((const void *)(leaf.frame + frame_extra_at(leaf.raw_size) +
                                       2 * directory_home(leaf.entries, hash)));
-    __builtin_prefetch((const void *)(start + sizeof(struct frame) + NODE_HEADER_SIZE));
+    __builtin_prefetch((const void *)leaf.frame);
+    __builtin_prefetch((const void *)(leaf.frame + sizeof(struct frame) + NODE_HEADER_SIZE));
+    __builtin_prefetch((const void *)(leaf.frame + offsetof(struct frame, view) +
+                                      offsetof(struct node_view, sample_starts)));
 }
 
 /* The position of the next entry, from `*slot` on, that may have this hash, or the leaf's count. It
@@ -56,13 +57,14 @@ HOT_INLINE size_t directory_next(const struct frame *leaf, uint64_t hash, size_t
             __builtin_prefetch(leaf->bytes + view->suffixes + position * view->suffix_size);
             return position;
         }
-        /* Where the suffix starts is itself a miss away, so this is a guess. */
+        /* Where the suffix starts is itself a miss away, so this goes by the sample before it. */
+        const uint32_t sample = (uint32_t)position / view->stride;
         const size_t guess =
-            view->suffixes + (position * view->mean_suffix_size >> MEAN_SIZE_SHIFT);
+            view->suffixes + view->sample_starts[sample] +
+            ((position - sample * view->stride) * view->mean_suffix_size >> MEAN_SIZE_SHIFT);
         __builtin_prefetch(leaf->bytes + view->suffix_starts + 2 * position);
-#pragma GCC unroll 4
-        for (size_t line = 0; line < 4; line++)
-            __builtin_prefetch(leaf->bytes + guess + line * CACHE_LINE - 3 * CACHE_LINE / 2 + 8);
+        __builtin_prefetch(leaf->bytes + guess - CACHE_LINE / 4);
+        __builtin_prefetch(leaf->bytes + guess + CACHE_LINE * 3 / 4);
         return position;
     }
 }

@@ -16,21 +16,21 @@ HOT_INLINE bool flight_may_find(const struct flight *flight, const struct place 
 }
 
 /* Starts loading the child at the flight's position. */
-HOT_INLINE void flight_prefetch(const struct bufpool *pool, const struct flight *flight)
+HOT_INLINE void flight_prefetch(const struct flight *flight, struct sighting child)
 {
-    const struct child child = node_child(flight->node, flight->position);
-    const void *frame = bufpool_guess(pool, child.ref.checksum);
-    if (view_of(flight->node)->level == 1 && view_of(flight->node)->kind == TREE_UNIQUE)
-        directory_prefetch(frame, child, flight->hash);
+    const struct node_view *parent = view_of(flight->node);
+    if (parent->level == 1 && parent->kind == TREE_UNIQUE)
+        directory_prefetch(child, flight->hash);
     else
-        node_prefetch(frame);
+        node_prefetch((const void *)child.frame);
+    if (parent->level == 2 && parent->kind != TREE_VALUES)
+        hints_prefetch(child);
 }
 
 /* Where keys are of one size and evenly spread, as counters, hashes and UUIDs are, the separators
  * around a leaf tell nearly where in it a key lies. Asking for that part together with the leaf's
  * directory saves a lookup the second of its two cache misses. Elsewhere the guess only misses. */
-HOT_INLINE void flight_anticipate(const struct bufpool *pool, const struct flight *flight,
-                                  dt_bytes key)
+HOT_INLINE void flight_anticipate(const struct flight *flight, struct sighting leaf, dt_bytes key)
 {
     enum { SPREAD = 20 }; /* entries either way: under two standard deviations in a full leaf */
     const struct node_view *parent = view_of(flight->node);
@@ -42,21 +42,19 @@ HOT_INLINE void flight_anticipate(const struct bufpool *pool, const struct fligh
     const uint64_t head = bytes_head(key, parent->prefix_size);
     if (head < low || head >= high)
         return;
-    const struct child leaf = node_child(flight->node, flight->position);
+
     const size_t prefix_size = parent->prefix_size + (size_t)__builtin_clzll(low ^ high) / 8;
     const size_t width = key.size - min_size(prefix_size, key.size);
     const size_t rows_at = NODE_HEADER_SIZE + prefix_size + leaf.entries * width;
-    if (rows_at > leaf.ref.raw_size || leaf.ref.raw_size - rows_at > 8 * leaf.entries)
+    if (rows_at > leaf.raw_size || leaf.raw_size - rows_at > 8 * leaf.entries)
         return;
     const float share = (float)((head - low) >> 1) / (float)((high - low) >> 1 | 1);
     const size_t position = (size_t)(share * (float)leaf.entries);
-    const uintptr_t bytes =
-        (uintptr_t)bufpool_guess(pool, leaf.ref.checksum) + sizeof(struct frame);
+    const uintptr_t bytes = leaf.frame + sizeof(struct frame);
     prefetch_bytes((const void *)(bytes + NODE_HEADER_SIZE + (position - SPREAD) * width),
                    2 * width * SPREAD);
     prefetch_bytes((const void *)(bytes + rows_at +
-                                  (size_t)(share * (float)(leaf.ref.raw_size - rows_at)) -
-                                  CACHE_LINE),
+                                  (size_t)(share * (float)(leaf.raw_size - rows_at)) - CACHE_LINE),
                    2 * CACHE_LINE);
 }
 
@@ -108,9 +106,10 @@ HOT_INLINE void flight_route(struct pool_reader reader, struct flight *flight,
                         flight->hash);
         return;
     }
-    flight_prefetch(reader.pool, flight);
+    const struct sighting child = sight_child(reader.pool, flight->node, flight->position);
+    flight_prefetch(flight, child);
     if (view_of(flight->node)->kind == TREE_UNIQUE)
-        flight_anticipate(reader.pool, flight, place->key);
+        flight_anticipate(flight, child, place->key);
 }
 
 void disk_approach(struct pool_reader reader, const struct disktree *tree,
@@ -127,6 +126,8 @@ void disk_approach(struct pool_reader reader, const struct disktree *tree,
             return;
         flight->node = node;
         flight_route(reader, flight, place);
+        if (level == 2)
+            return;
         ref = node_child(node, flight->position).ref;
     }
 }
@@ -148,11 +149,14 @@ HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *t
         if (reader.section->last_found_nothing && view_of(flight->node)->values) {
             if (!flight_may_find(flight, place))
                 return DT_NOT_FOUND;
-            flight_prefetch(reader.pool, flight);
+            flight_prefetch(flight, sight_child(reader.pool, flight->node, flight->position));
         }
         struct block_ref ref;
+        const struct frame *parent = flight->node;
         const dt_status status = flight_step(reader, flight, place, &ref);
-        if (unlikely(status != DT_OK))
+        if (likely(status == DT_OK))
+            remember_child(parent, flight->position, flight->node);
+        else
             TRY(status == DT_END
                     ? fetch_node(reader, ref, tree->kind, level - 1, USE_LOOKUP, &flight->node)
                     : status);
@@ -199,7 +203,7 @@ static void route_all(const struct bufpool *pool, const struct disk_probe *probe
         __builtin_prefetch(node_child_bytes(flights[i].node, flights[i].position) + 16);
     }
     for (size_t i = 0; i < count; i++)
-        flight_prefetch(pool, &flights[i]);
+        flight_prefetch(&flights[i], sight_afresh(pool, flights[i].node, flights[i].position));
 }
 
 /* In a leaf at which the flight has been aimed. */

@@ -1,5 +1,6 @@
 /* Validating a node as it is loaded. After this no read of it can leave its frame. */
 #include "directory.h"
+#include "hint.h"
 #include "packing.h"
 
 static_assert(sizeof(struct node_view) <= FRAME_VIEW_SIZE, "the view fits its frame");
@@ -174,6 +175,10 @@ const char *node_prepare(struct frame *frame)
                    view->key_count);
     if (view->kind == TREE_UNIQUE && view->level == 0 && frame->wants_extras)
         build_directory(frame);
+    frame->has_hints =
+        view->level == 1 && frame->wants_extras && view->count <= FRAME_MAX_EXTRA / HINT_SIZE;
+    if (frame->has_hints)
+        frame->extra_size = (uint16_t)(view->count * HINT_SIZE);
     return check_items(frame);
 }
 
