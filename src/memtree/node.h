@@ -287,6 +287,9 @@ HOT_INLINE size_t node_search(const struct mem_node *node, size_t first, enum tr
         high += search_sorted(node->slots + high, count - high, last_tie);
     if (!has_hints)
         return node_break_tie(node, low, high, SIZE_MAX, kind, place, prefix.size, exact);
+    /* A scan of the key starts at row 0, and will want its records. */
+    for (size_t i = low; place->row == 0 && i < min_size(high, low + 16); i++)
+        __builtin_prefetch(node_record(node, i) + 8);
     /* If the tie is one key, and it is ours, a hint that no other slot has settles the place. */
     const uint64_t hinted = head | slot_hint(node, place->row);
     const size_t guess =
