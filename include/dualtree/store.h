@@ -97,7 +97,8 @@ dt_status dt_store_checkpoint(dt_store *store, const dt_checkpoint_options *opti
 /* Drops the live overlay entries that the cold layer repeats, as it does after a batch checkpoint.
  * An entry that a writer changes first stays. `removed` may be NULL. No lookup's answer changes,
  * even if it fails part of the way. Shadows and masks stay: once a batch has a delete, remove them
- * with dt_unique_compare_delete() or dt_nonunique_compare_delete(). */
+ * with dt_unique_compare_delete() or dt_nonunique_compare_delete(). Like a checkpoint, it may hold
+ * writers back for a moment and wait for the calls that are under way. */
 dt_status dt_store_cleanup(dt_store *store, uint64_t *removed);
 
 /* True once the overlay has used three quarters of its budget. False for NULL or a snapshot. */

@@ -28,7 +28,7 @@ struct early_reads {
 };
 
 /* Each holds one of the few kernel queues of the process until it is taken or pushed out. */
-enum { EARLY_PER_POOL = 4, EARLY_PER_PROCESS = 12 };
+enum { EARLY_PER_POOL = 4, EARLY_PER_PROCESS = 32 };
 
 static atomic_size_t early_in_process;
 
@@ -240,15 +240,14 @@ static bool fits_a_frame(struct block_ref ref)
     return block_ref_is_plausible(ref) && ref.raw_size <= FRAME_MAX_RAW_SIZE;
 }
 
-/* Returns what gave way to `early`, if anything did. */
-static struct early_reads *leave_early(struct pool *pool, struct early_reads *early)
+/* Puts `early` in a free place or in that of an old one, which it returns. NULL takes an old one.
+ */
+static struct early_reads *exchange_early(struct pool *pool, struct early_reads *early)
 {
     pthread_mutex_lock(&pool->mutex);
-    size_t place = 0;
-    while (place < EARLY_PER_POOL && pool->early[place])
-        place++;
-    if (place == EARLY_PER_POOL)
-        place = pool->early_turn++ % EARLY_PER_POOL;
+    size_t place = pool->early_turn++ % EARLY_PER_POOL;
+    for (size_t tried = 0; tried < EARLY_PER_POOL && !pool->early[place] == !early; tried++)
+        place = (place + 1) % EARLY_PER_POOL;
     struct early_reads *replaced = pool->early[place];
     pool->early[place] = early;
     pthread_mutex_unlock(&pool->mutex);
@@ -259,6 +258,8 @@ void bufpool_read_early(struct pool_reader reader, const struct block_ref *refs,
                         frame_prepare *prepare)
 {
     assert(count <= IO_BATCH_MAX);
+    if (early_in_process >= EARLY_PER_PROCESS)
+        end_early(exchange_early(pool_of(reader.pool), NULL));
     if (!reader.pool->file->direct || early_in_process >= EARLY_PER_PROCESS)
         return;
     struct early_reads *early = memory_alloc(sizeof *early);
@@ -275,7 +276,7 @@ void bufpool_read_early(struct pool_reader reader, const struct block_ref *refs,
         return;
     }
     early_in_process++;
-    end_early(leave_early(pool_of(reader.pool), early));
+    end_early(exchange_early(pool_of(reader.pool), early));
 }
 
 static bool has_block(const struct early_reads *early, struct block_ref ref)

@@ -41,10 +41,11 @@ dt_status reads_start(struct reads *reads, struct io_file *file, bool is_awaited
         return DT_ERR_NOMEM;
     for (size_t i = 0, at = 0; i < count; at += reads->requests[i++].size)
         reads->requests[i].buffer = reads->pages + at;
-    for (size_t first = 0; first < count; first += WAVE_REQUESTS) {
+    reads->wave_size = is_awaited ? WAVE_REQUESTS : IO_BATCH_MAX;
+    for (size_t first = 0; first < count; first += reads->wave_size) {
         struct io_batch *wave = &reads->waves[reads->wave_count++];
         *wave = (struct io_batch){file, IO_READING, reads->requests + first,
-                                  min_size(count - first, WAVE_REQUESTS), NULL};
+                                  min_size(count - first, reads->wave_size), NULL};
         /* A lone request with nothing to overlap goes faster by the one system call of io_finish().
          */
         if (count > 1 || !is_awaited)
@@ -63,7 +64,7 @@ dt_status reads_unpack(struct reads *reads, size_t block, uint8_t *raw)
 {
     const struct block_ref ref = reads->refs[block];
     const struct io_request *request = &reads->requests[reads->request_of[block]];
-    const size_t wave = reads->request_of[block] / WAVE_REQUESTS,
+    const size_t wave = reads->request_of[block] / reads->wave_size,
                  start = ref.offset - request->offset;
     struct io_file *file = reads->file;
     finish_waves(reads, wave + 1);

@@ -5,7 +5,8 @@
 
 #include "block.h"
 
-/* Requests go in waves, so that the first blocks are unpacked while the last are read. */
+/* Requests that are awaited go in waves, so that the first blocks are unpacked while the last are
+ * read. */
 enum { WAVE_REQUESTS = 16, MAX_WAVES = IO_BATCH_MAX / WAVE_REQUESTS };
 
 /* The caller fills in `refs` and `count`. It must not move from reads_start() to reads_end(). */
@@ -17,7 +18,7 @@ struct reads {
     struct io_file *file;
     uint8_t *pages;
     size_t size;
-    size_t wave_count, finished_waves;
+    size_t wave_size, wave_count, finished_waves;
     struct io_batch waves[MAX_WAVES];
     struct io_request requests[IO_BATCH_MAX];
 };

@@ -69,6 +69,7 @@ dt_status find_frozen(const struct visit *visit, const struct place *place, dt_r
 HOT_INLINE void approach_cold(const struct visit *visit, const struct place *place,
                               struct flight *flight)
 {
+    flight->hash = 0;
     if (visit->layers->disk.height > 0)
         disk_approach(visit->reader, &visit->layers->disk, place, flight);
 }

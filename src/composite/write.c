@@ -79,9 +79,10 @@ HOT_INLINE dt_status apply(dt_index *index, write_rule *rule, enum cold_need nee
         struct mem_spot spot;
         struct state state = {NOWHERE, {0, false}, need == COLD_KNOWN_LIVE};
         struct flight flight;
-        if (need == COLD_READ && visit.layers->disk.height > 0) {
+        if (need == COLD_READ) {
             approach_cold(&visit, &write->entry.place, &flight);
-            memtree_prefetch_filter(visit.layers->active, flight.hash);
+            if (visit.layers->disk.height > 0)
+                memtree_prefetch_filter(visit.layers->active, flight.hash);
         }
         memtree_find(visit.layers->active, &write->entry.place, &spot);
         if (spot.found) {

@@ -180,7 +180,10 @@ static size_t split_between_families(const struct survey *survey)
     const size_t shared = shared_between(draft, middle - reach, middle + reach);
     const size_t up = distance_to_break(draft, middle, middle + reach, shared);
     const size_t down = distance_to_break(draft, middle, middle - reach, shared);
-    return up < down ? middle + up : middle + 1 - down;
+    const size_t split = up < down ? middle + up : middle + 1 - down;
+    const size_t larger =
+        max_size(bytes_of_part(survey, 0, split), bytes_of_part(survey, split, draft->count));
+    return larger <= SMALL_NODE ? split : middle;
 }
 
 /* A change at either edge looks like a sequence, so the other node is left nearly full. It may also

@@ -216,6 +216,34 @@ static void write_without_memory_changes_nothing(void **state)
     for_each_case(MODEL_CASES, fail_each_allocation);
 }
 
+/* Families of keys whose sizes are far apart, so that the middle of a node by bytes is nowhere near
+ * its middle by count. */
+static void fill_with_uneven_families(struct fixture *fixture)
+{
+    uint64_t *random = &fixture->model->random;
+    uint8_t key[DT_MAX_KEY_SIZE] = {0};
+    for (int round = 0; round < 300; round++) {
+        struct memtree *tree;
+        assert_ok(memtree_create(fixture->arena, fixture->model->kind, &tree));
+        for (uint8_t count = 0; count < 100;) {
+            const size_t size = (size_t[]){2, 2, 1100, DT_MAX_KEY_SIZE}[random_below(random, 4)];
+            key[0] = (uint8_t)random_below(random, 3);
+            for (size_t run = 1 + random_below(random, 16); run > 0; run--) {
+                key[1] = count++;
+                assert_ok(memtree_put(tree, &(struct entry){.place.key = {key, size}}));
+            }
+        }
+        assert_that(memtree_is_sound(tree));
+        memtree_destroy(tree);
+    }
+}
+
+static void both_halves_of_a_split_fit_however_uneven_the_keys(void **state)
+{
+    (void)state;
+    for_each_case(3, fill_with_uneven_families);
+}
+
 static size_t count_admitted(const struct fixture *fixture)
 {
     const struct tree_model *model = fixture->model;
@@ -337,6 +365,7 @@ int main(void)
         cmocka_unit_test(snapshots_outlast_writes_and_reverts),
         cmocka_unit_test(write_without_memory_changes_nothing),
         cmocka_unit_test(filter_turns_most_absent_places_away_and_can_be_renewed),
+        cmocka_unit_test(both_halves_of_a_split_fit_however_uneven_the_keys),
         cmocka_unit_test(estimate_is_within_a_factor_of_four),
         cmocka_unit_test(racing_writers_and_scans_lose_and_repeat_nothing),
     };
