@@ -1,6 +1,6 @@
 /* Misses: one load for a block, however many threads want it. */
 #include "cache.h"
-#include "reads.h"
+#include "early.h"
 
 /* A thread that waits for another's load. It lives on the waiter's stack. */
 struct waiter {
@@ -19,27 +19,13 @@ struct load {
     const struct frame **frame; /* the caller's result; set under the mutex as it is cached */
 };
 
-/* Reads that a scan has started and left, for whoever first misses one of their blocks. No section
- * covers them, so a block's place may be reused meanwhile: its checksum then fails, and it is left
- * out. */
-struct early_reads {
-    frame_prepare *prepare;
-    struct reads reads;
-};
-
-/* Each holds one of the few kernel queues of the process until it is taken or pushed out. */
-enum { EARLY_PER_POOL = 4, EARLY_PER_PROCESS = 32 };
-
-static atomic_size_t early_in_process;
-
 struct pool {
     struct bufpool shared;
     _Atomic uint64_t misses;
+    struct early_shelf early;
     pthread_mutex_t mutex; /* guards all that follows; never held across I/O */
     pthread_cond_t loaded;
     struct load *loads;
-    struct early_reads *early[EARLY_PER_POOL];
-    size_t early_turn; /* which of them gives way when all are in use */
     struct cache cache;
 };
 
@@ -59,19 +45,11 @@ dt_status bufpool_create(struct io_file *file, size_t budget_bytes, struct bufpo
         memory_free(created);
         return DT_ERR_NOMEM;
     }
+    early_shelf_init(&created->early);
     pthread_mutex_init(&created->mutex, NULL);
     pthread_cond_init(&created->loaded, NULL);
     *pool = &created->shared;
     return DT_OK;
-}
-
-static void end_early(struct early_reads *early)
-{
-    if (!early)
-        return;
-    reads_end(&early->reads);
-    memory_free(early);
-    early_in_process--;
 }
 
 void bufpool_destroy(struct bufpool *pool)
@@ -79,8 +57,7 @@ void bufpool_destroy(struct bufpool *pool)
     if (!pool)
         return;
     struct pool *self = pool_of(pool);
-    for (size_t i = 0; i < EARLY_PER_POOL; i++)
-        end_early(self->early[i]);
+    early_shelf_destroy(&self->early);
     cache_destroy(&self->cache);
     pthread_mutex_destroy(&self->mutex);
     pthread_cond_destroy(&self->loaded);
@@ -240,71 +217,31 @@ static bool fits_a_frame(struct block_ref ref)
     return block_ref_is_plausible(ref) && ref.raw_size <= FRAME_MAX_RAW_SIZE;
 }
 
-/* Puts `early` in a free place or in that of an old one, which it returns. NULL takes an old one.
- */
-static struct early_reads *exchange_early(struct pool *pool, struct early_reads *early)
-{
-    pthread_mutex_lock(&pool->mutex);
-    size_t place = pool->early_turn++ % EARLY_PER_POOL;
-    for (size_t tried = 0; tried < EARLY_PER_POOL && !pool->early[place] == !early; tried++)
-        place = (place + 1) % EARLY_PER_POOL;
-    struct early_reads *replaced = pool->early[place];
-    pool->early[place] = early;
-    pthread_mutex_unlock(&pool->mutex);
-    return replaced;
-}
-
 void bufpool_read_early(struct pool_reader reader, const struct block_ref *refs, size_t count,
                         frame_prepare *prepare)
 {
     assert(count <= IO_BATCH_MAX);
-    if (early_in_process >= EARLY_PER_PROCESS)
-        end_early(exchange_early(pool_of(reader.pool), NULL));
-    if (!reader.pool->file->direct || early_in_process >= EARLY_PER_PROCESS)
-        return;
-    struct early_reads *early = memory_alloc(sizeof *early);
-    if (!early)
-        return;
-    early->prepare = prepare;
-    struct reads *reads = &early->reads;
-    reads->count = 0;
+    struct block_ref missing[IO_BATCH_MAX];
+    size_t missing_count = 0;
     for (size_t i = 0; i < count; i++)
         if (fits_a_frame(refs[i]) && !frame_find(reader.pool, refs[i], prepare != NULL))
-            reads->refs[reads->count++] = refs[i];
-    if (reads->count == 0 || reads_start(reads, reader.pool->file, false) != DT_OK) {
-        memory_free(early);
-        return;
-    }
-    early_in_process++;
-    end_early(exchange_early(pool_of(reader.pool), early));
-}
-
-static bool has_block(const struct early_reads *early, struct block_ref ref)
-{
-    for (size_t i = 0; early && i < early->reads.count; i++)
-        if (early->reads.refs[i].checksum == ref.checksum)
-            return true;
-    return false;
+            missing[missing_count++] = refs[i];
+    /* Through the page cache nothing would be in flight, and the kernel reads ahead by itself. */
+    if (missing_count > 0 && reader.pool->file->direct)
+        early_start(&pool_of(reader.pool)->early, reader.pool->file, missing, missing_count,
+                    prepare);
 }
 
 /* Caches the blocks that were read early together with this one. Those that fail are left to an
  * ordinary load, which reports why. */
 static void collect_early(struct pool *pool, struct block_ref ref)
 {
-    struct early_reads *early = NULL;
-    pthread_mutex_lock(&pool->mutex);
-    for (size_t i = 0; !early && i < EARLY_PER_POOL; i++) {
-        if (has_block(pool->early[i], ref)) {
-            early = pool->early[i];
-            pool->early[i] = NULL;
-        }
-    }
-    pthread_mutex_unlock(&pool->mutex);
+    struct early_reads *early = early_take(&pool->early, ref);
     for (size_t i = 0; early && i < early->reads.count; i++) {
         const struct frame *cached;
         pool->misses += decode(pool, &early->reads, i, early->prepare, USE_SCAN, &cached) == DT_OK;
     }
-    end_early(early);
+    early_end(early);
 }
 
 dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, size_t count,

@@ -42,7 +42,6 @@ HOT_INLINE void flight_anticipate(const struct flight *flight, struct sighting l
     const uint64_t head = bytes_head(key, parent->prefix_size);
     if (head < low || head >= high)
         return;
-
     const size_t prefix_size = parent->prefix_size + (size_t)__builtin_clzll(low ^ high) / 8;
     const size_t width = key.size - min_size(prefix_size, key.size);
     const size_t rows_at = NODE_HEADER_SIZE + prefix_size + leaf.entries * width;
