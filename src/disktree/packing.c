@@ -73,19 +73,21 @@ static uint64_t gap_before(const struct node_draft *draft, size_t position)
     return draft->items[position].row - draft->items[position - 1].row - 1;
 }
 
-/* With this many low bits, the unary parts average under three bits. */
-static unsigned choose_low_bits(const struct node_draft *draft, size_t gaps, size_t *most_gap_bits)
+/* The most bits that the gaps take, with as many low bits as keep their unary parts short.
+ * SIZE_MAX: the rows are out of order, as those copied from a damaged leaf may be, or so far apart
+ * that their sum would wrap. */
+static size_t measure_gaps(const struct node_draft *draft, size_t gaps, unsigned *low_bits)
 {
-    double sum = 0; /* it may pass 64 bits */
-    for (size_t i = 1, first = 0; i <= draft->shape.count; i++) {
-        if (i == draft->shape.count || !draft->items[i].repeats_key) {
-            sum += (double)(draft->items[i - 1].row - draft->items[first].row - (i - 1 - first));
-            first = i;
-        }
+    uint64_t sum = 0;
+    for (size_t i = 1; i < draft->shape.count; i++) {
+        if (!draft->items[i].repeats_key)
+            continue;
+        if (draft->items[i].row <= draft->items[i - 1].row || sum > INT64_MAX)
+            return SIZE_MAX;
+        sum += gap_before(draft, i);
     }
-    const unsigned low_bits = bit_width((uint64_t)(sum / (double)gaps) / 2);
-    *most_gap_bits = gaps * (low_bits + 1) + (size_t)(sum / (double)((uint64_t)1 << low_bits)) + 1;
-    return low_bits;
+    *low_bits = bit_width(sum / gaps / 2);
+    return gaps * (*low_bits + 1) + (sum >> *low_bits);
 }
 
 bool pack_rows(const struct node_draft *draft, uint8_t *column, size_t size)
@@ -94,9 +96,9 @@ bool pack_rows(const struct node_draft *draft, uint8_t *column, size_t size)
     const unsigned width = row_bits(&draft->shape);
     if (draft->level > 0 || gaps == 0 || width > WIDEST_ROWS || size > PACKED_MAX_SIZE)
         return false;
-    size_t gap_bits;
-    const unsigned low_bits = choose_low_bits(draft, gaps, &gap_bits);
-    if (2 + (keys * width + gap_bits) / 8 > size - size / 8)
+    unsigned low_bits = 0;
+    const size_t gap_bits = measure_gaps(draft, gaps, &low_bits);
+    if (gap_bits == SIZE_MAX || 2 + (keys * width + gap_bits) / 8 > size - size / 8)
         return false;
     memset(column, 0, size);
     struct bit_writer writer = {.to = column};

@@ -85,6 +85,23 @@ static void every_leaf_loads_as_it_was_drafted(void **state)
         assert_that(seen[layout] > 0);
 }
 
+/* A checkpoint may be rewriting a leaf whose checksum is true and whose order is not. */
+static void rows_out_of_order_are_left_plain(void **state)
+{
+    (void)state;
+    for (dt_row_id wrong = 0; wrong < 50; wrong += 49) {
+        struct leaf leaf = {.draft.kind = TREE_PAIRS};
+        for (dt_row_id row = 0; row < 100; row++)
+            assert_ok(draft_add(&leaf.draft, &(struct place){text("key"), row == 50 ? wrong : row},
+                                text("")));
+        assert_ok(draft_encode(&leaf.draft, &leaf.image, &leaf.pointer));
+        struct frame *frame = load(buffer_bytes(&leaf.image));
+        assert_that(frame && packed_at(node_rows(frame), 50) == wrong);
+        memory_free(frame);
+        free_leaf(&leaf);
+    }
+}
+
 static size_t stored_bits_per_entry(const struct leaf *leaf)
 {
     static uint8_t stored[BLOCK_LABEL_SIZE + FRAME_MAX_RAW_SIZE];
@@ -179,6 +196,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_leaf_loads_as_it_was_drafted),
+        cmocka_unit_test(rows_out_of_order_are_left_plain),
         cmocka_unit_test(rows_of_a_key_take_the_bits_of_their_gaps),
         cmocka_unit_test(malformed_packed_columns_are_refused),
         cmocka_unit_test(filter_admits_its_entries_and_few_others),
