@@ -171,11 +171,14 @@ static void read_early(size_t from, size_t count)
     section_end(reader.section);
 }
 
+static size_t started_reads;
+
 /* The disk takes each read as it is started, as a direct file's may. */
 static void *read_at_once(int fd, enum io_direction direction, struct io_request *requests,
                           size_t count)
 {
     assert_that(direction == IO_READING);
+    started_reads += count;
     for (size_t i = 0; i < count; i++)
         requests[i].done =
             (size_t)io_linux.read(fd, requests[i].buffer, requests[i].size, requests[i].offset);
@@ -209,6 +212,38 @@ static void early_reads_serve_later_misses_unless_their_place_was_reused(void **
     failing = false;
     new_pool(SMALL_BUDGET);
     assert_int_equal(file->staging_used, 0);
+    file->direct = false;
+    disk.start = io_linux.start;
+}
+
+/* Abandoned reads of idle pools must neither take every kernel queue nor stop a pool that has some.
+ */
+static void early_reads_of_all_pools_are_limited_together(void **state)
+{
+    (void)state;
+    enum { POOLS = 12, MOST_IN_FLIGHT = 32 };
+    struct bufpool *pools[POOLS];
+    new_pool(SMALL_BUDGET);
+    struct bufpool *const kept = pool;
+    disk.start = read_at_once;
+    file->direct = true;
+    started_reads = 0;
+    for (size_t i = 0; i < POOLS; i++) {
+        assert_ok(bufpool_create(file, SMALL_BUDGET, &pools[i]));
+        pool = pools[i];
+        for (size_t block = 0; block < 4; block++)
+            read_early(block, 1);
+    }
+    assert_int_equal(started_reads - counters.reads, MOST_IN_FLIGHT);
+    pool = pools[0];
+    read_early(50, 1);
+    failing = true;
+    get_range(50, 51, USE_SCAN);
+    failing = false;
+    for (size_t i = 0; i < POOLS; i++)
+        bufpool_destroy(pools[i]);
+    assert_int_equal(counters.reads, started_reads);
+    pool = kept;
     file->direct = false;
     disk.start = io_linux.start;
 }
@@ -355,6 +390,7 @@ int main(void)
         cmocka_unit_test(lookups_of_cold_blocks_leave_the_hot_ones_cached),
         cmocka_unit_test(new_working_set_displaces_an_old_one),
         cmocka_unit_test(early_reads_serve_later_misses_unless_their_place_was_reused),
+        cmocka_unit_test(early_reads_of_all_pools_are_limited_together),
         cmocka_unit_test(forgotten_frames_give_memory_back),
         cmocka_unit_test(damaged_block_is_an_error_and_is_not_cached),
         cmocka_unit_test(reused_address_gives_the_new_bytes_even_with_a_read_in_flight),

@@ -265,6 +265,12 @@ static void fill_and_renew_filter(struct fixture *fixture)
     for (size_t at = 0; at < count; at++)
         assert_ok(set(fixture, at, at % 10 == 0));
     assert_int_equal(count_admitted(fixture), count);
+    for (long nth = 2; nth >= 1; nth--) { /* without memory for the scan, and then for the filter */
+        allocator_fail_at(nth);
+        renew_filter(fixture);
+        assert_that(allocator_has_failed() && count_admitted(fixture) == count);
+    }
+    allocator_fail_at(0);
     renew_filter(fixture);
     assert_in_range(count_admitted(fixture), count / 10, count / 10 + count / 20);
     check(fixture->model, fixture->tree, fixture->model->stamps);
