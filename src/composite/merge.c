@@ -287,7 +287,6 @@ static void weave(struct merge *merge)
         loom.shared = bytes_shared(loom.cold->place.key, loom.cold_end[-1].place.key);
     for (;;) {
         const struct change change = next_change(merge);
-
         if (!weave_cold(merge, &loom, change.entry) || !change.entry)
             break;
         const bool cold_ran_out = loom.cold == loom.cold_end && !disk->batch.last;
