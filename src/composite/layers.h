@@ -74,19 +74,18 @@ HOT_INLINE void approach_cold(const struct visit *visit, const struct place *pla
         disk_approach(visit->reader, &visit->layers->disk, place, flight);
 }
 
-/* False if a MemTree surely lacks the place whose flight has begun. */
-HOT_INLINE bool may_hold(const struct visit *visit, const struct memtree *tree,
-                         const struct flight *flight)
+/* False if a MemTree surely lacks the place. Over an empty DiskTree a flight has no hash. */
+HOT_INLINE bool may_hold(const struct visit *visit, const struct memtree *tree, uint64_t hash)
 {
     return !memtree_is_empty(tree) &&
-           (visit->layers->disk.height == 0 || memtree_may_hold(tree, flight->hash));
+           (visit->layers->disk.height == 0 || memtree_may_hold(tree, hash));
 }
 
 /* DT_OK with the cold layer's row, or DT_NOT_FOUND. A flight serves once. */
 HOT_INLINE dt_status land_cold(const struct visit *visit, const struct place *place,
                                struct flight *flight, dt_row_id *row, struct buffer *value)
 {
-    if (unlikely(may_hold(visit, &visit->layers->frozen, flight))) {
+    if (unlikely(may_hold(visit, &visit->layers->frozen, flight->hash))) {
         const dt_status status = find_frozen(visit, place, row, value);
         if (status != DT_END)
             return status;

@@ -22,9 +22,11 @@ dt_status find_frozen(const struct visit *visit, const struct place *place, dt_r
     return take_value(&spot.entry, value);
 }
 
-HOT_INLINE bool find_in(const struct memtree *tree, const struct place *place,
-                        struct mem_spot *spot)
+HOT_INLINE bool find_in(const struct visit *visit, const struct memtree *tree,
+                        const struct place *place, uint64_t hash, struct mem_spot *spot)
 {
+    if (!may_hold(visit, tree, hash))
+        return false;
     memtree_find(tree, place, spot);
     return spot->found;
 }
@@ -39,8 +41,7 @@ HOT_INLINE dt_status find(dt_index *index, const struct place *place, dt_owner *
         struct mem_spot spot;
         struct flight flight;
         approach_cold(&visit, place, &flight);
-        if (may_hold(&visit, visit.layers->active, &flight) &&
-            find_in(visit.layers->active, place, &spot)) {
+        if (find_in(&visit, visit.layers->active, place, flight.hash, &spot)) {
             *owner = (dt_owner){spot.entry.place.row, spot.entry.deleted};
             status = take_value(&spot.entry, value);
             break;
@@ -89,11 +90,8 @@ static dt_status find_group(const struct visit *visit, const dt_index *index, co
         const struct place place = {keys[i], 0};
         struct mem_spot spot;
         const uint64_t hash = place_hash(TREE_UNIQUE, &place);
-        const struct memtree *active = visit->layers->active, *frozen = &visit->layers->frozen;
-        const bool in_overlay = !memtree_is_empty(active) && memtree_may_hold(active, hash) &&
-                                find_in(active, &place, &spot);
-        if (in_overlay || (!memtree_is_empty(frozen) && memtree_may_hold(frozen, hash) &&
-                           find_in(frozen, &place, &spot))) {
+        const bool in_overlay = find_in(visit, visit->layers->active, &place, hash, &spot);
+        if (in_overlay || find_in(visit, &visit->layers->frozen, &place, hash, &spot)) {
             found[i] = in_overlay || !spot.entry.deleted;
             owners[i] = (dt_owner){spot.entry.place.row, spot.entry.deleted};
         } else {
