@@ -58,6 +58,10 @@ dt_status dt_db_close(dt_db *db);
  * written. */
 dt_status dt_db_checkpoint(dt_db *db);
 
+/* The random number that the database got when it was created. It stays the same wherever the file
+ * moves, and backups and recovered copies have it too. */
+dt_status dt_db_identity(dt_db *db, uint64_t *identity);
+
 typedef enum { DT_READ, DT_WRITE } dt_txn_mode;
 
 /* The caller ends it with dt_txn_commit() or dt_txn_rollback(), which free it.

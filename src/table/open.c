@@ -203,6 +203,14 @@ dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
     return db_open(path, options, NULL, db);
 }
 
+dt_status dt_db_identity(dt_db *db, uint64_t *identity)
+{
+    REQUIRE(db);
+    REQUIRE(identity);
+    *identity = store_facts(db->store)->identity;
+    return DT_OK;
+}
+
 /* With no checkpoint running: whether anyone but the database holds a version, or the turn. */
 static bool is_in_use(dt_db *db)
 {
