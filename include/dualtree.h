@@ -10,7 +10,11 @@
  * - results are to be read only after DT_OK;
  * - the library copies what it keeps, so arguments need only last for the call, but the context of
  *   a callback must last while that can be called.
- * Each part begins by saying which threads may call. No handle may be used across a fork().
+ * Each part begins by saying which threads may call.
+ *
+ * A handle belongs to the process that opened it. In a child of fork(), every call on an inherited
+ * handle gives DT_ERR_INVALID, except that closing, rolling back or aborting it succeeds and does
+ * nothing. The child holds none of its parent's locks, and opens files as any other process does.
  *
  * Later releases keep programs working, and may add statuses, flags and other constants. A struct
  * is of one of three sorts:

@@ -9,6 +9,7 @@
 #include "entry.h"
 #include "epoch.h"
 #include "error.h"
+#include "fork.h"
 #include "hash.h"
 #include "memory.h"
 #include "packed.h"

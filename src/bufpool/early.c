@@ -5,6 +5,17 @@ enum { EARLY_PER_PROCESS = 32 };
 
 static atomic_size_t in_process;
 
+/* A forked child has none of its parent's reads in flight. */
+static void forget_groups(void)
+{
+    in_process = 0;
+}
+
+static __attribute__((constructor)) void install_fork_handler(void)
+{
+    pthread_atfork(NULL, NULL, forget_groups);
+}
+
 void early_shelf_init(struct early_shelf *shelf)
 {
     *shelf = (struct early_shelf){0};

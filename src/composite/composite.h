@@ -50,6 +50,7 @@ struct dt_index {
     enum tree_kind kind;
     const char *name;       /* empty for a tree that only its number identifies */
     atomic_bool is_dropped; /* for cursors, which hand out copies without a look at the layers */
+    unsigned fork_generation;
 };
 
 static inline size_t overlay_bytes(const struct layer_set *set)

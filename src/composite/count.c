@@ -126,7 +126,7 @@ dt_status index_estimate(dt_index *index, const struct span *span, uint64_t *liv
 
 dt_status dt_index_estimate(dt_index *index, const dt_range *range, uint64_t *live)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     REQUIRE(live);
     struct span span;
     TRY(span_of_range(range, &span));

@@ -2,6 +2,7 @@
 #include "merge.h"
 
 struct dt_cursor {
+    unsigned fork_generation;
     struct merge merge;
 };
 
@@ -15,6 +16,7 @@ dt_status cursor_create(dt_cursor **cursor)
     dt_cursor *created = memory_alloc(sizeof *created);
     if (!created)
         return DT_ERR_NOMEM;
+    created->fork_generation = current_fork_generation;
     merge_init(&created->merge);
     *cursor = created;
     return DT_OK;
@@ -53,7 +55,7 @@ dt_status index_each(dt_index *index, entry_consumer *each, void *context)
 
 dt_status dt_index_scan(dt_index *index, const dt_range *range, unsigned flags, dt_cursor **cursor)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     REQUIRE(cursor);
     TRY(check_flags(flags, DT_SCAN_REVERSE | DT_SCAN_DELETED | DT_SCAN_OVERLAY | DT_SCAN_COLD));
     if ((flags & DT_SCAN_OVERLAY) && (flags & DT_SCAN_COLD))
@@ -71,7 +73,7 @@ dt_status dt_index_scan(dt_index *index, const dt_range *range, unsigned flags, 
 
 dt_status dt_nonunique_lookup(dt_index *index, dt_bytes key, dt_cursor **cursor)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     REQUIRE(cursor);
     TRY(check_call(index, TREE_PAIRS, key));
     return dt_index_scan(index, &(dt_range){{DT_INCLUSIVE, key}, {DT_INCLUSIVE, key}}, 0, cursor);
@@ -79,7 +81,7 @@ dt_status dt_nonunique_lookup(dt_index *index, dt_bytes key, dt_cursor **cursor)
 
 dt_status dt_cursor_seek(dt_cursor *cursor, const dt_range *range)
 {
-    REQUIRE(cursor);
+    REQUIRE_HANDLE(cursor);
     if (is_dropped(cursor))
         return refuse_dropped(cursor->merge.index);
     struct span span;
@@ -102,6 +104,8 @@ static __attribute__((noinline)) dt_status next_slowly(dt_cursor *cursor, dt_ent
 {
     if (!cursor || !entry)
         return FAIL(DT_ERR_INVALID, "dt_cursor_next: %s is NULL", cursor ? "entry" : "cursor");
+    if (IS_INHERITED(cursor))
+        return REFUSE_INHERITED();
     if (is_dropped(cursor))
         return refuse_dropped(cursor->merge.index);
     TRY(merge_advance(&cursor->merge, NULL));
@@ -111,14 +115,14 @@ static __attribute__((noinline)) dt_status next_slowly(dt_cursor *cursor, dt_ent
 dt_status dt_cursor_next(dt_cursor *cursor, dt_entry *entry)
 {
     if (likely(cursor && entry && cursor->merge.run.next != cursor->merge.run.end &&
-               !is_dropped(cursor)))
+               !IS_INHERITED(cursor) && !is_dropped(cursor)))
         return hand_out(cursor, entry);
     return next_slowly(cursor, entry);
 }
 
 dt_status dt_cursor_values(dt_cursor *cursor, dt_row_id *rows, size_t capacity, size_t *count)
 {
-    REQUIRE(cursor);
+    REQUIRE_HANDLE(cursor);
     REQUIRE(rows);
     REQUIRE(count);
     *count = 0;
@@ -146,7 +150,8 @@ dt_status dt_cursor_values(dt_cursor *cursor, dt_row_id *rows, size_t capacity, 
 
 void dt_cursor_close(dt_cursor *cursor)
 {
-    if (cursor)
-        merge_free(&cursor->merge);
+    if (!cursor || IS_INHERITED(cursor))
+        return;
+    merge_free(&cursor->merge);
     memory_free(cursor);
 }

@@ -64,7 +64,7 @@ dt_status index_find(dt_index *index, const struct place *place, dt_owner *owner
 
 dt_status dt_unique_lookup(dt_index *index, dt_bytes key, dt_owner *owner)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     REQUIRE(owner);
     TRY(check_call(index, TREE_UNIQUE, key));
     return find(index, &(struct place){key, 0}, owner, NULL);
@@ -73,7 +73,7 @@ dt_status dt_unique_lookup(dt_index *index, dt_bytes key, dt_owner *owner)
 dt_status dt_nonunique_lookup_unique(dt_index *index, dt_bytes key, dt_row_id row_id,
                                      dt_owner *owner)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     REQUIRE(owner);
     TRY(check_call(index, TREE_PAIRS, key));
     return index_find(index, &(struct place){key, row_id}, owner, NULL);
@@ -112,7 +112,7 @@ static dt_status find_group(const struct visit *visit, const dt_index *index, co
 dt_status dt_unique_lookup_many(dt_index *index, const dt_bytes *keys, size_t count,
                                 dt_owner *owners, bool *found)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     TRY(check_call(index, TREE_UNIQUE, bytes_of(NULL, 0)));
     if (count == 0)
         return DT_OK;

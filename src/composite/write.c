@@ -183,61 +183,61 @@ static dt_status compare_delete(dt_index *index, enum tree_kind kind, struct pla
 dt_status dt_unique_insert_if_not_exists(dt_index *index, dt_bytes key, dt_row_id row_id,
                                          unsigned flags, dt_owner *existing)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     return insert(index, TREE_UNIQUE, (struct place){key, row_id}, flags, existing);
 }
 
 dt_status dt_nonunique_insert_if_not_exists(dt_index *index, dt_bytes key, dt_row_id row_id,
                                             unsigned flags, dt_owner *existing)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     return insert(index, TREE_PAIRS, (struct place){key, row_id}, flags, existing);
 }
 
 dt_status dt_unique_compare_exchange(dt_index *index, dt_bytes key, dt_owner expected,
                                      dt_owner desired)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     return exchange(index, TREE_UNIQUE, key, expected, desired, COLD_READ);
 }
 
 dt_status dt_unique_mask_as_deleted(dt_index *index, dt_bytes key, dt_row_id row_id)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     return exchange(index, TREE_UNIQUE, key, (dt_owner){row_id, false}, (dt_owner){row_id, true},
                     COLD_READ);
 }
 
 dt_status dt_nonunique_mask_as_deleted(dt_index *index, dt_bytes key, dt_row_id row_id)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     return exchange(index, TREE_PAIRS, key, (dt_owner){row_id, false}, (dt_owner){row_id, true},
                     COLD_READ);
 }
 
 dt_status dt_nonunique_mask_as_active(dt_index *index, dt_bytes key, dt_row_id row_id)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     return exchange(index, TREE_PAIRS, key, (dt_owner){row_id, true}, (dt_owner){row_id, false},
                     COLD_IGNORE);
 }
 
 dt_status dt_unique_compare_delete(dt_index *index, dt_bytes key, dt_row_id row_id, unsigned flags)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     return compare_delete(index, TREE_UNIQUE, (struct place){key, row_id}, flags);
 }
 
 dt_status dt_nonunique_compare_delete(dt_index *index, dt_bytes key, dt_row_id row_id,
                                       unsigned flags)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     return compare_delete(index, TREE_PAIRS, (struct place){key, row_id}, flags);
 }
 
 dt_status dt_index_put_overlay(dt_index *index, dt_entry entry)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     TRY(key_check(entry.key));
     struct write write = {.entry = {.place = {entry.key, entry.row_id}, .deleted = entry.deleted}};
     return apply(index, put_rule, COLD_READ, &write);

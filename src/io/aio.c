@@ -16,7 +16,6 @@ enum { QUEUE_COUNT = 64 };
 
 static struct queue queues[QUEUE_COUNT];
 static atomic_bool refused;
-static pthread_once_t fork_hook_once = PTHREAD_ONCE_INIT;
 
 /* A forked child inherits no context. */
 static void forget_queues(void)
@@ -24,7 +23,7 @@ static void forget_queues(void)
     memset(queues, 0, sizeof queues);
 }
 
-static void install_fork_hook(void)
+static __attribute__((constructor)) void install_fork_handler(void)
 {
     pthread_atfork(NULL, NULL, forget_queues);
 }
@@ -32,7 +31,6 @@ static void install_fork_hook(void)
 /* A sandbox may allow the setup and forbid the reaping, so try that before anything is sent. */
 static bool set_up(struct queue *queue)
 {
-    pthread_once(&fork_hook_once, install_fork_hook);
     if (io_setup(IO_BATCH_MAX, &queue->context) != 0) {
         queue->context = NULL;
         return false;

@@ -1,5 +1,5 @@
 /* Files over a table of system calls: whole transfers, counters and error texts. */
-#include "io.h"
+#include "descriptors.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -27,9 +27,9 @@ static dt_status checked(int result, const char *action, const char *path)
 dt_status io_open(const char *path, unsigned flags, struct io_counters *counters,
                   struct io_file **file)
 {
-    struct io_file *opened = memory_alloc(sizeof *opened);
-    char *name = opened ? memory_text(path) : NULL;
-    const int fd = name ? os->open(path, flags) : -ENOMEM;
+    struct io_file *opened = memory_zeroed(1, sizeof *opened);
+    char *name = opened ? opened->path = memory_text(path) : NULL;
+    const int fd = name ? descriptor_open(os, opened, flags) : -ENOMEM;
     if (fd < 0) {
         const dt_status status = name ? system_error(-fd, "open", path) : DT_ERR_NOMEM;
         memory_free(opened);
@@ -39,7 +39,9 @@ dt_status io_open(const char *path, unsigned flags, struct io_counters *counters
         return fd == -EEXIST ? DT_DUPLICATE : status;
     }
     const size_t alignment = os->direct_alignment(fd);
-    *opened = (struct io_file){fd, max_size(alignment, 1), alignment != 0, name, counters, NULL, 0};
+    opened->alignment = max_size(alignment, 1);
+    opened->direct = alignment != 0;
+    opened->counters = counters;
     *file = opened;
     return DT_OK;
 }
@@ -48,7 +50,10 @@ void io_close(struct io_file *file)
 {
     if (!file)
         return;
-    os->close(file->fd);
+    /* A child that has not run yet, or was made without fork(), still shares the lock. */
+    if (file->is_locked && os->unlock)
+        os->unlock(file->fd);
+    descriptor_close(file);
     memory_unmap(file->staging, IO_STAGING_SIZE);
     memory_free(file->path);
     memory_free(file);
@@ -67,6 +72,7 @@ dt_status io_require_absent(const char *path)
 dt_status io_lock(struct io_file *file, bool exclusive)
 {
     const int result = os->lock(file->fd, file->path, exclusive);
+    file->is_locked |= result == 0 || result == -ESTALE;
     if (result == -EWOULDBLOCK || result == -ESTALE)
         return FAIL(DT_ERR_BUSY, "%s is in use: one handle may write it, or several may read it",
                     file->path);

@@ -36,6 +36,7 @@ struct io_system {
     void (*close)(int fd);
     /* Without waiting. -EWOULDBLOCK: someone has it. -ESTALE: `path` is another file by now. */
     int (*lock)(int fd, const char *path, bool exclusive);
+    void (*unlock)(int fd);             /* may be NULL, if close() is enough */
     size_t (*direct_alignment)(int fd); /* 0 if the file is not open for direct transfers */
     int (*end_direct)(int fd);          /* goes over to the page cache */
     long (*read)(int fd, void *buffer, size_t size, uint64_t offset);        /* may be short */
@@ -68,13 +69,15 @@ struct io_counters {
 /* Any thread may use an open file. Errors name its path and the errno: DT_ERR_FULL for a full disk,
  * quota or size limit, and otherwise DT_ERR_IO. */
 struct io_file {
-    int fd;
+    int fd;           /* -1 in a forked child */
     size_t alignment; /* of direct transfers; 1 through the page cache */
-    bool direct;
+    bool direct, is_locked;
     char *path;
-    struct io_counters *counters;  /* the owner's, which outlive the file */
-    _Atomic(uint8_t *) staging;    /* see io_pages_take() */
-    _Atomic uint64_t staging_used; /* a bit for each unit */
+    struct io_counters *counters;   /* the owner's, which outlive the file */
+    _Atomic(uint8_t *) staging;     /* see io_pages_take() */
+    _Atomic uint64_t staging_used;  /* a bit for each unit */
+    const struct io_system *system; /* that opened it */
+    struct io_file *next, **link;   /* in the list of open files */
 };
 
 /* DT_NOT_FOUND: it is missing. DT_DUPLICATE: with IO_EXCLUSIVE, it is there. */

@@ -88,6 +88,11 @@ static int linux_lock(int fd, const char *path, bool exclusive)
     return same ? 0 : -ESTALE;
 }
 
+static void linux_unlock(int fd)
+{
+    flock(fd, LOCK_UN);
+}
+
 static size_t linux_direct_alignment(int fd)
 {
     const int flags = fcntl(fd, F_GETFL);
@@ -209,6 +214,7 @@ const struct io_system io_linux = {
     .open = linux_open,
     .close = linux_close,
     .lock = linux_lock,
+    .unlock = linux_unlock,
     .direct_alignment = linux_direct_alignment,
     .end_direct = linux_end_direct,
     .read = linux_read,

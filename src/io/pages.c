@@ -1,5 +1,11 @@
-/* Memory for a file's transfers. */
+/* Memory for a file's transfers.
+ *
+ * A fork makes pages copy-on-write. On older kernels, a write to one while a direct read is filling
+ * it leaves the process with a copy that the read never reaches. So a transfer shares its pages
+ * with nothing else, and the huge pages, which transfers do share, are kept from children. */
 #include "io.h"
+
+#include <sys/mman.h>
 
 enum { UNITS = 64, UNIT = IO_STAGING_SIZE / UNITS, LARGE_TRANSFER = 2 * UNIT };
 
@@ -9,6 +15,8 @@ static uint8_t *staging_for(struct io_file *file, size_t size)
     if (staging || !file->direct || size < LARGE_TRANSFER)
         return staging;
     uint8_t *mapped = memory_map(IO_STAGING_SIZE);
+    if (mapped && madvise(mapped, IO_STAGING_SIZE, MADV_WIPEONFORK) != 0)
+        madvise(mapped, IO_STAGING_SIZE, MADV_DONTFORK);
     if (mapped && !atomic_compare_exchange_strong(&file->staging, &staging, mapped))
         memory_unmap(mapped, IO_STAGING_SIZE);
     return file->staging;

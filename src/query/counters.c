@@ -126,6 +126,7 @@ dt_lookup_stats counters_of_index(struct db_counters *counters, const struct tab
 dt_status dt_db_get_lookup_stats(dt_db *db, const char *index, dt_lookup_stats *stats)
 {
     REQUIRE(db);
+    TRY(db_check_process(db));
     REQUIRE(index);
     REQUIRE(stats);
     struct db_counters *counters = counters_of(db);
@@ -146,6 +147,7 @@ dt_status dt_db_get_lookup_stats(dt_db *db, const char *index, dt_lookup_stats *
 dt_status dt_db_get_query_stats(dt_db *db, dt_query_stats *stats)
 {
     REQUIRE(db);
+    TRY(db_check_process(db));
     REQUIRE(stats);
     struct db_counters *counters = counters_of(db);
     if (!counters)
@@ -170,5 +172,6 @@ dt_status dt_db_get_query_stats(dt_db *db, dt_query_stats *stats)
 dt_status dt_db_get_store_stats(dt_db *db, dt_store_stats *stats)
 {
     REQUIRE(db);
+    TRY(db_check_process(db));
     return dt_store_get_stats(db_store(db), stats);
 }

@@ -111,6 +111,7 @@ static dt_status explain(dt_txn *txn, struct request *request, const struct vers
 dt_status dt_query_explain(dt_txn *txn, const dt_query *query, dt_plan *plan)
 {
     REQUIRE(txn);
+    TRY(db_check_process(txn_db(txn)));
     REQUIRE(query);
     REQUIRE(plan);
     struct version *version;

@@ -63,6 +63,7 @@ dt_status dt_row_find(dt_txn *txn, const char *index, const dt_value *key, size_
                       dt_row *row)
 {
     REQUIRE(txn);
+    TRY(db_check_process(txn_db(txn)));
     REQUIRE(index);
     REQUIRE(key);
     REQUIRE(row);

@@ -151,6 +151,7 @@ dt_status dt_db_export_metrics(dt_db *db,
                                void *context)
 {
     REQUIRE(db);
+    TRY(db_check_process(db));
     REQUIRE(take);
     dt_query_stats query = {.size = sizeof query};
     dt_store_stats store = {.size = sizeof store};

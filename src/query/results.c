@@ -17,6 +17,7 @@ struct dt_results {
     struct plan plan;
     struct sort sort;
     enum stage stage;
+    unsigned fork_generation;
     uint64_t position; /* rows so far, those of the offset included */
     struct lookup lookup;
     /* From here on, too large to clear for every query: */
@@ -94,6 +95,7 @@ static dt_status prepare(dt_results *results, dt_txn *txn)
 dt_status dt_query_open(dt_txn *txn, const dt_query *query, dt_results **results)
 {
     REQUIRE(txn);
+    TRY(db_check_process(txn_db(txn)));
     REQUIRE(query);
     REQUIRE(results);
     struct version *version;
@@ -110,6 +112,7 @@ dt_status dt_query_open(dt_txn *txn, const dt_query *query, dt_results **results
         return status == DT_OK ? DT_ERR_NOMEM : status;
     }
     memset(opened, 0, offsetof(dt_results, source));
+    opened->fork_generation = current_fork_generation;
     opened->version = version;
     opened->request = request;
     opened->stage = STAGE_ENDED;
@@ -136,7 +139,7 @@ static dt_status rebind(dt_results *results, const dt_value *operands, size_t co
 
 dt_status dt_results_restart(dt_results *results, const dt_value *operands, size_t count)
 {
-    REQUIRE(results);
+    REQUIRE_HANDLE(results);
     finish(results, DT_END);
     const dt_status status = rebind(results, operands, count);
     return status == DT_OK ? start(results) : finish(results, status);
@@ -190,7 +193,7 @@ HOT_INLINE dt_status next_in_order(dt_results *results, dt_row *row)
 
 dt_status dt_results_next(dt_results *results, dt_row *row)
 {
-    REQUIRE(results);
+    REQUIRE_HANDLE(results);
     REQUIRE(row);
     if (unlikely(results->stage >= STAGE_ENDED))
         return results->stage == STAGE_ENDED ? DT_END : error_restore(&results->error);
@@ -207,7 +210,7 @@ dt_status dt_results_next(dt_results *results, dt_row *row)
 
 void dt_results_close(dt_results *results)
 {
-    if (!results)
+    if (!results || IS_INHERITED(results))
         return;
     finish(results, DT_END);
     sort_free(&results->sort);

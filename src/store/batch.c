@@ -109,7 +109,7 @@ static dt_status run_steps(struct checkpoint *checkpoint, const dt_checkpoint_op
 
 dt_status dt_store_checkpoint(dt_store *store, const dt_checkpoint_options *options)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     dt_checkpoint_options given;
     TRY(sized_struct_read(&given, sizeof given, SIZE_THROUGH(dt_checkpoint_options, change_count),
                           options));

@@ -39,7 +39,7 @@ static dt_status run_pass(struct checkpoint *checkpoint, struct compaction_pass 
 
 dt_status dt_store_compact(dt_store *store, const dt_progress *progress)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     for (struct compaction_pass pass = {0, progress}; pass.number < COMPACTION_PASSES;
          pass.number++) {
         struct checkpoint *checkpoint;

@@ -8,6 +8,7 @@
 struct dt_store {
     struct index_host host;
     struct core *core;
+    unsigned fork_generation;
     size_t slot_count;
     dt_index **trees;        /* by slot */
     struct durable *durable; /* a reference */

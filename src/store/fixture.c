@@ -77,7 +77,7 @@ static dt_status compose(struct core *core, struct checkpoint *checkpoint, const
 
 dt_status dt_index_compose(dt_store *store, const dt_fixture *fixture, dt_index **index)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     REQUIRE(fixture);
     REQUIRE(index);
     if (!fixture->name && fixture->id == 0)
@@ -98,7 +98,7 @@ dt_status dt_index_compose(dt_store *store, const dt_fixture *fixture, dt_index 
 
 dt_status dt_index_root(dt_index *index, dt_root *root)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     REQUIRE(root);
     struct disktree tree;
     TRY(index_disktree(index, &tree));

@@ -41,7 +41,8 @@ dt_status tree_add(struct core *core, uint64_t id, dt_bytes name, const struct d
     }
     core->next_id = max_size(core->next_id, id + 1);
     bytes_copy(handle->name, name);
-    handle->index = (dt_index){&store->host, slot, id, disk->kind, handle->name, false};
+    handle->index =
+        (dt_index){&store->host, slot, id, disk->kind, handle->name, false, store->fork_generation};
     if (name.size > 0) {
         handle->next = *bucket_of(core, name);
         *bucket_of(core, name) = handle;
@@ -176,7 +177,7 @@ static dt_status check_name_and_kind(const char *name, dt_index_kind kind)
 
 dt_status dt_index_create(dt_store *store, const char *name, dt_index_kind kind, dt_index **index)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     REQUIRE(name);
     REQUIRE(index);
     TRY(check_name_and_kind(name, kind));
@@ -186,7 +187,7 @@ dt_status dt_index_create(dt_store *store, const char *name, dt_index_kind kind,
 
 dt_status dt_index_open(dt_store *store, const char *name, dt_index_kind kind, dt_index **index)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     REQUIRE(name);
     REQUIRE(index);
     TRY(check_name_and_kind(name, kind));
@@ -201,7 +202,7 @@ dt_status dt_index_open(dt_store *store, const char *name, dt_index_kind kind, d
 
 dt_status dt_index_drop(dt_store *store, const char *name)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     REQUIRE(name);
     TRY(check_name(name));
     TRY(require_writable(store));
@@ -221,7 +222,7 @@ static int by_id(const void *a, const void *b)
 
 dt_status dt_index_list(dt_store *store, dt_index_info *indexes, size_t capacity, size_t *count)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     REQUIRE(count);
     if (capacity > 0)
         REQUIRE(indexes);

@@ -290,6 +290,7 @@ dt_status store_open(const char *path, const struct store_config *config, dt_sto
     if (!core)
         return DT_ERR_NOMEM;
     core->store.core = core;
+    core->store.fork_generation = current_fork_generation;
     gate_init(&core->store.host.gate);
     space_init(&core->space);
     pthread_mutex_init(&core->mutex, NULL);
@@ -328,6 +329,8 @@ dt_status store_close_with(dt_store *store, dt_status status)
 dt_status dt_store_close(dt_store *store)
 {
     REQUIRE(store);
+    if (IS_INHERITED(store))
+        return DT_OK;
     if (is_snapshot(store)) {
         snapshot_release(store);
         return DT_OK;

@@ -20,7 +20,7 @@ struct overlay_usage store_overlay_usage(dt_store *store)
 
 bool dt_store_checkpoint_due(dt_store *store)
 {
-    if (!store || store->host.read_only)
+    if (!store || IS_INHERITED(store) || store->host.read_only)
         return false;
     const size_t budget = store->host.overlay_budget;
     return store_overlay_usage(store).bytes >= budget - budget / 4;
@@ -49,7 +49,7 @@ static void renew_filter(struct core *core, size_t slot)
 
 dt_status dt_store_cleanup(dt_store *store, uint64_t *removed)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     TRY(require_writable(store));
     uint64_t count = 0;
     dt_status status = DT_OK;

@@ -26,6 +26,7 @@ static dt_status reserve(struct core *core, dt_store **snapshot)
                  .pool = core->store.host.pool,
                  .read_only = true},
         .core = core,
+        .fork_generation = core->store.fork_generation,
         .slot_count = slots,
         .trees = (dt_index **)(memory + pointers_at),
         .mark = mark,
@@ -83,7 +84,7 @@ void snapshot_unreserve(dt_store *snapshot)
 
 dt_status dt_store_snapshot(dt_store *store, dt_store **snapshot)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     REQUIRE(snapshot);
     if (is_snapshot(store)) {
         store->references++;
@@ -130,7 +131,7 @@ void store_revert(dt_store *store, const dt_store *snapshot)
 
 dt_status dt_index_count(dt_index *index, const dt_range *range, uint64_t *live)
 {
-    REQUIRE(index);
+    REQUIRE_HANDLE(index);
     REQUIRE(live);
     struct span span;
     TRY(span_of_range(range, &span));

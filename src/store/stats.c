@@ -16,7 +16,7 @@ uint64_t store_checkpoint_number(dt_store *store)
 
 dt_status dt_store_position(dt_store *store, void *buffer, size_t capacity, size_t *size)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     REQUIRE(size);
     if (capacity > 0)
         REQUIRE(buffer);
@@ -34,7 +34,7 @@ dt_status dt_store_position(dt_store *store, void *buffer, size_t capacity, size
 
 dt_status dt_store_get_stats(dt_store *store, dt_store_stats *stats)
 {
-    REQUIRE(store);
+    REQUIRE_HANDLE(store);
     REQUIRE(stats);
     struct core *core = store->core;
     const struct bufpool_stats pool = bufpool_stats(store->host.pool);

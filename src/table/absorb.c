@@ -281,7 +281,7 @@ dt_status absorb_transaction(dt_txn *txn, const struct extra_step *extra)
 
 dt_status dt_db_checkpoint(dt_db *db)
 {
-    REQUIRE(db);
+    REQUIRE_HANDLE(db);
     TRY(db_need_writable(db));
     return absorb_now(db, NULL);
 }

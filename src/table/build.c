@@ -371,7 +371,7 @@ static dt_status build_index(dt_db *db, const char *name, const dt_index_definit
 dt_status dt_db_build_index(dt_db *db, const char *table, const dt_index_definition *index,
                             const dt_progress *progress)
 {
-    REQUIRE(db);
+    REQUIRE_HANDLE(db);
     REQUIRE(table);
     REQUIRE(index);
     return build_index(db, table, index, progress);
@@ -379,7 +379,7 @@ dt_status dt_db_build_index(dt_db *db, const char *table, const dt_index_definit
 
 dt_status dt_db_rebuild_index(dt_db *db, const char *index, const dt_progress *progress)
 {
-    REQUIRE(db);
+    REQUIRE_HANDLE(db);
     REQUIRE(index);
     return build_index(db, index, NULL, progress);
 }

@@ -37,6 +37,7 @@ struct absorption {
 };
 
 struct dt_db {
+    unsigned fork_generation;
     dt_db_options options;
     dt_store *store;
     struct replay replay; /* what the open found */

@@ -69,7 +69,7 @@ dt_status dt_file_checkpoint(const char *path, const dt_progress *progress)
 
 dt_status dt_db_compact(dt_db *db, const dt_progress *progress)
 {
-    REQUIRE(db);
+    REQUIRE_HANDLE(db);
     TRY(db_need_writable(db));
     for (struct compaction_pass pass = {0, progress}; pass.number < COMPACTION_PASSES;
          pass.number++) {

@@ -126,7 +126,7 @@ static dt_status fill_entry(void *context, dt_bytes key, int64_t id)
  */
 dt_status dt_table_add_index(dt_txn *txn, const char *table, const dt_index_definition *index)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(index);
     struct table_index *added;
@@ -139,7 +139,7 @@ dt_status dt_table_add_index(dt_txn *txn, const char *table, const dt_index_defi
 
 dt_status dt_table_drop_index(dt_txn *txn, const char *index)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(index);
     const struct table *table;
     const struct table_index *found;
@@ -152,7 +152,7 @@ dt_status dt_table_drop_index(dt_txn *txn, const char *index)
 
 dt_status dt_table_find_index(dt_txn *txn, const char *name, const dt_table_index **index)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(name);
     REQUIRE(index);
     struct sight sight;

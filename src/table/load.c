@@ -5,6 +5,7 @@
 #include "txn.h"
 
 struct dt_load {
+    unsigned fork_generation;
     dt_txn *txn;
     const struct table *table;
     dt_progress progress;
@@ -39,7 +40,7 @@ static dt_status create_sorters(dt_load *load)
 
 dt_status dt_load_begin(dt_txn *txn, const char *table, const dt_progress *progress, dt_load **load)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(load);
     const struct table *found;
@@ -49,6 +50,7 @@ dt_status dt_load_begin(dt_txn *txn, const char *table, const dt_progress *progr
     dt_load *begun = memory_zeroed(1, sizeof *begun + tree_count * sizeof(struct sorter *));
     if (!begun)
         return DT_ERR_NOMEM;
+    begun->fork_generation = txn->fork_generation;
     begun->txn = txn;
     begun->table = found;
     begun->progress = progress ? *progress : (dt_progress){0};
@@ -80,7 +82,7 @@ static dt_status sort_row(dt_load *load, const struct row_image *image)
 
 dt_status dt_load_row(dt_load *load, const dt_row *row, unsigned flags, int64_t *id)
 {
-    REQUIRE(load);
+    REQUIRE_HANDLE(load);
     REQUIRE(row);
     if (flags & ~(unsigned)DT_WITH_ID)
         return FAIL(DT_ERR_INVALID, "flags 0x%x do not apply to a bulk load", flags);
@@ -153,7 +155,7 @@ static dt_status commit(dt_load *load)
 
 dt_status dt_load_commit(dt_load *load)
 {
-    REQUIRE(load);
+    REQUIRE_HANDLE(load);
     const dt_status status = commit(load);
     /* What is committed is no longer the transaction's to undo. */
     load->txn->has_changes &= status != DT_OK;
@@ -163,7 +165,7 @@ dt_status dt_load_commit(dt_load *load)
 
 void dt_load_abort(dt_load *load)
 {
-    if (!load)
+    if (!load || IS_INHERITED(load))
         return;
     dt_txn *txn = load->txn;
     load_free(load);

@@ -22,6 +22,11 @@ _Atomic(struct db_attachment *) *db_attachment(dt_db *db)
     return &db->attachment;
 }
 
+dt_status db_check_process(const dt_db *db)
+{
+    return IS_INHERITED(db) ? REFUSE_INHERITED() : DT_OK;
+}
+
 dt_status db_need_writable(const dt_db *db)
 {
     const struct store_facts *facts = store_facts(db->store);
@@ -167,6 +172,7 @@ static dt_status open_on(dt_store *store, const dt_db_options *options, const dt
         dt_store_close(store);
         return DT_ERR_NOMEM;
     }
+    opened->fork_generation = current_fork_generation;
     opened->store = store;
     opened->options = *options;
     pthread_mutex_init(&opened->version_mutex, NULL);
@@ -205,7 +211,7 @@ dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
 
 dt_status dt_db_identity(dt_db *db, uint64_t *identity)
 {
-    REQUIRE(db);
+    REQUIRE_HANDLE(db);
     REQUIRE(identity);
     *identity = store_facts(db->store)->identity;
     return DT_OK;
@@ -222,6 +228,8 @@ static bool is_in_use(dt_db *db)
 dt_status dt_db_close(dt_db *db)
 {
     REQUIRE(db);
+    if (IS_INHERITED(db))
+        return DT_OK;
     absorb_wait(db);
     if (is_in_use(db))
         return FAIL(DT_ERR_BUSY, "%s still has an open transaction or query",

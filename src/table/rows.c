@@ -256,7 +256,7 @@ static dt_status table_to_write(dt_txn *txn, const char *name, const struct tabl
 dt_status dt_row_insert(dt_txn *txn, const char *table, const dt_row *row, unsigned flags,
                         int64_t *id)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(row);
     const struct table *found;
@@ -270,7 +270,7 @@ dt_status dt_row_insert(dt_txn *txn, const char *table, const dt_row *row, unsig
 dt_status dt_row_update(dt_txn *txn, const char *table, int64_t id, const dt_row *row,
                         unsigned flags)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(row);
     const struct table *found;
@@ -281,7 +281,7 @@ dt_status dt_row_update(dt_txn *txn, const char *table, int64_t id, const dt_row
 
 dt_status dt_row_delete(dt_txn *txn, const char *table, int64_t id)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     const struct table *found;
     TRY(table_to_write(txn, table, &found));
@@ -306,7 +306,7 @@ dt_status txn_get_row(dt_txn *txn, const struct table *table, int64_t id, dt_row
 
 dt_status dt_row_get(dt_txn *txn, const char *table, int64_t id, dt_row *row)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(row);
     struct sight sight;

@@ -105,7 +105,7 @@ static dt_status check_column_count(const char *table, size_t count)
 
 dt_status dt_table_create(dt_txn *txn, const char *name, const dt_column *columns, size_t count)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(columns);
     TRY(name_check("a table", name));
     TRY(txn_need_writer(txn));
@@ -127,7 +127,7 @@ dt_status dt_table_create(dt_txn *txn, const char *name, const dt_column *column
 
 dt_status dt_table_rename(dt_txn *txn, const char *name, const char *new_name)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(name);
     TRY(name_check("a table", new_name));
     const struct table *table;
@@ -138,7 +138,7 @@ dt_status dt_table_rename(dt_txn *txn, const char *name, const char *new_name)
 
 dt_status dt_table_drop(dt_txn *txn, const char *name)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(name);
     const struct table *table;
     TRY(txn_draft_table(txn, name, &table));
@@ -149,7 +149,7 @@ dt_status dt_table_drop(dt_txn *txn, const char *name)
 /* The table gets new trees. An empty index is a sound one, whatever it was. */
 dt_status dt_table_clear(dt_txn *txn, const char *name)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(name);
     const struct table *table;
     TRY(txn_draft_table(txn, name, &table));
@@ -186,7 +186,7 @@ static dt_status add_last_column(dt_txn *txn, const struct table *table, const d
 
 dt_status dt_table_add_column(dt_txn *txn, const char *table, const dt_column *column)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(column);
     const struct table *found;
@@ -205,7 +205,7 @@ dt_status dt_table_add_column(dt_txn *txn, const char *table, const dt_column *c
 
 dt_status dt_table_find(dt_txn *txn, const char *name, const dt_table **table)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(name);
     REQUIRE(table);
     struct sight sight;
@@ -219,7 +219,7 @@ dt_status dt_table_find(dt_txn *txn, const char *name, const dt_table **table)
 
 dt_status dt_table_at(dt_txn *txn, size_t position, const dt_table **table)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     struct sight sight;
     TRY(txn_sight(txn, &sight));
@@ -231,7 +231,7 @@ dt_status dt_table_at(dt_txn *txn, size_t position, const dt_table **table)
 
 dt_status dt_table_count(dt_txn *txn, const char *table, uint64_t *rows)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(rows);
     struct version *version;

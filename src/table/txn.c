@@ -122,7 +122,10 @@ static dt_status txn_start(dt_db *db, dt_txn *txn)
     if (db->log && db->unlogged_checkpoint)
         redo_put_requirement(&db->bench->redo, db->unlogged_checkpoint);
     TRY(buffer_status(&db->bench->redo));
-    *txn = (dt_txn){.db = db, .is_writer = true, .base = version_retain(db->head)};
+    *txn = (dt_txn){.db = db,
+                    .fork_generation = db->fork_generation,
+                    .is_writer = true,
+                    .base = version_retain(db->head)};
     txn->sight.store = db->store;
     txn_set_schema(txn, schema_retain(db->head->schema));
     return DT_OK;
@@ -248,7 +251,7 @@ static dt_status begin_writer(dt_db *db, dt_txn *txn)
 
 dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn)
 {
-    REQUIRE(db);
+    REQUIRE_HANDLE(db);
     REQUIRE(txn);
     if (mode != DT_READ && mode != DT_WRITE)
         return FAIL(DT_ERR_INVALID, "%d is not a mode of transaction", (int)mode);
@@ -265,13 +268,14 @@ dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn)
             return status;
         }
     }
+    begun->fork_generation = db->fork_generation;
     *txn = begun;
     return DT_OK;
 }
 
 void dt_txn_rollback(dt_txn *txn)
 {
-    if (!txn)
+    if (!txn || IS_INHERITED(txn))
         return;
     txn_undo(txn);
     if (txn->is_writer)
@@ -281,7 +285,7 @@ void dt_txn_rollback(dt_txn *txn)
 
 dt_status dt_txn_commit(dt_txn *txn)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     if (!txn->is_writer) {
         dt_txn_rollback(txn);
         return DT_OK;
@@ -299,7 +303,7 @@ dt_status dt_txn_commit(dt_txn *txn)
 
 dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(savepoint);
     TRY(txn_need_writer(txn));
     TRY(ARRAY_RESERVE(txn->savepoints, txn->savepoint_capacity, txn->savepoint_count + 1));
@@ -319,7 +323,7 @@ static dt_status check_savepoint(const dt_txn *txn, size_t savepoint)
 
 dt_status dt_txn_rollback_to(dt_txn *txn, size_t savepoint)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     TRY(check_savepoint(txn, savepoint));
     drop_savepoints(txn, savepoint + 1);
     const struct savepoint *target = &txn->savepoints[savepoint];
@@ -332,7 +336,7 @@ dt_status dt_txn_rollback_to(dt_txn *txn, size_t savepoint)
 
 dt_status dt_txn_release(dt_txn *txn, size_t savepoint)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     TRY(check_savepoint(txn, savepoint));
     drop_savepoints(txn, savepoint);
     return DT_OK;
@@ -340,7 +344,7 @@ dt_status dt_txn_release(dt_txn *txn, size_t savepoint)
 
 dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     TRY(position_check(position));
     TRY(txn_need_writer(txn));
     TRY(txn_need_room(txn));
@@ -351,7 +355,7 @@ dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
 
 dt_status dt_txn_position(dt_txn *txn, dt_bytes *position)
 {
-    REQUIRE(txn);
+    REQUIRE_HANDLE(txn);
     REQUIRE(position);
     struct sight sight;
     TRY(txn_sight(txn, &sight));

@@ -26,6 +26,7 @@ struct savepoint {
 
 struct dt_txn {
     dt_db *db;
+    unsigned fork_generation;
     bool is_writer;
     struct version *base;
     struct sight sight;

@@ -50,6 +50,9 @@ dt_status txn_get_row(dt_txn *txn, const struct table *table, int64_t id, dt_row
 dt_db *txn_db(const dt_txn *txn);
 bool txn_is_writer(const dt_txn *txn);
 
+/* Refuses a database that was inherited through fork(), as REQUIRE_HANDLE() does. */
+dt_status db_check_process(const dt_db *db);
+
 /* With the defaults filled in. */
 const dt_db_options *db_options(const dt_db *db);
 dt_store *db_store(const dt_db *db);

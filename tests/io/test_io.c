@@ -42,6 +42,15 @@ static struct io_file *new_file(void)
     return file;
 }
 
+/* A child cannot use its parent's descriptor. */
+static struct io_file *open_in_child(const struct io_file *inherited)
+{
+    struct io_file *file;
+    if (io_open(inherited->path, IO_WRITE | IO_DIRECT, &counters, &file) != DT_OK)
+        _exit(EXIT_FAILURE);
+    return file;
+}
+
 static bool transfer_pages(struct io_file *file, enum io_direction direction)
 {
     uint8_t *bytes = direction == IO_READING ? read_back : written;
@@ -138,7 +147,8 @@ static void forked_child_reads_after_its_parent_used_libaio(void **state)
     assert_true(transfer_pages(file, IO_WRITING));
     const pid_t child = fork();
     if (child == 0)
-        _exit(!transfer_pages(file, IO_READING) || memcmp(read_back, written, FILE_SIZE) != 0);
+        _exit(!transfer_pages(open_in_child(file), IO_READING) ||
+              memcmp(read_back, written, FILE_SIZE) != 0);
     int status;
     assert_int_equal(waitpid(child, &status, 0), child);
     assert_int_equal(status, 0);
@@ -189,7 +199,7 @@ static void transfers_complete_whichever_call_of_libaio_the_kernel_refuses(void 
         if (child == 0) {
             if (!forbid(refusals[i][0], refusals[i][1]))
                 _exit(NO_SECCOMP);
-            _exit(round_trip_takes_pread(file) ? PASSED : FAILED);
+            _exit(round_trip_takes_pread(open_in_child(file)) ? PASSED : FAILED);
         }
         io_close(file);
         int status;
