@@ -20,7 +20,7 @@ test-library: $(filter-out run/cli/% run/sql/%,$(TEST_RUNS)) ## run the tests th
 
 # The programs that start threads, and those in which a database checkpoints on one of its own.
 THREADED_TESTS := $(shell grep -lE 'pthread_create|start_thread|spy_overlap' tests/*/test_*.c) \
-                  $(wildcard tests/table/test_*.c) tests/crash/test_crashes.c
+                  $(wildcard tests/table/test_*.c tests/threads/test_*.c) tests/crash/test_crashes.c
 
 test-threads: $(THREADED_TESTS:tests/%.c=run/%) ## run the tests with threads, for SANITIZE=thread
 

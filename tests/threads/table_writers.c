@@ -1,0 +1,188 @@
+/* The threads that make the oracle's commits, amid changes that they undo. */
+#include <inttypes.h>
+
+#include "table_round.h"
+
+static dt_status acknowledge(struct table_round *round, uint64_t commit)
+{
+    raise_to(&round->acknowledged, commit);
+    raise_to(&round->group.progress, commit);
+    if (atomic_exchange(&round->was_acknowledged[commit], true))
+        return FAIL(DT_MISMATCH, "two writers have made commit %" PRIu64, commit);
+    return DT_OK;
+}
+
+static dt_status load_rows(const struct oracle *oracle, dt_load *load, uint64_t commit)
+{
+    struct item storage;
+    for (uint32_t id = 0; id < oracle->rows; id++)
+        if (oracle_state(oracle, commit)[id] == commit)
+            MUST(dt_load_row(load, item_row(id, (uint16_t)commit, &storage), 0, NULL));
+    return DT_OK;
+}
+
+static dt_status commit_by_load(struct table_round *round, dt_txn *txn, uint64_t commit)
+{
+    dt_load *load;
+    dt_status status = dt_load_begin(txn, TABLE, NULL, &load);
+    if (status != DT_OK)
+        dt_txn_rollback(txn);
+    MUST(status);
+    status = load_rows(&round->oracle, load, commit);
+    if (status != DT_OK) {
+        dt_load_abort(load);
+        return status;
+    }
+    raise_to(&round->proposed, commit);
+    MUST(dt_load_commit(load));
+    raise_to(&round->checkpointed, commit);
+    count_event(EVENT_LOAD);
+    return acknowledge(round, commit);
+}
+
+static dt_status write_rows(const struct oracle *oracle, dt_txn *txn, uint64_t commit)
+{
+    const uint16_t *before = oracle_state(oracle, commit - 1),
+                   *after = oracle_state(oracle, commit);
+    struct item storage;
+    for (uint32_t id = 0; id < oracle->rows; id++) {
+        if (before[id] == after[id])
+            continue;
+        if (after[id] == ABSENT)
+            MUST(dt_row_delete(txn, TABLE, id));
+        else if (before[id] == ABSENT)
+            MUST(dt_row_insert(txn, TABLE, item_row(id, after[id], &storage), 0, NULL));
+        else
+            MUST(dt_row_update(txn, TABLE, id, item_row(id, after[id], &storage), 0));
+    }
+    return DT_OK;
+}
+
+static dt_status commit_rows(struct table_round *round, dt_txn *txn, uint64_t commit)
+{
+    const bool watches_syncs =
+        round->disk_changes_of_thread && round->plan.options.durability == DT_DURABLE_SYNC;
+    const uint64_t changes = watches_syncs ? round->disk_changes_of_thread() : 0;
+    raise_to(&round->proposed, commit);
+    round->committing++;
+    const dt_status status = dt_txn_commit(txn);
+    round->committing--;
+    MUST(status);
+    if (watches_syncs && round->disk_changes_of_thread() == changes)
+        count_event(EVENT_SHARED_SYNC);
+    count_event(EVENT_COMMIT);
+    return acknowledge(round, commit);
+}
+
+dt_status commit_next(struct table_round *round, dt_txn *txn, uint64_t commit)
+{
+    dt_status status = dt_txn_set_position(txn, bytes_of(&commit, sizeof commit));
+    if (status == DT_OK && !is_load(commit))
+        status = write_rows(&round->oracle, txn, commit);
+    if (status == DT_OK)
+        return is_load(commit) ? commit_by_load(round, txn, commit)
+                               : commit_rows(round, txn, commit);
+    dt_txn_rollback(txn);
+    return status;
+}
+
+/* A write transaction, which may pass from thread to thread. */
+struct writing {
+    struct table_round *round;
+    uint64_t random;
+    uint64_t oldest; /* the last commit that had returned before it began */
+    dt_txn *txn;
+};
+
+/* Changes that no reader and no crash may ever show. */
+static dt_status write_in_vain(struct writing *writing)
+{
+    if (random_below(&writing->random, 16) == 0)
+        MUST(dt_table_clear(writing->txn, TABLE));
+    struct item storage;
+    for (uint64_t left = 1 + random_below(&writing->random, 8); left > 0; left--) {
+        const uint32_t among = left % 2 ? 16 : writing->round->oracle.rows;
+        const uint32_t id = (uint32_t)random_below(&writing->random, among);
+        MUST(dt_row_insert(writing->txn, TABLE, item_row(id, NEVER_COMMITTED, &storage), DT_REPLACE,
+                           NULL));
+        if (random_below(&writing->random, 3) == 0)
+            MUST(dt_row_delete(writing->txn, TABLE, id));
+    }
+    return DT_OK;
+}
+
+static dt_status write_under_savepoints(struct writing *writing)
+{
+    size_t outer, inner;
+    MUST(dt_txn_savepoint(writing->txn, &outer));
+    TRY(write_in_vain(writing));
+    MUST(dt_txn_savepoint(writing->txn, &inner));
+    TRY(write_in_vain(writing));
+    if (random_below(&writing->random, 2))
+        MUST(dt_txn_release(writing->txn, inner));
+    MUST(dt_txn_rollback_to(writing->txn, outer));
+    MUST(dt_txn_release(writing->txn, outer));
+    count_event(EVENT_ROLLBACK_TO_SAVEPOINT);
+    return DT_OK;
+}
+
+/* DT_END: the last commit has been made. */
+static dt_status prepare(struct writing *writing, struct view *view)
+{
+    struct table_round *round = writing->round;
+    TRY(view_init(view, &round->oracle, writing->txn));
+    EXPECT(view->commit >= writing->oldest && view->commit <= round->proposed);
+    if (view->commit == round->oracle.commits)
+        return DT_END;
+    if (random_below(&writing->random, 4) == 0)
+        TRY(write_under_savepoints(writing));
+    return random_below(&writing->random, 4) == 0 ? check_anything(view, &writing->random)
+                                                  : check_row(view, view->commit % 16);
+}
+
+static dt_status begin_writing(void *context)
+{
+    struct writing *writing = context;
+    writing->oldest = writing->round->acknowledged;
+    MUST(dt_txn_begin(writing->round->db, DT_WRITE, &writing->txn));
+    return DT_OK;
+}
+
+static dt_status end_writing(void *context)
+{
+    struct writing *writing = context;
+    struct view view;
+    dt_status status = prepare(writing, &view);
+    if (status == DT_OK && random_below(&writing->random, 8) != 0)
+        return commit_next(writing->round, writing->txn, view.commit + 1);
+    if (status == DT_OK)
+        status = write_in_vain(writing);
+    dt_txn_rollback(writing->txn);
+    count_event(EVENT_ROLLBACK);
+    return status;
+}
+
+static dt_status write_on_this_thread(struct writing *writing)
+{
+    TRY(begin_writing(writing));
+    return end_writing(writing);
+}
+
+static dt_status end_on_another_thread(struct writing *writing)
+{
+    TRY(begin_writing(writing));
+    count_event(EVENT_MOVED_TRANSACTION);
+    return call_on_new_thread(end_writing, writing);
+}
+
+dt_status write_step(struct worker *worker)
+{
+    enum { MOST_FAILED_WRITES = 12 }; /* after a failed sync, every write fails */
+    struct table_round *round = worker->context;
+    struct writing writing = {.round = round, .random = random_next(&worker->random)};
+    const dt_status status = worker_below(worker, 8) == 0 ? end_on_another_thread(&writing)
+                                                          : write_on_this_thread(&writing);
+    TRY(excuse(round, status));
+    const bool has_failed = status != DT_OK && status != DT_ERR_BUSY;
+    return has_failed && ++round->failed_writes > MOST_FAILED_WRITES ? DT_END : DT_OK;
+}

@@ -1,0 +1,68 @@
+/* Many threads on real files with small budgets, held to an oracle. `make soak` runs it longer. */
+#include "store_round.h"
+#include "table_round.h"
+
+enum { TESTS = 2 };
+
+static dt_status table_round(uint64_t seed, const void *context)
+{
+    (void)context;
+    const struct table_plan plan = table_stress_plan(seed);
+    return table_stress(&plan);
+}
+
+static void every_transaction_sees_exactly_one_commit_beside_all_other_work(void **state)
+{
+    (void)state;
+    static const enum event needed[] = {
+        EVENT_COMMIT,
+        EVENT_ROLLBACK,
+        EVENT_ROLLBACK_TO_SAVEPOINT,
+        EVENT_MOVED_TRANSACTION,
+        EVENT_TIMEOUT,
+        EVENT_OVERTAKEN_READER,
+        EVENT_CHECKPOINT,
+        EVENT_COMPACTION,
+        EVENT_CANCELLED_COMPACTION,
+        EVENT_BACKUP,
+        EVENT_CANCELLED_BACKUP,
+        EVENT_BUILD,
+        EVENT_CANCELLED_BUILD,
+        EVENT_AUTOMATIC_INDEX,
+        EVENT_DROPPED_INDEX,
+        EVENT_POOL_TURNOVER,
+    };
+    run_series(
+        &(struct series){table_round, NULL, SANITIZED ? 3 : 6, needed, COUNT_OF(needed), TESTS});
+}
+
+static dt_status store_round(uint64_t seed, const void *context)
+{
+    (void)context;
+    const struct store_plan plan = store_stress_plan(seed);
+    return store_stress(&plan);
+}
+
+static void a_bare_store_loses_no_write_and_shows_no_stale_one_beside_all_other_work(void **state)
+{
+    (void)state;
+    static const enum event needed[] = {
+        EVENT_OVERTAKEN_READER, EVENT_LOST_EXCHANGE,
+        EVENT_FULL_OVERLAY,     EVENT_BATCH,
+        EVENT_CLEANUP,          EVENT_COMPACTION,
+        EVENT_BACKUP,           EVENT_CANCELLED_COMPACTION,
+        EVENT_CANCELLED_BACKUP, EVENT_DROPPED_INDEX,
+        EVENT_POOL_TURNOVER,
+    };
+    run_series(
+        &(struct series){store_round, NULL, SANITIZED ? 2 : 4, needed, COUNT_OF(needed), TESTS});
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[TESTS] = {
+        cmocka_unit_test(every_transaction_sees_exactly_one_commit_beside_all_other_work),
+        cmocka_unit_test(a_bare_store_loses_no_write_and_shows_no_stale_one_beside_all_other_work),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
