@@ -194,7 +194,7 @@ bool shell_connect(struct shell *shell)
 {
     const int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
     if (!shell_check_sqlite(shell, sqlite3_open_v2(":memory:", &shell->sqlite, flags, NULL)) ||
-        sql_register(shell->sqlite, &shell->connection, &shell->error) != SQLITE_OK)
+        sql_register_on(shell->sqlite, shell->db, &shell->connection, &shell->error) != SQLITE_OK)
         return false;
     sqlite3_set_authorizer(shell->sqlite, authorize, shell);
     sqlite3_progress_handler(shell->sqlite, STEPS_BETWEEN_INTERRUPT_CHECKS, should_stop, NULL);

@@ -305,6 +305,19 @@ int define_table(dt_txn *txn, const char *create_table, char *const *create_inde
                                                                   create_indexes, index_count));
 }
 
+int define_declaration(const char *create_table, char **declaration, char **error)
+{
+    struct scratch *scratch;
+    int result = scratch_open(error, &scratch);
+    if (result == SQLITE_OK)
+        result = read_table(scratch, create_table);
+    if (result == SQLITE_OK) {
+        const dt_table table = {.columns = scratch->columns, .column_count = scratch->column_count};
+        result = (*declaration = table_declaration("x", &table)) ? SQLITE_OK : SQLITE_NOMEM;
+    }
+    return scratch_close(scratch, result);
+}
+
 /* The scratch database gets the table that the statement names, if there is one. */
 static int parse_index(struct scratch *scratch, dt_txn *txn, const char *create_index,
                        struct index_spec *spec)

@@ -105,13 +105,23 @@ static int checkpoint(struct virtual_table *table, int count, sqlite3_value **ar
     return outcome_of(dt_db_checkpoint(table->session->db), error);
 }
 
+/* dualtree_record_path(table) */
+static int record_path(struct virtual_table *table, int count, sqlite3_value **arguments,
+                       char **error)
+{
+    (void)count, (void)arguments;
+    return table->location.is_recorded || table_fixed_database(table)
+               ? SQLITE_OK
+               : location_record(table, error);
+}
+
 static void call(table_function *function, sqlite3_context *context, int count,
                  sqlite3_value **arguments)
 {
     char *error = NULL;
     struct virtual_table *table;
     int result = table_by_name(sqlite3_user_data(context), text_of(arguments[0]), &table, &error);
-    if (result == SQLITE_OK)
+    if (result == SQLITE_OK && function != record_path) /* which writes to SQLite's file only */
         result = table_need_writable(table, &error);
     if (result == SQLITE_OK)
         result = function(table, count, arguments, &error);
@@ -132,6 +142,7 @@ ENTRY_POINT(create_index)
 ENTRY_POINT(drop_index)
 ENTRY_POINT(rebuild_index)
 ENTRY_POINT(checkpoint)
+ENTRY_POINT(record_path)
 
 int functions_register(struct connection *connection)
 {
@@ -145,6 +156,7 @@ int functions_register(struct connection *connection)
         {"dualtree_drop_index", 2, call_drop_index},
         {"dualtree_rebuild_index", 2, call_rebuild_index},
         {"dualtree_checkpoint", 1, call_checkpoint},
+        {"dualtree_record_path", 1, call_record_path},
     };
     /* DIRECTONLY: a view or a trigger in someone else's file cannot call them. */
     for (size_t i = 0; i < sizeof functions / sizeof functions[0]; i++) {

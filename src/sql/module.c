@@ -2,25 +2,19 @@
 #include <pthread.h>
 
 #include "module.h"
+#include "path.h"
 
 enum { OLDEST_SQLITE = 3038000 }; /* the first with sqlite3_vtab_in() */
 
-static struct {
-    const char *name;
-    void (*fill)(sqlite3_module *module);
-    sqlite3_module module;
-} modules[] = {
-    {"dualtree", table_module_fill, {0}},
-    {ANCHOR_NAME, anchor_module_fill, {0}},
-    {"dualtree_counters", counters_module_fill, {0}},
-};
-
-enum { MODULE_COUNT = sizeof modules / sizeof modules[0] };
+static sqlite3_module table_module, mirror_module, anchor_module, counters_module;
 
 static void fill_modules(void)
 {
-    for (size_t i = 0; i < MODULE_COUNT; i++)
-        modules[i].fill(&modules[i].module);
+    table_module_fill(&mirror_module);
+    table_module = mirror_module;
+    module_add_shadow_tables(&table_module);
+    anchor_module_fill(&anchor_module);
+    counters_module_fill(&counters_module);
 }
 
 int free_table(sqlite3_vtab *base)
@@ -35,10 +29,28 @@ void connection_unreference(void *context)
     if (--connection->references > 0)
         return;
     connection_rollback(connection);
+    pins_free(connection->pins);
+    sqlite3_free(connection->first_folder);
     sqlite3_free(connection);
 }
 
-int sql_register(sqlite3 *sqlite, struct connection **connection, char **error)
+static int add_module(struct connection *connection, const char *name, const sqlite3_module *module)
+{
+    connection->references++;
+    return sqlite3_create_module_v2(connection->sqlite, name, module, connection,
+                                    connection_unreference);
+}
+
+static int add_all(struct connection *connection)
+{
+    SQL_TRY(functions_register(connection));
+    SQL_TRY(
+        add_module(connection, "dualtree", connection->main_db ? &mirror_module : &table_module));
+    SQL_TRY(add_module(connection, ANCHOR_NAME, &anchor_module));
+    return add_module(connection, "dualtree_counters", &counters_module);
+}
+
+int sql_register_on(sqlite3 *sqlite, dt_db *db, struct connection **connection, char **error)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     if (sqlite3_libversion_number() < OLDEST_SQLITE)
@@ -48,17 +60,22 @@ int sql_register(sqlite3 *sqlite, struct connection **connection, char **error)
     struct connection *created = sqlite3_malloc64(sizeof *created);
     if (!created)
         return SQLITE_NOMEM;
-    *created = (struct connection){.sqlite = sqlite, .innermost_savepoint = -1, .references = 1};
-    int result = functions_register(created);
-    for (size_t i = 0; result == SQLITE_OK && i < MODULE_COUNT; i++) {
-        created->references++;
-        result = sqlite3_create_module_v2(sqlite, modules[i].name, &modules[i].module, created,
-                                          connection_unreference);
-    }
+    *created = (struct connection){.sqlite = sqlite,
+                                   .innermost_savepoint = -1,
+                                   .references = 1,
+                                   .fork_count = fork_count(),
+                                   .main_db = db,
+                                   .first_folder = working_folder()};
+    const int result = add_all(created);
     if (connection)
         *connection = created;
     connection_unreference(created);
     return result;
+}
+
+int sql_register(sqlite3 *sqlite, struct connection **connection, char **error)
+{
+    return sql_register_on(sqlite, NULL, connection, error);
 }
 
 #ifdef SQL_LOADABLE

@@ -34,25 +34,54 @@ struct connection {
     bool has_anchor;                    /* in the transaction */
     int innermost_savepoint;            /* -1 if there is none */
     size_t references;                  /* one for each module and function */
+    unsigned fork_count;                /* of the process that it belongs to */
+    dt_db *main_db;                     /* see sql_register_on(); otherwise NULL */
+    char *first_folder;                 /* the working directory at its start, if there was one */
+    struct pin *pins;
+};
+
+/* Where a virtual table's file is. */
+struct location {
+    char *argument; /* as CREATE gave it */
+    char *path;     /* absolute */
+    uint64_t identity;
+    bool has_identity;
+    bool is_recorded; /* or else the path comes from a search */
+    bool is_guessed;  /* the search may have found another folder's file */
 };
 
 struct virtual_table {
     sqlite3_vtab base;
     struct connection *connection;
-    struct session *session; /* NULL in the anchor */
-    char *sql_name;
-    char *name; /* in the file */
+    struct session *session; /* NULL in the anchor, and while the table's data is gone */
+    struct location location;
+    dt_db_options options;
+    char *schema, *sql_name;
+    char *declaration; /* that SQLite has been given */
+    char *name;        /* in the file */
     uint64_t id;
     bool owns_data; /* it was made with its columns, so dropping it drops them */
     bool is_read_only;
-    bool follows_name; /* no argument names the table */
-    bool text_is_utf8; /* or else SQLite orders text in another way than the file does */
+    bool has_other_columns; /* than its declaration, which SQLite takes only once */
+    bool follows_name;      /* no argument names the table */
+    bool text_is_utf8;      /* or else SQLite orders text in another way than the file does */
     size_t column_count;
     dt_column_type *types;
     dt_value *written; /* room for one row */
 };
 
+/* ---- shared.c ---- */
+
+/* How many forks lie between the process that loaded the module and this one. */
+unsigned fork_count(void);
+
+/* Whether `path` still leads to the file that `db` has open. */
+bool shared_is_at(const dt_db *db, const char *path);
+
 /* ---- session.c ---- */
+
+/* Fails in a child that has inherited the connection. */
+int connection_need_own(const struct connection *connection, char **error);
 
 /* Takes over a reference to `db`, also if it fails. */
 int session_open(struct connection *connection, dt_db *db, struct session **session);
@@ -79,9 +108,50 @@ void connection_rollback_to(struct connection *connection, int number);
 void module_add_transactions(sqlite3_module *module);
 void anchor_module_fill(sqlite3_module *module);
 
+/* ---- location.c. Each works on the table's `location`. ---- */
+
+/* Takes the argument as the working directory has it. */
+int location_resolve(struct virtual_table *table, char **error);
+int location_record(const struct virtual_table *table, char **error);
+
+/* Follows the record, if there is one. That also gives a table without a declaration its own. */
+int location_read(struct virtual_table *table, char **error);
+
+/* Finds a path unless one is recorded. Pin it once the table has been found there. */
+int location_search(struct virtual_table *table, char **error);
+int location_pin(const struct virtual_table *table);
+void pins_free(struct pin *pins);
+
+/* ---- attach.c ---- */
+
+struct arguments;
+
+/* For xCreate and xConnect. Each leaves the table with a declaration. */
+int attach_new(struct virtual_table *table, const struct arguments *arguments, char **error);
+int attach_again(struct virtual_table *table, const struct arguments *arguments, char **error);
+
+/* Comes before any use of the table's session. */
+int table_need_data(struct virtual_table *table);
+
+/* For a drop: gives the table a session on the file that is in its place now, whatever columns it
+ * has there. SQLITE_NOTFOUND: the data is gone. */
+int table_find_data(struct virtual_table *table);
+
+/* The database that the table is in whatever its path says, or NULL. */
+dt_db *table_fixed_database(const struct virtual_table *table);
+
+/* ---- define.c ---- */
+
+/* What table_declaration() would give for the table that `create_table` makes. */
+int define_declaration(const char *create_table, char **declaration, char **error);
+
 /* ---- table.c ---- */
 
 void table_module_fill(sqlite3_module *module);
+
+/* Makes SQLite guard the records. That costs a pass over the schema for each table that it loads.
+ */
+void module_add_shadow_tables(sqlite3_module *module);
 
 /* The table's definition, if the transaction sees the table that was attached. */
 int table_definition(struct virtual_table *table, dt_txn *txn, const dt_table **definition);

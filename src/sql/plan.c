@@ -182,6 +182,7 @@ static int consult_planner(struct planning *planning, dt_plan *choice)
 int plan_best_index(sqlite3_vtab *base, sqlite3_index_info *info)
 {
     struct virtual_table *table = (struct virtual_table *)base;
+    SQL_TRY(table_need_data(table));
     struct planning planning;
     struct plan *plan = &planning.plan;
     memset(&planning, 0, offsetof(struct planning, columns));

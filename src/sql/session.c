@@ -3,6 +3,14 @@
 
 #include "module.h"
 
+int connection_need_own(const struct connection *connection, char **error)
+{
+    if (connection->fork_count == fork_count())
+        return SQLITE_OK;
+    return sql_error(SQLITE_ERROR, error,
+                     "this connection was inherited through fork(): open a new one in the child");
+}
+
 int session_open(struct connection *connection, dt_db *db, struct session **session)
 {
     for (*session = connection->sessions; *session; *session = (*session)->next) {
@@ -126,6 +134,7 @@ static int end_writers(struct connection *connection, bool commit, char **error)
 
 int connection_commit(struct connection *connection, char **error)
 {
+    SQL_TRY(connection_need_own(connection, error));
     return end_writers(connection, true, error);
 }
 
@@ -137,6 +146,7 @@ void connection_rollback(struct connection *connection)
 /* A table that joins late is told of the innermost savepoint again, though it is older by now. */
 int connection_savepoint(struct connection *connection, int number, char **error)
 {
+    SQL_TRY(connection_need_own(connection, error));
     if (number <= connection->innermost_savepoint)
         return SQLITE_OK;
     for (struct session *session = connection->sessions; session; session = session->next) {

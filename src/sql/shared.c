@@ -1,90 +1,227 @@
-/* The process's open databases. */
+/* The process's open databases.
+ *
+ * 1. A file is known by its inode, so that every path to it leads to the same database, and a new
+ *    file at the same path does not. An inode's number is compared only while a descriptor keeps it
+ *    from being reused. A new file has no inode yet, so threads also take turns at each name.
+ * 2. The mutex guards the list alone, and is never held across a call into the library. Whoever
+ *    needs a file that is being opened or closed waits for that file only.
+ * 3. A forked child shares none of its parent's databases. They stay listed, so that it can release
+ *    them. */
+#include <fcntl.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
-#include "sql.h"
+#include "module.h"
+#include "path.h"
 
-/* A file is known by its inode, so that every path to it leads to the same database. */
 struct shared {
     struct shared *next;
+    const char *name; /* its resolved path, until it is open */
+    bool has_inode;   /* or else nobody shares it */
     dev_t device;
     ino_t inode;
     size_t references;
-    dt_db *db;
+    dt_db *db; /* NULL while it is being opened or closed */
 };
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t list_changed = PTHREAD_COND_INITIALIZER;
 static struct shared *databases;
+static unsigned forks; /* it changes only in a child that has one thread yet */
 
-static struct shared *find(const char *path)
+static void lock(void)
 {
-    struct stat info;
-    if (stat(path, &info) != 0)
-        return NULL;
+    pthread_mutex_lock(&mutex);
+}
+
+static void unlock(void)
+{
+    pthread_mutex_unlock(&mutex);
+}
+
+/* The condition variable may list waiters that the child does not have. */
+static void start_child(void)
+{
+    forks++;
+    for (struct shared *shared = databases; shared; shared = shared->next) {
+        shared->name = NULL;
+        shared->has_inode = false;
+    }
+    pthread_cond_init(&list_changed, NULL);
+    unlock();
+}
+
+__attribute__((constructor)) static void watch_forks(void)
+{
+    pthread_atfork(lock, unlock, start_child);
+}
+
+unsigned fork_count(void)
+{
+    return forks;
+}
+
+static bool is_file(const struct shared *shared, const struct stat *file)
+{
+    return shared->has_inode && shared->device == file->st_dev && shared->inode == file->st_ino;
+}
+
+/* Under the mutex, which it gives up while the file is being opened or closed. */
+static struct shared *await_file(const struct stat *file)
+{
+    for (;;) {
+        struct shared *shared = databases;
+        while (shared && !is_file(shared, file))
+            shared = shared->next;
+        if (!shared || shared->db)
+            return shared;
+        pthread_cond_wait(&list_changed, &mutex);
+    }
+}
+
+static struct shared *find_database(const dt_db *db)
+{
     struct shared *shared = databases;
-    while (shared && (shared->device != info.st_dev || shared->inode != info.st_ino))
+    while (shared->db != db)
         shared = shared->next;
     return shared;
 }
 
-static dt_status add(const char *path, const dt_db_options *options, struct shared **added)
+static void forget(struct shared *shared)
 {
-    struct shared *shared = calloc(1, sizeof *shared);
-    const dt_status status = shared ? dt_db_open(path, options, &shared->db) : DT_ERR_NOMEM;
-    if (status != DT_OK) {
-        free(shared);
-        return status;
-    }
-    struct stat info;
-    if (stat(path, &info) == 0) {
-        shared->device = info.st_dev;
-        shared->inode = info.st_ino;
-    }
-    shared->next = databases;
-    *added = databases = shared;
-    return DT_OK;
+    lock();
+    struct shared **link = &databases;
+    while (*link != shared)
+        link = &(*link)->next;
+    *link = shared->next;
+    pthread_cond_broadcast(&list_changed);
+    unlock();
+    free(shared);
+}
+
+static bool is_claimed(const char *name)
+{
+    const struct shared *shared = databases;
+    while (shared && !(shared->name && strcmp(shared->name, name) == 0))
+        shared = shared->next;
+    return shared != NULL;
+}
+
+/* Lists an entry for the name once no other thread is opening it. NULL: out of memory. */
+static struct shared *claim(const char *name)
+{
+    struct shared *added = malloc(sizeof *added);
+    if (!added)
+        return NULL;
+    lock();
+    while (is_claimed(name))
+        pthread_cond_wait(&list_changed, &mutex);
+    *added = (struct shared){.next = databases, .name = name, .references = 1};
+    databases = added;
+    unlock();
+    return added;
+}
+
+/* Under the mutex. */
+static void set_inode(struct shared *shared, const struct stat *file)
+{
+    shared->has_inode = true;
+    shared->device = file->st_dev;
+    shared->inode = file->st_ino;
+}
+
+/* The file's database, with a new reference, or else NULL, and `claimed` has the inode. */
+static dt_db *share_or_reserve(struct shared *claimed, const struct stat *file)
+{
+    lock();
+    struct shared *found = await_file(file);
+    dt_db *db = found ? found->db : NULL;
+    if (found)
+        found->references++;
+    else
+        set_inode(claimed, file);
+    unlock();
+    return db;
+}
+
+/* The file may have been replaced while it was being opened. One that has just been created is told
+ * from another by its lock. */
+static void finish_opening(struct shared *claimed, const char *path, dt_db *db)
+{
+    struct stat file;
+    dt_file_kind kind;
+    const bool is_there = stat(path, &file) == 0 &&
+                          (claimed->has_inode ? is_file(claimed, &file)
+                                              : dt_file_get_kind(path, &kind) == DT_ERR_BUSY);
+    lock();
+    claimed->has_inode = false;
+    if (is_there)
+        set_inode(claimed, &file);
+    claimed->name = NULL;
+    claimed->db = db;
+    pthread_cond_broadcast(&list_changed);
+    unlock();
+}
+
+static dt_status open_claimed(struct shared *claimed, const char *path,
+                              const dt_db_options *options, dt_db **db)
+{
+    struct stat file;
+    const int held = open(path, O_PATH | O_CLOEXEC);
+    dt_db *found = held >= 0 && fstat(held, &file) == 0 ? share_or_reserve(claimed, &file) : NULL;
+    const dt_status status = found ? DT_OK : dt_db_open(path, options, db);
+    if (found)
+        *db = found;
+    if (found || status != DT_OK)
+        forget(claimed);
+    else
+        finish_opening(claimed, path, *db);
+    if (held >= 0)
+        close(held);
+    return status;
 }
 
 dt_status shared_open(const char *path, const dt_db_options *options, dt_db **db)
 {
-    pthread_mutex_lock(&mutex);
-    struct shared *shared = find(path);
-    const dt_status status = shared ? DT_OK : add(path, options, &shared);
-    if (status == DT_OK) {
-        shared->references++;
-        *db = shared->db;
-    }
-    pthread_mutex_unlock(&mutex);
+    char *resolved = path_resolve(path);
+    struct shared *claimed = claim(resolved ? resolved : path);
+    const dt_status status = claimed ? open_claimed(claimed, path, options, db) : DT_ERR_NOMEM;
+    sqlite3_free(resolved);
     return status;
 }
 
-static struct shared **link_to(const dt_db *db)
+bool shared_is_at(const dt_db *db, const char *path)
 {
-    struct shared **link = &databases;
-    while ((*link)->db != db)
-        link = &(*link)->next;
-    return link;
+    struct stat file;
+    if (stat(path, &file) != 0)
+        return false;
+    lock();
+    const bool is_there = is_file(find_database(db), &file);
+    unlock();
+    return is_there;
 }
 
 void shared_retain(dt_db *db)
 {
-    pthread_mutex_lock(&mutex);
-    (*link_to(db))->references++;
-    pthread_mutex_unlock(&mutex);
+    lock();
+    find_database(db)->references++;
+    unlock();
 }
 
-/* It is closed under the mutex, so that the next to open the file does not find it busy. */
+/* It stays listed until it is closed, so that the next to open the file does not find it busy. */
 dt_status shared_release(dt_db *db)
 {
-    dt_status status = DT_OK;
-    pthread_mutex_lock(&mutex);
-    struct shared **link = link_to(db), *shared = *link;
-    if (--shared->references == 0) {
-        *link = shared->next;
-        status = dt_db_close(db);
-        free(shared);
-    }
-    pthread_mutex_unlock(&mutex);
+    lock();
+    struct shared *shared = find_database(db);
+    const bool is_last = --shared->references == 0;
+    if (is_last)
+        shared->db = NULL;
+    unlock();
+    if (!is_last)
+        return DT_OK;
+    const dt_status status = dt_db_close(db);
+    forget(shared);
     return status;
 }

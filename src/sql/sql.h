@@ -24,9 +24,15 @@ struct connection;
 /* Adds the module and its functions to a connection. `connection` may be NULL. */
 int sql_register(sqlite3 *sqlite, struct connection **connection, char **error);
 
+/* Likewise, for a connection whose schema "main" only mirrors `db`, which comes from shared_open()
+ * and outlives it. A virtual table there attaches a table of `db`, wherever its path leads by now,
+ * and has no shadow table. */
+int sql_register_on(sqlite3 *sqlite, dt_db *db, struct connection **connection, char **error);
+
 /* ---- All connections of a process share one open database for each file. ---- */
 
-/* The options count only for whoever opens it first. The last release closes it. */
+/* The options count only for whoever opens it first. The last release closes it. A forked child
+ * shares nothing with its parent. */
 dt_status shared_open(const char *path, const dt_db_options *options, dt_db **db);
 void shared_retain(dt_db *db);
 dt_status shared_release(dt_db *db);

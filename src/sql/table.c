@@ -1,5 +1,6 @@
-/* Attaching, creating, renaming and dropping virtual tables. */
+/* Creating, connecting, renaming and dropping virtual tables. */
 #include "arguments.h"
+#include "record.h"
 
 char *table_declaration(const char *name, const dt_table *definition)
 {
@@ -53,31 +54,16 @@ static int table_disconnect(sqlite3_vtab *base)
     struct virtual_table *table = (struct virtual_table *)base;
     session_release(table->session);
     sqlite3_free(table->base.zErrMsg);
+    sqlite3_free(table->location.argument);
+    sqlite3_free(table->location.path);
+    sqlite3_free(table->schema);
     sqlite3_free(table->sql_name);
+    sqlite3_free(table->declaration);
     sqlite3_free(table->name);
     sqlite3_free(table->types);
     sqlite3_free(table->written);
     sqlite3_free(table);
     return SQLITE_OK;
-}
-
-static int declare(struct virtual_table *table, const dt_table *definition, char **error)
-{
-    sqlite3 *sqlite = table->connection->sqlite;
-    table->id = definition->id;
-    table->column_count = definition->column_count;
-    table->types = sqlite3_malloc64(definition->column_count * sizeof table->types[0]);
-    table->written = sqlite3_malloc64(definition->column_count * sizeof table->written[0]);
-    char *sql = table->types && table->written ? table_declaration("x", definition) : NULL;
-    if (!sql)
-        return SQLITE_NOMEM;
-    for (size_t i = 0; i < definition->column_count; i++)
-        table->types[i] = definition->columns[i].type;
-    const int result = sqlite3_declare_vtab(sqlite, sql);
-    sqlite3_free(sql);
-    if (result != SQLITE_OK)
-        return sql_error(result, error, "%s", sqlite3_errmsg(sqlite));
-    return sqlite3_vtab_config(sqlite, SQLITE_VTAB_CONSTRAINT_SUPPORT, 1);
 }
 
 static int note_encoding(void *table, int count, char **values, char **names)
@@ -88,34 +74,19 @@ static int note_encoding(void *table, int count, char **values, char **names)
     return SQLITE_OK;
 }
 
-static int attach(struct virtual_table *table, struct arguments *arguments, bool creates,
+static int attach(struct virtual_table *table, const struct arguments *arguments, bool creates,
                   char **error)
 {
-    struct connection *connection = table->connection;
-    SQL_TRY(sqlite3_exec(connection->sqlite, "PRAGMA encoding", note_encoding, table, error));
-    creates &= table->owns_data;
-    if (creates)
-        SQL_TRY(table_need_writable(table, error));
-    arguments->options.flags |= creates ? 0 : DT_OPEN_EXISTING;
-    dt_db *db;
-    dt_status status = shared_open(arguments->path, &arguments->options, &db);
-    if (status != DT_OK)
-        return sql_failure(status, error);
-    SQL_TRY(session_open(connection, db, &table->session));
-    dt_txn *txn;
-    if (creates) {
-        SQL_TRY(connection_join(connection, db, &txn, error));
-        SQL_TRY(define_table(txn, arguments->create_table, arguments->create_indexes,
-                             arguments->index_count, error));
-    }
-    SQL_TRY(session_reader(table->session, &txn, error));
-    const dt_table *definition;
-    status = dt_table_find(txn, table->name, &definition);
-    const int result = status == DT_OK ? declare(table, definition, error)
-                                       : sql_error(SQLITE_ERROR, error, "%s: %s", arguments->path,
-                                                   dt_last_error());
-    session_rest(table->session);
-    return result;
+    sqlite3 *sqlite = table->connection->sqlite;
+    if (!table->location.argument || !table->schema || !table->sql_name || !table->name)
+        return SQLITE_NOMEM;
+    SQL_TRY(connection_need_own(table->connection, error));
+    SQL_TRY(sqlite3_exec(sqlite, "PRAGMA encoding", note_encoding, table, error));
+    SQL_TRY(creates ? attach_new(table, arguments, error) : attach_again(table, arguments, error));
+    const int result = sqlite3_declare_vtab(sqlite, table->declaration);
+    if (result != SQLITE_OK)
+        return sql_error(result, error, "%s", sqlite3_errmsg(sqlite));
+    return sqlite3_vtab_config(sqlite, SQLITE_VTAB_CONSTRAINT_SUPPORT, 1);
 }
 
 static int construct(struct connection *connection, int count, const char *const *given,
@@ -128,6 +99,9 @@ static int construct(struct connection *connection, int count, const char *const
     int result = arguments_parse(count, given, &arguments, error);
     *table = (struct virtual_table){
         .connection = connection,
+        .location = {.argument = sqlite3_mprintf("%s", arguments.path)},
+        .options = arguments.options,
+        .schema = sqlite3_mprintf("%s", given[1]),
         .sql_name = sqlite3_mprintf("%s", given[2]),
         .name = sqlite3_mprintf("%s", arguments.table ? arguments.table : given[2]),
         .owns_data = arguments.create_table != NULL,
@@ -135,8 +109,7 @@ static int construct(struct connection *connection, int count, const char *const
         .is_read_only = arguments.options.flags & DT_OPEN_READONLY,
     };
     if (result == SQLITE_OK)
-        result = table->sql_name && table->name ? attach(table, &arguments, creates, error)
-                                                : SQLITE_NOMEM;
+        result = attach(table, &arguments, creates, error);
     arguments_free(&arguments);
     if (result == SQLITE_OK)
         *base = &table->base;
@@ -166,36 +139,86 @@ int table_need_writable(struct virtual_table *table, char **error)
                : SQLITE_OK;
 }
 
+/* dualtree_record_path() may have been called since the table was connected. */
+static int need_certain_file(struct virtual_table *table)
+{
+    if (table->location.is_guessed)
+        SQL_TRY(location_read(table, &table->base.zErrMsg));
+    if (!table->location.is_guessed)
+        return SQLITE_OK;
+    return sql_error(SQLITE_PERM, &table->base.zErrMsg,
+                     "table %s has no record of its file, and %s may be another folder's: if it is "
+                     "the right one, run SELECT dualtree_record_path(%Q) first",
+                     table->sql_name, table->location.path, table->sql_name);
+}
+
+/* SQLITE_NOTFOUND: it is gone already. */
+static int drop_data(struct virtual_table *table)
+{
+    char **error = &table->base.zErrMsg;
+    dt_txn *txn;
+    const dt_table *definition;
+    SQL_TRY(table_find_data(table));
+    SQL_TRY(need_certain_file(table));
+    SQL_TRY(connection_join(table->connection, table->session->db, &txn, error));
+    const int found = table_definition(table, txn, &definition);
+    if (found != SQLITE_OK)
+        return found == SQLITE_ERROR ? SQLITE_NOTFOUND : found;
+    const dt_status status = dt_table_drop(txn, table->name);
+    return status == DT_OK ? SQLITE_OK : sql_failure(status, error);
+}
+
+static int drop(struct virtual_table *table)
+{
+    char **error = &table->base.zErrMsg;
+    SQL_TRY(connection_need_own(table->connection, error));
+    dt_txn *txn;
+    /* If it has been written to, someone must still hear how the transaction ends. */
+    if (table->session && table->session->writer)
+        SQL_TRY(connection_join(table->connection, table->session->db, &txn, error));
+    const int result = table->owns_data ? drop_data(table) : SQLITE_OK;
+    if (result == SQLITE_NOTFOUND)
+        sqlite3_log(SQLITE_WARNING, "dualtree: dropping %s removes no data: %s", table->sql_name,
+                    *error);
+    else
+        SQL_TRY(result);
+    return table_fixed_database(table) ? SQLITE_OK : record_remove(table, error);
+}
+
+/* SQLite passes on the code of a failure here, but not its text. */
 static int table_destroy(sqlite3_vtab *base)
 {
-    struct virtual_table *table = (struct virtual_table *)base;
-    struct session *session = table->session;
-    dt_txn *txn = NULL;
-    /* If it has been written to, someone must still hear how the transaction ends. */
-    if (table->owns_data || session->writer)
-        SQL_TRY(connection_join(table->connection, session->db, &txn, &base->zErrMsg));
+    const int result = drop((struct virtual_table *)base);
+    if (result == SQLITE_OK)
+        return table_disconnect(base);
+    sqlite3_log(result, "dualtree: %s", base->zErrMsg ? base->zErrMsg : sqlite3_errstr(result));
+    sqlite3_free(base->zErrMsg);
+    base->zErrMsg = NULL;
+    return result;
+}
+
+static int rename_data(struct virtual_table *table, const char *new_name)
+{
+    char **error = &table->base.zErrMsg;
+    dt_txn *txn;
     const dt_table *definition;
-    if (table->owns_data && table_definition(table, txn, &definition) == SQLITE_OK) {
-        const dt_status status = dt_table_drop(txn, table->name);
-        if (status != DT_OK)
-            return sql_failure(status, &base->zErrMsg);
-    }
-    return table_disconnect(base);
+    SQL_TRY(table_need_writable(table, error));
+    SQL_TRY(table_need_data(table));
+    SQL_TRY(need_certain_file(table));
+    SQL_TRY(connection_join(table->connection, table->session->db, &txn, error));
+    SQL_TRY(table_definition(table, txn, &definition));
+    const dt_status status = dt_table_rename(txn, table->name, new_name);
+    return status == DT_OK ? SQLITE_OK : sql_failure(status, error);
 }
 
 /* A table that goes by the virtual table's name must change its own to be found again. */
 static int table_rename(sqlite3_vtab *base, const char *new_name)
 {
     struct virtual_table *table = (struct virtual_table *)base;
-    if (!table->follows_name)
-        return SQLITE_OK;
-    dt_txn *txn;
-    const dt_table *definition;
-    SQL_TRY(table_need_writable(table, &base->zErrMsg));
-    SQL_TRY(connection_join(table->connection, table->session->db, &txn, &base->zErrMsg));
-    SQL_TRY(table_definition(table, txn, &definition));
-    const dt_status status = dt_table_rename(txn, table->name, new_name);
-    return status == DT_OK ? SQLITE_OK : sql_failure(status, &base->zErrMsg);
+    SQL_TRY(connection_need_own(table->connection, &base->zErrMsg));
+    if (table->follows_name)
+        SQL_TRY(rename_data(table, new_name));
+    return table_fixed_database(table) ? SQLITE_OK : record_rename(table, new_name, &base->zErrMsg);
 }
 
 void table_module_fill(sqlite3_module *module)
@@ -208,4 +231,10 @@ void table_module_fill(sqlite3_module *module)
                                .xUpdate = table_update};
     module_add_reading(module);
     module_add_transactions(module);
+}
+
+void module_add_shadow_tables(sqlite3_module *module)
+{
+    module->iVersion = 3;
+    module->xShadowName = record_has_suffix;
 }

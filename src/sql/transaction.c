@@ -8,10 +8,10 @@ static struct connection *connection_of(sqlite3_vtab *base)
 
 static int on_begin(sqlite3_vtab *base)
 {
-    struct session *session = ((struct virtual_table *)base)->session;
+    struct virtual_table *table = (struct virtual_table *)base;
     dt_txn *txn;
-    connection_of(base)->has_anchor |= !session;
-    return session ? session_writer(session, &txn, &base->zErrMsg) : SQLITE_OK;
+    SQL_TRY(table_need_data(table));
+    return session_writer(table->session, &txn, &base->zErrMsg);
 }
 
 /* SQLite ignores what xCommit returns, so the commit itself is here. */
@@ -68,6 +68,12 @@ static int anchor_connect(sqlite3 *sqlite, void *connection, int count,
     return SQLITE_OK;
 }
 
+static int anchor_begin(sqlite3_vtab *base)
+{
+    connection_of(base)->has_anchor = true;
+    return SQLITE_OK;
+}
+
 static int anchor_plan(sqlite3_vtab *base, sqlite3_index_info *info)
 {
     (void)base, (void)info;
@@ -119,4 +125,5 @@ void anchor_module_fill(sqlite3_module *module)
                                .xEof = anchor_is_at_end,
                                .xUpdate = anchor_update};
     module_add_transactions(module);
+    module->xBegin = anchor_begin;
 }

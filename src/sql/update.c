@@ -123,6 +123,7 @@ int table_update(sqlite3_vtab *base, int count, sqlite3_value **arguments, sqlit
     struct write write = {table, NULL, NULL, sqlite3_vtab_on_conflict(table->connection->sqlite),
                           &base->zErrMsg};
     SQL_TRY(table_need_writable(table, write.error));
+    SQL_TRY(table_need_data(table));
     SQL_TRY(session_writer(table->session, &write.txn, write.error));
     SQL_TRY(table_definition(table, write.txn, &write.definition));
     const int64_t old_id = sqlite3_value_int64(arguments[0]);

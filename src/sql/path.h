@@ -1,0 +1,26 @@
+/* Paths of files. Each result is for sqlite3_free(), and is NULL, with errno set, on failure. */
+#ifndef SQL_PATH_H
+#define SQL_PATH_H
+
+#include <stdbool.h>
+
+/* A folder is absolute, has no symbolic link in it, and ends with a slash. */
+char *working_folder(void);
+char *folder_of(const char *path);
+
+/* Absolute and without symbolic links. Only its folder must exist. */
+char *path_resolve(const char *path);
+
+/* The absolute path that the relative `path` means in `folder`. */
+char *path_from(const char *folder, const char *path);
+
+/* The relative path that leads from `folder` to the absolute `path`. It keeps the symbolic links in
+ * `path`, which move with their folder, unless the way without them leaves `folder` less far. */
+char *path_relative_to(const char *folder, const char *path);
+
+/* True only if the system says so: a file that cannot be reached may well be there. */
+bool path_is_missing(const char *path);
+
+bool paths_are_one_file(const char *first, const char *second);
+
+#endif

@@ -1,0 +1,148 @@
+/* Virtual tables whose file is gone, replaced or out of reach. */
+#include <unistd.h>
+
+#include "folders.h"
+
+static void every_statement_but_drop_names_the_missing_file(void **state)
+{
+    (void)state;
+    static const char *const statements[] = {"SELECT v FROM t",
+                                             "INSERT INTO t(v) VALUES ('x')",
+                                             "UPDATE t SET v = 'x'",
+                                             "DELETE FROM t",
+                                             "ALTER TABLE t RENAME TO u",
+                                             "SELECT dualtree_checkpoint('t')",
+                                             "SELECT * FROM dualtree_counters('t')"};
+    create_in_both_folders();
+    remove_file("one/t.dt");
+    sqlite3 *sqlite = client_open_at("one/app.db");
+    for (size_t i = 0; i < sizeof statements / sizeof statements[0]; i++)
+        assert_refused(sqlite, statements[i], "one/t.dt for table t: no such file");
+    assert_rows(sqlite, "DROP TABLE t;" NAMES, "");
+    client_close(sqlite);
+    assert_true(log_has("dropping t removes no data"));
+    assert_int_equal(access("one/t.dt", F_OK), -1);
+}
+
+static void file_that_comes_back_is_used_and_dropped(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    for (int reads = 1; reads >= 0; reads--) {
+        move_file("one/t.dt", "away.dt");
+        sqlite3 *sqlite = client_open_at("one/app.db");
+        assert_refused(sqlite, "SELECT v FROM t", "no such file");
+        move_file("away.dt", "one/t.dt");
+        assert_rows(sqlite, reads ? "SELECT v FROM t" : "DROP TABLE t", reads ? "one" : "");
+        client_close(sqlite);
+    }
+    assert_false(file_has_table("one/t.dt", "t"));
+}
+
+static void different_database_is_refused_and_survives_the_drop(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    copy_file("two/t.dt", "one/t.dt");
+    assert_host_refuses("one/app.db", "DELETE FROM t", "one/t.dt is a different database");
+    assert_host_refuses("one/app.db", "ALTER TABLE t RENAME TO u", "different database");
+    assert_host_rows("one/app.db", "DROP TABLE t;" NAMES, "");
+    assert_true(file_has_table("one/t.dt", "t"));
+}
+
+static void empty_file_is_left_empty(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    write_file("one/t.dt", "", 0);
+    assert_host_refuses("one/app.db", "SELECT v FROM t", "it is empty");
+    assert_host_rows("one/app.db", "DROP TABLE t", "");
+    size_t size;
+    free(read_file("one/t.dt", &size));
+    assert_int_equal(size, 0);
+}
+
+static void busy_or_damaged_file_refuses_the_drop(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    dt_db *db;
+    assert_ok(dt_db_open("one/t.dt", NULL, &db));
+    sqlite3 *sqlite = client_open_at("one/app.db");
+    assert_int_equal(sqlite3_exec(sqlite, "DROP TABLE t", NULL, NULL, NULL), SQLITE_BUSY);
+    assert_ok(dt_db_close(db));
+    assert_rows(sqlite, "SELECT v FROM t", "one");
+    client_close(sqlite);
+    assert_that(truncate("one/t.dt", 100) == 0);
+    assert_host_refuses("one/app.db", "DROP TABLE t", "one/t.dt");
+    assert_host_rows("one/app.db", NAMES, "t;t_dualtreefile");
+}
+
+static void file_that_comes_back_busy_refuses_the_drop(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    move_file("one/t.dt", "away.dt");
+    sqlite3 *sqlite = client_open_at("one/app.db");
+    assert_refused(sqlite, "SELECT v FROM t", "no such file");
+    move_file("away.dt", "one/t.dt");
+    dt_db *db;
+    assert_ok(dt_db_open("one/t.dt", NULL, &db));
+    assert_int_equal(sqlite3_exec(sqlite, "DROP TABLE t", NULL, NULL, NULL), SQLITE_BUSY);
+    assert_ok(dt_db_close(db));
+    assert_rows(sqlite, "SELECT v FROM t", "one");
+    client_close(sqlite);
+}
+
+static void table_that_was_dropped_from_the_file_can_be_dropped(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    copy_file("one/app.db", "one/other.db");
+    assert_host_rows("one/other.db", "DROP TABLE t", "");
+    assert_host_refuses("one/app.db", "SELECT v FROM t", "one/t.dt: ");
+    assert_host_rows("one/app.db", "DROP TABLE t;" NAMES, "");
+}
+
+static void table_that_is_back_with_other_columns_needs_a_new_connection(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    enter("one");
+    copy_file("app.db", "other.db");
+    assert_host_rows("other.db", "DROP TABLE t", "");
+    sqlite3 *sqlite = client_open_at("app.db");
+    assert_refused(sqlite, "SELECT v FROM t", "t.dt: ");
+    assert_host_rows("other.db", "CREATE VIRTUAL TABLE t USING dualtree('t.dt', a INT, b INT)", "");
+    assert_refused(sqlite, "INSERT INTO t VALUES (1)", "other columns");
+    client_close(sqlite);
+    assert_host_rows("app.db", "SELECT count(b) FROM t", "0");
+}
+
+static void file_that_is_deleted_while_open_can_be_dropped(void **state)
+{
+    (void)state;
+    sqlite3 *sqlite = client_open_at("app.db");
+    assert_runs(sqlite, CREATE_T "INSERT INTO t VALUES ('old')");
+    remove_file("t.dt");
+    assert_rows(sqlite, "DROP TABLE t;" CREATE_T "INSERT INTO t VALUES ('new')", "");
+    client_close(sqlite);
+    assert_host_rows("app.db", "SELECT v FROM t", "new");
+}
+
+int main(void)
+{
+    log_install();
+    const struct CMUnitTest tests[] = {
+        FOLDERS_TEST(every_statement_but_drop_names_the_missing_file),
+        FOLDERS_TEST(file_that_comes_back_is_used_and_dropped),
+        FOLDERS_TEST(different_database_is_refused_and_survives_the_drop),
+        FOLDERS_TEST(empty_file_is_left_empty),
+        FOLDERS_TEST(busy_or_damaged_file_refuses_the_drop),
+        FOLDERS_TEST(file_that_comes_back_busy_refuses_the_drop),
+        FOLDERS_TEST(table_that_was_dropped_from_the_file_can_be_dropped),
+        FOLDERS_TEST(table_that_is_back_with_other_columns_needs_a_new_connection),
+        FOLDERS_TEST(file_that_is_deleted_while_open_can_be_dropped),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
