@@ -36,9 +36,10 @@ enum exit_code conclude_for(const char *path, dt_status status)
     return status == DT_ERR_CORRUPT && !is_foreign(path) ? advise_check(path) : code;
 }
 
-static void print_warning(void *has_warned, const char *message)
+void print_warning(void *has_warned, const char *message)
 {
-    *(atomic_bool *)has_warned = true;
+    if (has_warned)
+        *(atomic_bool *)has_warned = true;
     complain(FAILURE, "%s", message);
 }
 
@@ -75,6 +76,7 @@ enum exit_code database_use(const struct arguments *arguments, dt_txn_mode mode,
     struct database database = {.path = arguments->operands[0]};
     atomic_bool has_warned = false;
     enum exit_code code = conclude_for(database.path, open_database(&database, mode, &has_warned));
+    has_warned = false; /* what opening has set right is no damage to the database */
     if (code == SUCCESS)
         code = work(arguments, &database);
     if (conclude(close_database(&database)) != SUCCESS)

@@ -16,9 +16,12 @@ typedef enum exit_code database_work(const struct arguments *arguments,
                                      const struct database *database);
 
 /* Opens the file that the first operand names, does the work, and closes it. A warning from the
- * library is printed, and makes the outcome FAILURE. */
+ * library is printed, and once the file is open it makes the outcome FAILURE. */
 enum exit_code database_use(const struct arguments *arguments, dt_txn_mode mode,
                             database_work *work);
+
+/* For dt_db_options.warn. The context is NULL, or an atomic_bool that it sets. */
+void print_warning(void *has_warned, const char *message);
 
 /* As conclude(), and after damage it says what to run next. */
 enum exit_code conclude_for(const char *path, dt_status status);

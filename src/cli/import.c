@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "commands.h"
@@ -131,15 +132,23 @@ static enum exit_code import_into(struct import *import, dt_db *db, bool *has_ta
     return code == SUCCESS ? import_load(import, db) : code;
 }
 
+/* Another file may have taken its name while the import ran. */
+static void remove_created(const char *path, int created)
+{
+    struct stat ours, named;
+    if (fstat(created, &ours) == 0 && lstat(path, &named) == 0 && ours.st_dev == named.st_dev &&
+        ours.st_ino == named.st_ino)
+        unlink(path);
+}
+
 static enum exit_code import_file(struct import *import)
 {
     /* Only the process that makes the file may remove it. Opening it reports any failure. */
     const int created = open(import->path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    if (created >= 0)
-        close(created);
     dt_db *db = NULL;
     /* A load reads each block once, so a large pool would only take memory. */
-    const dt_db_options options = {.size = sizeof options, .pool_bytes = 16 << 20};
+    const dt_db_options options = {
+        .size = sizeof options, .pool_bytes = 16 << 20, .warn = print_warning};
     const dt_status status = dt_db_open(import->path, &options, &db);
     bool is_in_use = status == DT_ERR_BUSY;
     enum exit_code code = conclude_for(import->path, status);
@@ -148,7 +157,9 @@ static enum exit_code import_file(struct import *import)
     if (code == SUCCESS)
         report(import);
     else if (created >= 0 && !is_in_use)
-        unlink(import->path); /* while the lock still keeps others out */
+        remove_created(import->path, created); /* while the lock still keeps others out */
+    if (created >= 0)
+        close(created);
     return status == DT_OK && conclude(dt_db_close(db)) != SUCCESS ? FAILURE : code;
 }
 

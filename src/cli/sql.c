@@ -127,12 +127,6 @@ static enum exit_code run_shell(struct shell *shell, const struct arguments *arg
     return code;
 }
 
-static void print_warning(void *context, const char *message)
-{
-    (void)context;
-    complain(SUCCESS, "%s", message);
-}
-
 static enum exit_code read_options(const struct arguments *arguments, dt_db_options *options)
 {
     static const char *const durabilities[] = {
@@ -171,15 +165,6 @@ static void keep_metrics(void *text, const char *data, size_t size)
     text_add(text, data, size);
 }
 
-static enum exit_code write_metrics(const char *path, struct text *metrics)
-{
-    FILE *file = fopen(path, "we");
-    bool is_written = file && text_flush(metrics, file);
-    if (file && fclose(file) != 0)
-        is_written = false;
-    return is_written ? SUCCESS : complain(FAILURE, "cannot write %s: %s", path, strerror(errno));
-}
-
 /* One that is open for writing, as our own is, does not tell its kind. */
 static bool is_database(const char *path)
 {
@@ -189,6 +174,18 @@ static bool is_database(const char *path)
     dt_file_kind kind;
     const dt_status status = dt_file_get_kind(path, &kind);
     return status == DT_OK ? kind != DT_FILE_FOREIGN : status == DT_ERR_BUSY;
+}
+
+/* A database may have come to the path while the statements ran. */
+static enum exit_code write_metrics(const char *path, struct text *metrics)
+{
+    if (is_database(path))
+        return complain(FAILURE, "--metrics would overwrite the database %s", path);
+    FILE *file = fopen(path, "we");
+    bool is_written = file && text_flush(metrics, file);
+    if (file && fclose(file) != 0)
+        is_written = false;
+    return is_written ? SUCCESS : complain(FAILURE, "cannot write %s: %s", path, strerror(errno));
 }
 
 static enum exit_code run_sql(const struct arguments *arguments)

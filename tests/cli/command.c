@@ -20,7 +20,7 @@ static char *command_path(void)
     return path;
 }
 
-pid_t command_start(const char *const *words, int output)
+pid_t command_start_with(const char *const *words, int output, int errors)
 {
     char *argv[32] = {command_path()};
     for (size_t i = 0; words[i]; i++)
@@ -36,10 +36,17 @@ pid_t command_start(const char *const *words, int output)
         posix_spawn_file_actions_addclose(&actions, STDOUT_FILENO);
     else if (output != CAPTURED)
         posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
+    if (errors != CAPTURED)
+        posix_spawn_file_actions_adddup2(&actions, errors, STDERR_FILENO);
     pid_t process;
     assert_that(posix_spawn(&process, argv[0], &actions, NULL, argv, environ) == 0);
     posix_spawn_file_actions_destroy(&actions);
     return process;
+}
+
+pid_t command_start(const char *const *words, int output)
+{
+    return command_start_with(words, output, CAPTURED);
 }
 
 struct printed command_wait(pid_t process, int code)

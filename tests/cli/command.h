@@ -14,6 +14,9 @@ enum { CAPTURED = -1, CLOSED = -2 };
 /* `output` is the descriptor for its standard output, or one of the above. One runs at a time. */
 pid_t command_start(const char *const *words, int output);
 
+/* `errors` is the descriptor for its standard error, or CAPTURED. */
+pid_t command_start_with(const char *const *words, int output, int errors);
+
 /* Fails the test unless it exits with `code`. The texts last until the next call. */
 struct printed {
     const char *output, *errors;

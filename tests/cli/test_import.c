@@ -1,5 +1,8 @@
+#include <fcntl.h>
 #include <iconv.h>
 #include <math.h>
+#include <poll.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "command.h"
@@ -295,10 +298,38 @@ static void names_and_cells_stay_text(void **state)
                     "\"a\\\"); DROP TABLE t;--\":\"12\\\" pipe\",\"\\u001b[1m\":\" x \"");
 }
 
+/* Standard error is a full pipe, so the import stops at its complaint, before it removes anything.
+ */
+static void a_failure_spares_a_file_that_took_the_new_databases_name(void **state)
+{
+    (void)state;
+    const char *path = scratch_path(), *other = make_people(3), *file = file_with("a\n1\n1\n");
+    int ends[2];
+    char chunk[4096] = {0};
+    assert_that(pipe2(ends, O_CLOEXEC | O_NONBLOCK) == 0);
+    while (write(ends[1], chunk, sizeof chunk) > 0)
+        continue;
+    assert_that(fcntl(ends[0], F_SETFL, 0) == 0 && fcntl(ends[1], F_SETFL, 0) == 0);
+    const pid_t process =
+        command_start_with(WORDS("import", path, "t", file, "--unique=a"), CAPTURED, ends[1]);
+    close(ends[1]);
+    struct pollfd hang_up = {.fd = ends[0]};
+    struct stat info;
+    while (stat(path, &info) != 0 || info.st_size == 0)
+        assert_int_equal(poll(&hang_up, 1, 1), 0);
+    assert_that(rename(other, path) == 0);
+    while (read(ends[0], chunk, sizeof chunk) > 0)
+        continue;
+    close(ends[0]);
+    command_wait(process, 1);
+    assert_true(file_exists(path));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_way_of_saving_gives_the_same_table),
+        cmocka_unit_test(a_failure_spares_a_file_that_took_the_new_databases_name),
         cmocka_unit_test(a_pipe_is_read_and_one_line_says_what_was_found),
         cmocka_unit_test(a_type_never_changes_a_value),
         cmocka_unit_test(random_cells_come_back_exactly),

@@ -201,6 +201,61 @@ static void a_pipe_gets_each_answer_at_once_and_an_interrupt_rolls_back(void **s
     assert_string_equal(json_of(path, "SELECT count(*) AS n FROM people"), "[{\"n\":3}]\n");
 }
 
+/* Starts `dualtree sql` on a pipe, and returns once it has the database open. */
+static pid_t start_conversation(const char *const *words, int *questions, FILE **answers)
+{
+    int input[2], output[2];
+    assert_that(pipe2(input, O_CLOEXEC) == 0 && pipe2(output, O_CLOEXEC) == 0);
+    feed_descriptor(input[0]);
+    const pid_t process = command_start(words, output[1]);
+    close(output[1]);
+    assert_that((*answers = fdopen(output[0], "r")));
+    converse(*questions = input[1], "SELECT 1 AS n;", *answers, "[{\"n\":1}]\n");
+    return process;
+}
+
+static void tables_are_those_of_the_file_that_was_opened(void **state)
+{
+    (void)state;
+    const char *path = make_people(3), *other = make_people(5);
+    int questions;
+    FILE *answers;
+    const pid_t process =
+        start_conversation(WORDS("sql", path, "--readonly", "--format=json"), &questions, &answers);
+    assert_that(rename(other, path) == 0);
+    converse(questions, "SELECT count(*) AS n FROM people;", answers, "[{\"n\":3}]\n");
+    close(questions);
+    command_wait(process, 0);
+    fclose(answers);
+}
+
+static void metrics_spare_a_database_that_came_to_their_path(void **state)
+{
+    (void)state;
+    const char *path = make_people(3), *other = make_people(5), *metrics = scratch_path();
+    int questions;
+    FILE *answers;
+    const pid_t process = start_conversation(
+        WORDS("sql", path, "--metrics", metrics, "--format=json"), &questions, &answers);
+    assert_that(rename(other, metrics) == 0);
+    close(questions);
+    assert_contains(command_wait(process, 1).errors, "would overwrite the database");
+    fclose(answers);
+    assert_string_equal(json_of(metrics, "SELECT count(*) AS n FROM people"), "[{\"n\":5}]\n");
+}
+
+static void tables_have_no_shadow_tables_and_may_have_their_names(void **state)
+{
+    (void)state;
+    assert_string_equal(
+        json_of(scratch_path(),
+                "CREATE TABLE t_dualtreefile(database_identity INT); CREATE TABLE t(a INT);"
+                "ALTER TABLE t RENAME TO u; CREATE TABLE t(a INT); DROP TABLE t;"
+                "SELECT name FROM pragma_table_list WHERE schema = 'main' AND name < 'v' AND"
+                " name > 't' ORDER BY name"),
+        "[{\"name\":\"t_dualtreefile\"},{\"name\":\"u\"}]\n");
+}
+
 static void a_terminal_gets_prompts_and_goes_on_after_errors(void **state)
 {
     (void)state;
@@ -262,6 +317,9 @@ int main(void)
         cmocka_unit_test(what_would_not_be_kept_is_refused_by_name),
         cmocka_unit_test(input_is_cut_only_at_the_ends_of_statements),
         cmocka_unit_test(a_pipe_gets_each_answer_at_once_and_an_interrupt_rolls_back),
+        cmocka_unit_test(tables_are_those_of_the_file_that_was_opened),
+        cmocka_unit_test(metrics_spare_a_database_that_came_to_their_path),
+        cmocka_unit_test(tables_have_no_shadow_tables_and_may_have_their_names),
         cmocka_unit_test(a_terminal_gets_prompts_and_goes_on_after_errors),
         cmocka_unit_test(a_read_only_file_answers_and_stays_as_it_is),
         cmocka_unit_test(a_table_with_a_reserved_name_is_left_alone),
