@@ -1,5 +1,6 @@
 /* Creating, connecting, renaming and dropping virtual tables. */
 #include "arguments.h"
+#include "path.h"
 #include "record.h"
 
 char *table_declaration(const char *name, const dt_table *definition)
@@ -158,7 +159,14 @@ static int drop_data(struct virtual_table *table)
     char **error = &table->base.zErrMsg;
     dt_txn *txn;
     const dt_table *definition;
-    SQL_TRY(table_find_data(table));
+    const int present = table_find_data(table);
+    if (present == SQLITE_NOTFOUND && table->location.is_guessed &&
+        !path_is_missing(table->location.path))
+        return sql_error(SQLITE_PERM, error,
+                         "table %s has no record of its file, and is not in %s, which may be "
+                         "another folder's: drop it from another directory",
+                         table->sql_name, table->location.path);
+    SQL_TRY(present);
     SQL_TRY(need_certain_file(table));
     SQL_TRY(connection_join(table->connection, table->session->db, &txn, error));
     const int found = table_definition(table, txn, &definition);

@@ -69,6 +69,17 @@ static void another_folders_table_is_never_dropped_or_renamed(void **state)
     assert_host_rows("app.db", "SELECT v FROM t", "two");
 }
 
+static void another_folders_file_without_the_table_does_not_mean_that_it_is_gone(void **state)
+{
+    (void)state;
+    create_both_without_records();
+    enter("two");
+    assert_host_rows("app.db", "DROP TABLE t", "");
+    assert_host_refuses("../one/app.db", "DROP TABLE t", "permission denied");
+    enter("one");
+    assert_host_rows("app.db", "SELECT v FROM t", "one");
+}
+
 static void recording_the_path_settles_which_file_is_meant(void **state)
 {
     (void)state;
@@ -135,6 +146,7 @@ int main(void)
         FOLDERS_TEST(file_is_pinned_for_the_life_of_the_connection),
         FOLDERS_TEST(chdir_before_the_first_use_changes_nothing),
         FOLDERS_TEST(another_folders_table_is_never_dropped_or_renamed),
+        FOLDERS_TEST(another_folders_file_without_the_table_does_not_mean_that_it_is_gone),
         FOLDERS_TEST(recording_the_path_settles_which_file_is_meant),
         FOLDERS_TEST(file_in_the_folder_of_sqlites_is_dropped),
         FOLDERS_TEST(table_whose_file_is_gone_can_be_dropped),
