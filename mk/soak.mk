@@ -6,7 +6,7 @@ SEED := $(or $(SEED),$(shell od -An -N4 -tu4 /dev/urandom | tr -d ' '))
 SOAK_SECONDS = $(or $(if $(filter file,$(origin SECONDS)),,$(SECONDS)),$(if $(POINTS),0,60))
 
 # Only the first counts crash points.
-SOAK_PROGRAMS := crash/test_crashes threads/test_stress
+SOAK_PROGRAMS := crash/test_crashes threads/test_crashes threads/test_stress
 SOAKED := $(or $(PROGRAM),$(if $(POINTS),$(firstword $(SOAK_PROGRAMS)),$(SOAK_PROGRAMS)))
 
 .PHONY: soak

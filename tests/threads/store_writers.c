@@ -82,7 +82,8 @@ static dt_status increment_counter(struct store_round *round)
                                          (dt_owner){old.row_id + 1, false}));
     if (status == DT_MISMATCH) {
         MUST(dt_unique_lookup(round->counter, COUNTER_KEY, &now));
-        EXPECT(now.row_id > old.row_id);
+        if (now.row_id <= old.row_id)
+            return FAIL(DT_MISMATCH, "the counter has lost an increment, or refused one in error");
         count_event(EVENT_LOST_EXCHANGE);
         return DT_OK;
     }

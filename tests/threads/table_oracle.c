@@ -22,16 +22,18 @@ dt_status create_items(dt_txn *txn)
     return DT_OK;
 }
 
-void oracle_init(struct oracle *oracle, uint64_t seed, uint32_t rows, uint32_t commits)
+void oracle_init(struct oracle *oracle, uint64_t seed, uint32_t rows, uint32_t commits,
+                 uint32_t most_changes)
 {
-    assert_that(commits < NEVER_COMMITTED);
+    assert_that(commits < NEVER_COMMITTED && most_changes >= 10);
     *oracle = (struct oracle){rows, commits, calloc((size_t)rows * (commits + 1), 2)};
     assert_that(oracle->versions);
     for (uint16_t commit = 1; commit <= (uint16_t)commits; commit++) {
         uint16_t *state = oracle->versions + (size_t)commit * rows;
         memcpy(state, state - rows, rows * sizeof *state);
         const uint64_t changes =
-            commit == 1 ? 2 * rows : 1 + random_below(&seed, PICK(&seed, 3, 3, 10, 30));
+            commit == 1 ? 2 * rows
+                        : 1 + random_below(&seed, most_changes / PICK(&seed, 1, 3, 10, 10));
         for (uint64_t i = 0; i < changes; i++) {
             /* Half of the changes go to a few rows, which so change in commit after commit. */
             const uint32_t among = commit > 1 && random_below(&seed, 2) ? 16 : rows;

@@ -24,7 +24,9 @@ struct oracle {
     uint16_t *versions; /* of each row, after each commit from 0 to `commits` */
 };
 
-void oracle_init(struct oracle *oracle, uint64_t seed, uint32_t rows, uint32_t commits);
+/* A commit changes up to `most_changes` rows, and most commits a tenth of that. */
+void oracle_init(struct oracle *oracle, uint64_t seed, uint32_t rows, uint32_t commits,
+                 uint32_t most_changes);
 void oracle_free(struct oracle *oracle);
 
 static inline const uint16_t *oracle_state(const struct oracle *oracle, uint64_t commit)

@@ -94,7 +94,7 @@ void table_round_init(struct table_round *round, const struct table_plan *plan)
     round->plan.options.size = sizeof plan->options;
     round->plan.options.warn = fail_on_warning;
     round->plan.options.warn_context = round;
-    oracle_init(&round->oracle, plan->seed, plan->rows, plan->commits);
+    oracle_init(&round->oracle, plan->seed, plan->rows, plan->commits, plan->most_changes);
 }
 
 void table_round_free(struct table_round *round)
@@ -157,7 +157,7 @@ dt_status table_round_close(struct table_round *round, dt_status status)
 struct table_plan table_stress_plan(uint64_t seed)
 {
     uint64_t random = seed;
-    struct table_plan plan = {.seed = seed, .commits = SANITIZED ? 80 : 200};
+    struct table_plan plan = {.seed = seed, .commits = SANITIZED ? 60 : 160};
     plan.options.durability = (dt_durability)(seed % 3);
     plan.options.flags = PICK(&random, 0, DT_OPEN_BUFFERED, DT_OPEN_BUFFERED);
     plan.options.flags |= PICK(&random, 0, DT_OPEN_AUTO_INDEX);
@@ -170,9 +170,10 @@ struct table_plan table_stress_plan(uint64_t seed)
     plan.options.auto_index_rows = 100;
     /* The table is larger than the pool. */
     plan.rows = 600 + (uint32_t)(plan.options.pool_bytes / (SANITIZED ? 1000 : 200));
+    plan.most_changes = PICK(&random, 30, 30, 150);
     plan.writers = PICK(&random, 2, 3, 6);
     plan.readers = PICK(&random, 2, 8, 32);
-    plan.reads = 2 * plan.commits;
+    plan.reads = (SANITIZED ? 1 : 2) * plan.commits;
     plan.maintenance_steps = PICK(&random, 2, 4, 8);
     plan.yield_rarity = PICK(&random, 0, 64, 512);
     plan.backup = scratch_path();

@@ -8,7 +8,7 @@
 struct table_plan {
     uint64_t seed;
     dt_db_options options;
-    uint32_t rows, commits;
+    uint32_t rows, commits, most_changes;
     unsigned writers, readers;
     unsigned reads;             /* transactions, of all readers together */
     unsigned maintenance_steps; /* of each kind: checkpoints, compactions, index changes */

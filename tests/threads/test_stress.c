@@ -33,7 +33,7 @@ static void every_transaction_sees_exactly_one_commit_beside_all_other_work(void
         EVENT_POOL_TURNOVER,
     };
     run_series(
-        &(struct series){table_round, NULL, SANITIZED ? 3 : 6, needed, COUNT_OF(needed), TESTS});
+        &(struct series){table_round, NULL, SANITIZED ? 3 : 4, needed, COUNT_OF(needed), TESTS});
 }
 
 static dt_status store_round(uint64_t seed, const void *context)

@@ -30,22 +30,31 @@ void sleep_microseconds(uint64_t microseconds)
     nanosleep(&(struct timespec){.tv_nsec = (long)microseconds * 1000}, NULL);
 }
 
+static uint64_t thread_random_below(uint64_t limit)
+{
+    static _Thread_local uint64_t random;
+    if (random == 0)
+        random = atomic_fetch_add_explicit(&next_thread_seed, 1, memory_order_relaxed);
+    return random_below(&random, limit);
+}
+
+void sleep_by_chance(uint64_t most_microseconds)
+{
+    if (atomic_load_explicit(&yield_rarity, memory_order_relaxed) != 0)
+        sleep_microseconds(1 + thread_random_below(most_microseconds));
+}
+
 /* A few yields are long enough for other threads to do a whole commit or checkpoint. */
 void yield_by_chance(void)
 {
-    static _Thread_local uint64_t random;
     const unsigned rarity = atomic_load_explicit(&yield_rarity, memory_order_relaxed);
-    if (rarity == 0)
+    if (rarity == 0 || thread_random_below(rarity) != 0)
         return;
-    if (random == 0)
-        random = atomic_fetch_add_explicit(&next_thread_seed, 1, memory_order_relaxed);
-    if (random_below(&random, rarity) != 0)
-        return;
-    const uint64_t choice = random_below(&random, 64);
+    const uint64_t choice = thread_random_below(64);
     if (choice < 8)
         sched_yield();
     else
-        sleep_microseconds(1 + random_below(&random, choice == 8 ? 3000 : 20));
+        sleep_by_chance(choice == 8 ? 3000 : 20);
 }
 
 void lock_without_yield(pthread_mutex_t *mutex)

@@ -11,6 +11,9 @@
 void yields_start(uint64_t seed, unsigned rarity);
 void yield_by_chance(void);
 
+/* For a random time, unless yields are off. */
+void sleep_by_chance(uint64_t most_microseconds);
+
 void sleep_microseconds(uint64_t microseconds);
 
 /* For the tests' own locks. */
