@@ -26,7 +26,7 @@ ALLOCATOR := $(if $(SANITIZE),,-Wl,--push-state,--no-as-needed -ljemalloc -Wl,--
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
 .SECONDARY:
-.PHONY: all deps clean help
+.PHONY: all check-libc deps clean help
 
 # `make deps test` must finish installing before it compiles anything.
 AFTER_DEPS := $(filter deps,$(MAKECMDGOALS))
@@ -37,7 +37,13 @@ define COMPILE_OBJECT
 @$(COMPILE) -MMD -MP -c $< -o $@
 endef
 
-$(BUILD)/%.o: %.c | $(AFTER_DEPS)
+# Before any compiling, whose errors would not name the cause. See docs/contributing.md.
+check-libc: | $(AFTER_DEPS)
+	@printf '#include <features.h>\n#if __GLIBC__ * 1000 + __GLIBC_MINOR__ < 2030\n#error %s\n#endif\n' \
+	    'dualtree needs glibc 2.30 or later, and does not support musl or other C libraries' | \
+	    $(CC) $(CPPFLAGS) $(CFLAGS) -E -x c - >/dev/null
+
+$(BUILD)/%.o: %.c | check-libc
 	$(COMPILE_OBJECT)
 
 # These two define the objects that the others link.

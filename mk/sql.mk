@@ -6,7 +6,7 @@ EXTENSION := $(BUILD)/dualtree.so
 
 all: $(EXTENSION)
 
-$(BUILD)/loadable/%.o: %.c | $(AFTER_DEPS)
+$(BUILD)/loadable/%.o: %.c | check-libc
 	@mkdir -p $(@D)
 	@echo "  CC    $< (loadable)"
 	@$(COMPILE) -DSQL_LOADABLE -MMD -MP -c $< -o $@

@@ -7,7 +7,7 @@ wrap = $(foreach function,$1,-Xlinker --wrap=$(function))
 
 # tests/threads/shared_machine.c has the hooks that this calls.
 $(SHARED_MACHINE): TUNING := -finstrument-functions
-$(SHARED_MACHINE): tests/crash/machine.c | $(AFTER_DEPS)
+$(SHARED_MACHINE): tests/crash/machine.c | check-libc
 	$(COMPILE_OBJECT)
 
 $(THREAD_PROGRAMS): $(CRASH_HELPERS:%.c=$(BUILD)/%.o) $(SHARED_MACHINE)
