@@ -6,7 +6,7 @@ TEST_RUNS := $(TEST_PROGRAMS:$(BUILD)/tests/%=run/%)
 TEST_LIBS := -lcmocka -lm
 test_helpers = $(patsubst %.c,$(BUILD)/%.o,$(filter-out $1test_%,$(wildcard $1*.c)))
 
-.PHONY: test test-library test-threads $(TEST_RUNS)
+.PHONY: test test-library test-threads test-build $(TEST_RUNS)
 .SECONDEXPANSION:
 
 $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/%.o $$(call test_helpers,$$(dir $$*)) \
@@ -24,8 +24,23 @@ THREADED_TESTS := $(shell grep -lE 'pthread_create|start_thread|spy_overlap' tes
 
 test-threads: $(THREADED_TESTS:tests/%.c=run/%) ## run the tests with threads, for SANITIZE=thread
 
+# A suite goes on after a program has failed, and fails when it has printed the totals.
+TEST_SUITES := test test-library test-threads
+AFTER_FAILURE := exit 1
+$(TEST_SUITES): AFTER_FAILURE := true
+$(TEST_SUITES):
+	@scripts/count-tests $(patsubst run/%,$(BUILD)/tests/%,$^) >$(BUILD)/$@.totals; \
+	status=$$?; cat $(BUILD)/$@.totals; exit $$status
+
 $(TEST_RUNS): run/%: $(BUILD)/tests/%
 	@start=$$(date +%s); \
-	$(EMULATOR) $< >$<.log 2>&1 || { cat $<.log; echo "FAILED: $<"; exit 1; }; \
-	echo "$*: $$(($$(date +%s) - start)) s"; \
-	grep -E '^(seed|\[ +(PASSED|SKIPPED) +\]|\[=+\] [0-9])' $<.log
+	$(EMULATOR) $< >$<.log 2>&1; echo $$? >$<.status; \
+	if totals=$$(scripts/count-tests $<); then \
+	    echo "$*: $${totals%%,*} in $$(($$(date +%s) - start)) s"; \
+	    sed -n '/^seed/p; /^\[ *SKIPPED *\] [0-9]/,$$p' $<.log; \
+	else \
+	    cat $<.log; echo "FAILED: $<"; $(AFTER_FAILURE); \
+	fi
+
+test-build: | $(AFTER_DEPS) ## check the totals of `make test`, and that unfit dependencies are refused
+	@tests/scripts/test-build
