@@ -38,14 +38,16 @@ typedef struct {
     unsigned auto_index_limit; /* automatic indexes on one table; default 8 */
     uint64_t auto_index_rows;  /* a smaller table gets none; default 10,000 */
     /* Hears of trouble that no call reports: a damaged index that a query went around, a failed
-     * background checkpoint. Any thread may call it. It must not call into the library. */
+     * background checkpoint, a log that was set aside. Any thread may call it. It must not call
+     * into the library. */
     void (*warn)(void *context, const char *message);
     void *warn_context;
 } dt_db_options;
 
 /* Opens or creates the database, and replays its log if it was not closed. The caller closes it.
  * NULL options mean the defaults. The statuses are those of dt_store_open(); also DT_ERR_CORRUPT if
- * the log is damaged, missing or not this checkpoint's, and DT_ERR_INVALID for a bare store. */
+ * the log is damaged, missing or not this checkpoint's, and DT_ERR_INVALID for a bare store.
+ * A new database renames a log that it finds in its way to PATH.orphanN-log0 and -log1. */
 dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db);
 
 /* Checkpoints and removes the log, so that the one file is the whole database. DT_ERR_BUSY: a
@@ -74,7 +76,10 @@ typedef enum { DT_READ, DT_WRITE } dt_txn_mode;
 dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn);
 
 /* Ends the transaction, whatever the status. On an error it was rolled back, except that after
- * DT_ERR_IO or DT_ERR_FULL from a log write or sync the next open shows whether it committed. */
+ * DT_ERR_IO or DT_ERR_FULL from a log write or sync the next open shows whether it committed.
+ * DT_ERR_IO also: the database or its log has been deleted, renamed or replaced. Earlier commits
+ * are then saved in the database file, and later ones, bulk loads and index builds are refused
+ * until it is reopened. */
 dt_status dt_txn_commit(dt_txn *txn);
 
 /* Ends the transaction and undoes it. It cannot fail. NULL is allowed. */

@@ -110,8 +110,9 @@ dt_status dt_db_compact(dt_db *db, const dt_progress *progress);
 
 /* Writes a compact copy, checks it, and only then gives it the name `destination`. Readers and
  * writers go on. The copy of a database is one file with the commits that a reader would see; that
- * of a bare store has its last checkpoint. DT_DUPLICATE: `destination` exists. If only the last
- * sync, of its folder, fails, a whole copy is there all the same. */
+ * of a bare store has its last checkpoint, with that one's list of indexes. It has the permissions
+ * and the identity of its source, as a recovered file does. DT_DUPLICATE: `destination` exists. If
+ * only the last sync, of its folder, fails, a whole copy is there all the same. */
 dt_status dt_file_backup(const char *path, const char *destination, const dt_progress *progress);
 dt_status dt_store_backup(dt_store *store, const char *destination, const dt_progress *progress);
 dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *progress);

@@ -59,14 +59,21 @@ void io_close(struct io_file *file)
     memory_free(file);
 }
 
-dt_status io_require_absent(const char *path)
+static int try_open(const char *path)
 {
     const int fd = os->open(path, 0);
     if (fd >= 0)
         os->close(fd);
-    if (fd >= 0 || fd == -EISDIR || fd == -ESPIPE)
+    return fd < 0 ? fd : 0;
+}
+
+dt_status io_require_absent(const char *path)
+{
+    const int result = try_open(path);
+    if (result == 0 || result == -EISDIR || result == -ESPIPE ||
+        (result == -EACCES && os->inspect && os->inspect(-1, path, &(struct io_inode){0}) == 0))
         return FAIL(DT_DUPLICATE, "%s exists, and is never overwritten", path);
-    return fd == -ENOENT ? DT_OK : system_error(-fd, "look for", path);
+    return result == -ENOENT ? DT_OK : system_error(-result, "look for", path);
 }
 
 dt_status io_lock(struct io_file *file, bool exclusive)
@@ -195,8 +202,41 @@ dt_status io_share_access(struct io_file *file, const struct io_file *model)
                    "set the permissions of", file->path);
 }
 
+static bool is_same_file(const struct io_inode *a, const struct io_inode *b)
+{
+    return a->device == b->device && a->number == b->number;
+}
+
+dt_status io_locate(struct io_file *file, struct io_location *location)
+{
+    *location = (struct io_location){.is_in_place = true};
+    if (!os->inspect)
+        return DT_OK;
+    struct io_inode named;
+    const int result = os->inspect(-1, file->path, &named);
+    if (result < 0 && result != -ENOENT && result != -ENOTDIR && result != -EACCES)
+        return system_error(-result, "look for", file->path);
+    if (result == 0 && is_same_file(&named, &file->inode)) {
+        location->access = named.access;
+        return DT_OK;
+    }
+    TRY(checked(os->inspect(file->fd, NULL, &file->inode), "inspect", file->path));
+    location->access = file->inode.access;
+    /* A process that has given up its privileges may no longer see its folder. */
+    location->is_in_place = result == 0 ? is_same_file(&named, &file->inode)
+                                        : result == -EACCES && file->inode.links > 0;
+    location->is_replaced = !location->is_in_place && result == 0;
+    location->is_deleted = !location->is_in_place && file->inode.links == 0;
+    return DT_OK;
+}
+
 dt_status io_publish(struct io_file *file, const char *path)
 {
+    struct io_location location;
+    TRY(io_locate(file, &location));
+    if (!location.is_in_place)
+        return FAIL(DT_ERR_IO, "cannot create %s: %s has been deleted, renamed or replaced", path,
+                    file->path);
     char *name = memory_text(path);
     if (!name)
         return DT_ERR_NOMEM;
@@ -211,10 +251,29 @@ dt_status io_publish(struct io_file *file, const char *path)
     return io_sync_folder(path);
 }
 
-dt_status io_remove(const char *path)
+dt_status io_remove(struct io_file *file)
 {
-    const int result = os->remove(path);
-    return result == -ENOENT ? DT_OK : checked(result, "remove", path);
+    struct io_location location;
+    TRY(io_locate(file, &location));
+    const int result = location.is_in_place ? os->remove(file->path) : -ENOENT;
+    return result == -ENOENT ? DT_MISMATCH : checked(result, "remove", file->path);
+}
+
+dt_status io_rename(const char *from, const char *to)
+{
+    return checked(os->publish(from, to), "rename", from);
+}
+
+bool io_is_forbidden_but_empty(const char *path)
+{
+    struct io_inode inode;
+    return try_open(path) == -EACCES && os->inspect && os->inspect(-1, path, &inode) == 0 &&
+           inode.size == 0;
+}
+
+uint64_t io_folder_version(const char *path)
+{
+    return os->folder_version ? os->folder_version(path) : 0;
 }
 
 dt_status io_sync_folder(const char *path)

@@ -16,6 +16,7 @@ enum {
     IO_EXCLUSIVE = 1 << 2, /* with IO_CREATE: it must be missing */
     IO_DIRECT = 1 << 3,    /* O_DIRECT and libaio, each as far as the system allows */
     IO_TEMPORARY = 1 << 4, /* a new file without a name, in the folder of `path` */
+    IO_PRIVATE = 1 << 5,   /* with IO_CREATE: for this user alone, until io_share_access() */
 };
 
 /* One transfer. On a direct file all three fields are multiples of its alignment. */
@@ -28,6 +29,13 @@ struct io_request {
 };
 
 enum io_direction { IO_READING, IO_WRITING };
+
+/* What the system says of a file. */
+struct io_inode {
+    uint64_t device, number;
+    uint64_t links, size;
+    uint64_t access; /* changes when its owner, group, mode or ACL does, and seldom otherwise */
+};
 
 /* The system calls, as a table that tests replace with a simulated disk. Each returns a negative
  * errno on failure. */
@@ -44,7 +52,11 @@ struct io_system {
     int (*sync)(int fd);
     int64_t (*size)(int fd);
     int (*resize)(int fd, uint64_t size);
-    int (*share_access)(int fd, int model);           /* may be NULL */
+    int (*share_access)(int fd, int model); /* may be NULL */
+    /* Of what has the name `path`, be it a symbolic link, or of `fd` if that is NULL. It may be
+     * NULL where files never move. */
+    int (*inspect)(int fd, const char *path, struct io_inode *inode);
+    uint64_t (*folder_version)(const char *path);     /* see io_folder_version(); may be NULL */
     int (*publish)(const char *from, const char *to); /* renames; -EEXIST if `to` is there */
     int (*remove)(const char *path);
     int (*sync_folder)(const char *path); /* of the folder that holds `path` */
@@ -73,6 +85,7 @@ struct io_file {
     size_t alignment; /* of direct transfers; 1 through the page cache */
     bool direct, is_locked;
     char *path;
+    struct io_inode inode;          /* as io_locate() last saw it */
     struct io_counters *counters;   /* the owner's, which outlive the file */
     _Atomic(uint8_t *) staging;     /* see io_pages_take() */
     _Atomic uint64_t staging_used;  /* a bit for each unit */
@@ -106,7 +119,8 @@ dt_status io_sync(struct io_file *file);
 dt_status io_size(struct io_file *file, uint64_t *size);
 dt_status io_resize(struct io_file *file, uint64_t size);
 
-/* Gives the file the permissions of `model`, whose data it is about to hold. */
+/* Opens the file to those who may open `model`, whose data it is about to hold, and to no others.
+ */
 dt_status io_share_access(struct io_file *file, const struct io_file *model);
 
 /* Transfers that are in flight together. The requests and their buffers must live from io_start()
@@ -127,11 +141,34 @@ void io_finish(struct io_batch *batch);
 /* The outcome of a finished request, of which `needed` bytes matter. */
 dt_status io_result(const struct io_batch *batch, const struct io_request *request, size_t needed);
 
+/* Whether a file still has the name under which it was opened. */
+struct io_location {
+    bool is_in_place;
+    bool is_replaced; /* another file has that name */
+    bool is_deleted;  /* it has no name at all */
+    uint64_t access;  /* as in io_inode */
+};
+
+/* This, and the next two, are for one thread at a time. */
+dt_status io_locate(struct io_file *file, struct io_location *location);
+
 /* Gives the file the name `path`, durably, unless that is taken: DT_DUPLICATE. */
 dt_status io_publish(struct io_file *file, const char *path);
 
-/* A missing file is no error. Neither this nor a creation is durable before io_sync_folder(). */
-dt_status io_remove(const char *path);
+/* DT_MISMATCH: the file is no longer in its place, and nothing was removed. */
+dt_status io_remove(struct io_file *file);
+
+/* It never replaces `to`. */
+dt_status io_rename(const char *from, const char *to);
+
+/* Whether this user may not open the file, and it has nothing in it. */
+bool io_is_forbidden_but_empty(const char *path);
+
+/* Two equal results mean that no name in the folder of `path` has changed between the calls, and
+ * that the folder has not moved. 0 says nothing. */
+uint64_t io_folder_version(const char *path);
+
+/* No creation, removal or io_rename() is durable before this. */
 dt_status io_sync_folder(const char *path);
 
 /* `path` made absolute and free of symbolic links as far as it exists, so that the files beside it

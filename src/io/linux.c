@@ -1,4 +1,5 @@
 /* The real system calls. */
+#include "access.h"
 #include "aio.h"
 
 #include <errno.h>
@@ -11,6 +12,8 @@
 #include <time.h>
 #include <unistd.h>
 
+enum { NS_PER_SECOND = 1000000000 };
+
 static int result_of(int returned)
 {
     return returned < 0 ? -errno : returned;
@@ -20,10 +23,9 @@ static int result_of(int returned)
 static const char *split_path(const char *path, char folder[PATH_MAX])
 {
     const char *slash = strrchr(path, '/');
-    if (!slash)
-        snprintf(folder, PATH_MAX, ".");
-    else
-        snprintf(folder, PATH_MAX, "%.*s", slash == path ? 1 : (int)(slash - path), path);
+    const size_t size =
+        !slash || slash == path ? 1 : min_size((size_t)(slash - path), PATH_MAX - 1);
+    *bytes_copy(folder, bytes_of(slash ? path : ".", size)) = '\0';
     return slash ? slash + 1 : path;
 }
 
@@ -59,7 +61,8 @@ static int linux_open(const char *path, unsigned flags)
     /* O_NONBLOCK only keeps the open of a named pipe from hanging; F_SETFL clears it. */
     const int mode = O_CLOEXEC | O_NONBLOCK | (flags & IO_WRITE ? O_RDWR : O_RDONLY) |
                      (flags & IO_CREATE ? O_CREAT : 0) | (flags & IO_EXCLUSIVE ? O_EXCL : 0);
-    const int fd = above_standard_streams(result_of(open(path, mode, 0666)));
+    const int fd =
+        above_standard_streams(result_of(open(path, mode, flags & IO_PRIVATE ? 0600 : 0666)));
     if (fd < 0)
         return fd;
     struct stat info;
@@ -140,26 +143,62 @@ static int linux_resize(int fd, uint64_t size)
     return result_of((int)TEMP_FAILURE_RETRY(ftruncate(fd, (off_t)size)));
 }
 
-/* A file system that has no permissions to set is no error. */
-static int linux_share_access(int fd, int model)
+static int64_t nanoseconds_of(struct timespec time)
 {
-    struct stat info;
-    if (fstat(model, &info) != 0)
-        return -errno;
-    if (geteuid() == 0 && fchown(fd, info.st_uid, info.st_gid) != 0 && errno == EIO)
-        return -EIO;
-    return fchmod(fd, info.st_mode & 0666) != 0 && errno == EIO ? -EIO : 0;
+    return (int64_t)((uint64_t)time.tv_sec * NS_PER_SECOND + (uint64_t)time.tv_nsec);
 }
 
+static int linux_inspect(int fd, const char *path, struct io_inode *inode)
+{
+    struct stat info;
+    if ((path ? lstat(path, &info) : fstat(fd, &info)) != 0)
+        return -errno;
+    /* A new ACL may show only in the time of the last change, which a write sets too. */
+    const int64_t changed = nanoseconds_of(info.st_ctim);
+    const int64_t access[] = {info.st_mode, info.st_uid, info.st_gid,
+                              changed == nanoseconds_of(info.st_mtim) ? 0 : changed};
+    *inode = (struct io_inode){info.st_dev, info.st_ino, info.st_nlink, (uint64_t)info.st_size,
+                               checksum_of(bytes_of(access, sizeof access))};
+    return 0;
+}
+
+/* Two changes within one tick of the file system's clock leave the same time, so a recent time says
+ * nothing. A time in whole seconds may have ticks of two. A version also expires, which bounds the
+ * delay on a file system that does not keep the times of its folders. */
+static uint64_t linux_folder_version(const char *path)
+{
+    enum { FINE_TICK_NS = 30000000, LIFETIME_NS = 100000000 };
+    char folder[PATH_MAX];
+    split_path(path, folder);
+    struct timespec clock;
+    clock_gettime(CLOCK_REALTIME, &clock);
+    struct stat info;
+    if (stat(folder, &info) != 0)
+        return 0;
+    const int64_t now = nanoseconds_of(clock), changed = nanoseconds_of(info.st_ctim);
+    if (changed > now - (info.st_ctim.tv_nsec ? FINE_TICK_NS : INT64_C(3) * NS_PER_SECOND))
+        return 0;
+    const int64_t version[] = {(int64_t)info.st_dev, (int64_t)info.st_ino, changed,
+                               nanoseconds_of(info.st_mtim), now / LIFETIME_NS};
+    return checksum_of(bytes_of(version, sizeof version));
+}
+
+/* The last resort could replace a file that another program makes in that instant. Ours cannot be
+ * that program: whoever renames holds the lock on the staging file or on the database. */
 static int linux_publish(const char *from, const char *to)
 {
     int result = result_of(renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE));
-    if (result == -EINVAL || result == -ENOSYS) {
-        result = result_of(link(from, to));
-        if (result == 0)
-            unlink(from);
-    }
-    return result;
+    if (result != -EINVAL && result != -ENOSYS && result != -ENOTSUP)
+        return result;
+    result = result_of(link(from, to));
+    if (result == 0)
+        unlink(from);
+    if (result != -EPERM && result != -ENOSYS && result != -ENOTSUP)
+        return result;
+    struct stat info;
+    if (lstat(to, &info) == 0)
+        return -EEXIST;
+    return errno == ENOENT ? result_of(rename(from, to)) : -errno;
 }
 
 static int linux_remove(const char *path)
@@ -179,11 +218,35 @@ static int linux_sync_folder(const char *path)
     return result == -EINVAL ? 0 : result; /* some file systems have no folders to sync */
 }
 
-static char *linux_resolve(const char *path)
+/* Replaces a symbolic link to a missing file by that file's path. stat() comes first, since it
+ * refuses a link that the kernel would not follow, such as another user's in /tmp. */
+static bool follow_dangling_link(char path[PATH_MAX])
 {
-    char resolved[PATH_MAX + 1], folder[PATH_MAX];
-    if (realpath(path, resolved))
+    char target[PATH_MAX];
+    struct stat info;
+    if (stat(path, &info) == 0 || errno != ENOENT)
+        return false;
+    const ssize_t size = readlink(path, target, sizeof target);
+    if (size <= 0)
+        return false;
+    const char *slash = strrchr(path, '/');
+    const size_t kept = target[0] == '/' || !slash ? 0 : (size_t)(slash + 1 - path);
+    if (kept + (size_t)size >= PATH_MAX)
+        return false;
+    *bytes_copy(path + kept, bytes_of(target, (size_t)size)) = '\0';
+    return true;
+}
+
+static char *linux_resolve(const char *given)
+{
+    enum { MAX_LINKS = 40 };
+    char resolved[PATH_MAX + 1], path[PATH_MAX], folder[PATH_MAX];
+    if (realpath(given, resolved))
         return memory_text(resolved);
+    if (snprintf(path, sizeof path, "%s", given) >= (int)sizeof path)
+        return memory_text(given);
+    for (int links = 0; links < MAX_LINKS && follow_dangling_link(path);)
+        links++;
     const char *name = split_path(path, folder);
     if (!realpath(folder, resolved))
         return memory_text(path); /* opening it will say what is wrong */
@@ -222,7 +285,9 @@ const struct io_system io_linux = {
     .sync = linux_sync,
     .size = linux_size,
     .resize = linux_resize,
-    .share_access = linux_share_access,
+    .share_access = access_share,
+    .inspect = linux_inspect,
+    .folder_version = linux_folder_version,
     .publish = linux_publish,
     .remove = linux_remove,
     .sync_folder = linux_sync_folder,

@@ -69,11 +69,65 @@ dt_status store_stage_copy(dt_store *source, const char *destination, uint64_t f
                     .overlay_bytes = SIZE_MAX},
         .features = features,
         .staged = true,
+        .original = source,
     };
     TRY(store_open(destination, &config, copy));
     pthread_mutex_lock(&from->mutex);
     (*copy)->core->next_id = from->next_id;
     pthread_mutex_unlock(&from->mutex);
-    const dt_status status = io_share_access((*copy)->core->facts.file, from->facts.file);
-    return status == DT_OK ? DT_OK : store_close_with(*copy, status);
+    return DT_OK;
+}
+
+/* The copy is new, so its slots are in the manifest's order. */
+static dt_status write_listed_trees(struct io_file *file, const struct manifest *manifest,
+                                    dt_store *copy, struct checkpoint *checkpoint,
+                                    const dt_progress *progress)
+{
+    struct meter meter = {progress, "copying", 0, 0};
+    for (size_t i = 0; i < manifest->tree_count; i++)
+        meter.total += manifest->trees[i].disk.entries;
+    TRY(checkpoint_write_frozen(checkpoint));
+    for (size_t i = 0; i < manifest->tree_count; i++)
+        TRY(checkpoint_change(checkpoint, store_tree_at(copy, i), true, produce_copy,
+                              &(struct tree_copy){file, manifest->trees[i].disk, &meter, NULL}));
+    checkpoint_set_position(checkpoint, manifest->position);
+    return checkpoint_commit(checkpoint);
+}
+
+static dt_status copy_listed_trees(struct io_file *file, const struct manifest *manifest,
+                                   dt_store *copy, const dt_progress *progress)
+{
+    dt_status status = DT_OK;
+    pthread_mutex_lock(&copy->core->mutex);
+    copy->core->next_id = manifest->next_id;
+    for (size_t i = 0; status == DT_OK && i < manifest->tree_count; i++) {
+        const struct manifest_tree *listed = &manifest->trees[i];
+        dt_index *tree;
+        status = tree_add(copy->core, listed->id, listed->name,
+                          &(struct disktree){.kind = listed->disk.kind}, &tree);
+    }
+    pthread_mutex_unlock(&copy->core->mutex);
+    TRY(status);
+    struct checkpoint *checkpoint;
+    TRY(checkpoint_begin(copy, 0, &checkpoint));
+    return checkpoint_end(checkpoint,
+                          write_listed_trees(file, manifest, copy, checkpoint, progress));
+}
+
+/* The snapshot's own list has the indexes that were created or dropped since, so the checkpoint's
+ * is read from the file. */
+dt_status store_copy_checkpoint(dt_store *snapshot, dt_store *copy, const dt_progress *progress)
+{
+    struct io_file *file = snapshot->core->facts.file;
+    const struct header *header = &snapshot->durable->header;
+    struct manifest manifest = {.next_id = 1};
+    struct buffer raw = {0};
+    dt_status status = DT_OK;
+    if (header->checkpoint > 0 && (status = manifest_read(file, header, &raw)) == DT_OK)
+        status = manifest_decode(buffer_bytes(&raw), &manifest);
+    if (status == DT_OK)
+        status = copy_listed_trees(file, &manifest, copy, progress);
+    manifest_free(&manifest);
+    buffer_free(&raw);
+    return status;
 }

@@ -24,6 +24,20 @@ dt_status manifest_encode(const struct manifest *manifest, struct buffer *raw)
     return buffer_status(raw);
 }
 
+static dt_status read_copy(struct io_file *file, struct block_ref ref, struct buffer *raw)
+{
+    buffer_truncate(raw, 0);
+    return buffer_extend(raw, ref.raw_size) ? block_read(file, ref, raw->data) : DT_ERR_NOMEM;
+}
+
+dt_status manifest_read(struct io_file *file, const struct header *header, struct buffer *raw)
+{
+    const dt_status status = read_copy(file, header->manifests[0], raw);
+    return status == DT_ERR_CORRUPT || status == DT_ERR_IO
+               ? read_copy(file, header->manifests[1], raw)
+               : status;
+}
+
 static bool parse_tree(struct parser *parser, uint64_t next_id, struct manifest_tree *tree)
 {
     tree->id = parse_varint(parser);

@@ -29,6 +29,9 @@ struct manifest {
 
 dt_status manifest_encode(const struct manifest *manifest, struct buffer *raw);
 
+/* Reads the first whole copy of the manifest that a checkpoint's header names. */
+dt_status manifest_read(struct io_file *file, const struct header *header, struct buffer *raw);
+
 /* The names and the position stay in `raw`. Free the manifest whatever the status. */
 dt_status manifest_decode(dt_bytes raw, struct manifest *manifest);
 void manifest_free(struct manifest *manifest);

@@ -17,10 +17,13 @@ dt_status require_writable(const dt_store *store)
                 is_snapshot(store) ? "a snapshot" : "this handle", store->core->facts.path);
 }
 
-static dt_status write_first_header(struct core *core, uint64_t features)
+static dt_status write_first_header(struct core *core, const struct store_config *config)
 {
+    const struct store_facts *original = config->original ? store_facts(config->original) : NULL;
     const struct header header = {
-        .required_features = features, .identity = io_random(), .file_size = HEADERS_SIZE};
+        .required_features = config->features,
+        .identity = original && !original->lacks_header ? original->identity : io_random(),
+        .file_size = HEADERS_SIZE};
     header_encode(&header, core->header_page);
     dt_status status = DT_OK;
     for (uint64_t at = 0; status == DT_OK && at < HEADERS_SIZE; at += IO_PAGE)
@@ -28,6 +31,7 @@ static dt_status write_first_header(struct core *core, uint64_t features)
     if (status == DT_OK)
         status = io_sync(core->facts.file);
     core->is_settled = status == DT_OK;
+    core->facts.is_new = !config->staged;
     if (status == DT_OK)
         return DT_OK;
     struct saved_error cause;
@@ -44,32 +48,34 @@ static dt_status remove_leftover(struct core *core, const char *staging)
     if (status == DT_OK)
         status = io_lock(leftover, true);
     if (status == DT_OK)
-        status = io_remove(staging);
+        status = io_remove(leftover);
     io_close(leftover);
-    return status == DT_NOT_FOUND ? DT_OK : status;
+    return status == DT_NOT_FOUND || status == DT_MISMATCH ? DT_OK : status;
 }
 
-static dt_status stage_file(struct core *core, unsigned io_flags, uint64_t features)
+static dt_status stage_file(struct core *core, unsigned io_flags, const struct store_config *config)
 {
+    io_flags |= IO_CREATE | IO_EXCLUSIVE | (config->original ? IO_PRIVATE : 0);
     char *staging = io_path_with(core->facts.path, STAGING_SUFFIX);
     dt_status status = staging ? remove_leftover(core, staging) : DT_ERR_NOMEM;
     if (status == DT_OK)
-        status = io_open(staging, io_flags | IO_CREATE | IO_EXCLUSIVE, &core->counters,
-                         &core->facts.file);
+        status = io_open(staging, io_flags, &core->counters, &core->facts.file);
     memory_free(staging);
     if (status != DT_OK)
         return FAIL_WITHIN(status == DT_DUPLICATE ? DT_ERR_BUSY : status, "cannot create %s",
                            core->facts.path);
     TRY(io_lock(core->facts.file, true));
     core->is_staged = true;
-    return write_first_header(core, features);
+    if (config->original)
+        TRY(io_share_access(core->facts.file, store_facts(config->original)->file));
+    return write_first_header(core, config);
 }
 
 static void close_file(struct core *core)
 {
     if (core->is_staged)
-        io_remove(core->facts.file->path);
-    core->is_staged = false;
+        io_remove(core->facts.file);
+    core->is_staged = core->facts.is_new = false;
     io_close(core->facts.file);
     core->facts.file = NULL;
 }
@@ -89,10 +95,10 @@ static dt_status open_file(struct core *core, const struct store_config *config)
     const bool writes = !core->facts.read_only, creates = writes && !(flags & DT_OPEN_EXISTING);
     const unsigned io_flags = (writes ? IO_WRITE : 0) | (flags & DT_OPEN_BUFFERED ? 0 : IO_DIRECT);
     if (config->staged)
-        return stage_file(core, io_flags, config->features);
+        return stage_file(core, io_flags, config);
     dt_status status = io_open(core->facts.path, io_flags, &core->counters, &core->facts.file);
     if (status == DT_NOT_FOUND && creates) {
-        TRY(stage_file(core, io_flags, config->features));
+        TRY(stage_file(core, io_flags, config));
         status = store_publish(&core->store);
         if (status != DT_DUPLICATE)
             return status;
@@ -105,7 +111,7 @@ static dt_status open_file(struct core *core, const struct store_config *config)
     uint64_t size;
     TRY(io_size(core->facts.file, &size));
     if (size == 0 && creates)
-        TRY(write_first_header(core, config->features));
+        TRY(write_first_header(core, config));
     /* Whoever created it may have died before its name was durable. */
     return writes && size <= HEADERS_SIZE ? io_sync_folder(core->facts.path) : DT_OK;
 }
@@ -152,21 +158,12 @@ static dt_status adopt_manifest(struct core *core, dt_bytes raw, struct durable 
     return status;
 }
 
-static dt_status read_manifest(struct core *core, struct block_ref ref, struct buffer *raw)
-{
-    buffer_truncate(raw, 0);
-    return buffer_extend(raw, ref.raw_size) ? block_read(core->facts.file, ref, raw->data)
-                                            : DT_ERR_NOMEM;
-}
-
 static dt_status load_manifest(struct core *core, struct durable *durable)
 {
     if (durable->header.checkpoint == 0)
         return extents_add(&durable->free, HEADERS_SIZE, EXTENT_INFINITY);
     struct buffer raw = {0};
-    dt_status status = read_manifest(core, durable->header.manifests[0], &raw);
-    if (status == DT_ERR_CORRUPT || status == DT_ERR_IO)
-        status = read_manifest(core, durable->header.manifests[1], &raw);
+    dt_status status = manifest_read(core->facts.file, &durable->header, &raw);
     if (status == DT_OK)
         status = adopt_manifest(core, buffer_bytes(&raw), durable);
     buffer_free(&raw);

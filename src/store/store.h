@@ -27,6 +27,8 @@ struct store_config {
     bool any_features; /* or else any that are known */
     /* Makes a new file, which takes its name only at store_publish() and vanishes without. */
     bool staged;
+    /* The store that a staged one is a copy of. It gets that one's identity and permissions. */
+    const dt_store *original;
     bool salvage;     /* read-only: opens whatever is left of a damaged file */
     bool has_overlay; /* a read-only store takes overlay writes, such as the replay of a log */
 };
@@ -52,6 +54,7 @@ struct store_facts {
     uint64_t features;
     uint64_t identity; /* random, made with the file */
     bool read_only;
+    bool is_new;             /* this open created it, and not as a copy */
     bool has_damaged_header; /* one copy was, at the open; a writer has mended it */
     bool lacks_mark, lacks_header, lacks_manifest; /* in a salvage; each implies the next */
 };

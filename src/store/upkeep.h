@@ -47,10 +47,13 @@ dt_status compaction_rewrite(void *context, struct checkpoint *checkpoint);
 /* Cuts off the end of the file, as far as no snapshot needs it by now. */
 void store_trim(dt_store *store);
 
-/* A staged store that will be `destination`, as private as `source`. Its new trees get numbers that
- * `source` has not used. DT_DUPLICATE: that file exists. */
+/* A staged store that will be `destination`, with the identity and permissions of `source`. Its new
+ * trees get numbers that `source` has not used. DT_DUPLICATE: that file exists. */
 dt_status store_stage_copy(dt_store *source, const char *destination, uint64_t features,
                            dt_store **copy);
+
+/* Gives an empty staged store the indexes, entries and position of a snapshot's checkpoint. */
+dt_status store_copy_checkpoint(dt_store *snapshot, dt_store *copy, const dt_progress *progress);
 
 /* Creates a tree with a given number and name, which may be empty. */
 dt_status store_create_like(dt_store *store, const dt_index *model, dt_index **tree);

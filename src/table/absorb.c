@@ -7,6 +7,7 @@
 #include <signal.h>
 
 #include "damage.h"
+#include "moved.h"
 #include "turn.h"
 #include "txn.h"
 
@@ -102,8 +103,10 @@ static dt_status begin(dt_db *db, unsigned flags, enum log_step step)
 {
     absorb_wait(db);
     TRY(damage_record(db));
-    if (db->log)
+    if (db->log) {
+        moved_check(db); /* a move changes what the checkpoint says about the log */
         log_forget_growth(db->log);
+    }
     TRY(open_checkpoint(db, flags | CHECKPOINT_NO_THAW));
     db->head_is_stale = true;
     db->is_starved = false;

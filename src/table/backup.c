@@ -48,7 +48,7 @@ dt_status verify_and_publish(dt_store *copy, const dt_progress *progress)
 
 struct backup {
     dt_store *snapshot, *copy;
-    const struct schema *schema; /* NULL for a bare store, whose overlay is not copied */
+    const struct schema *schema;
     struct meter meter;
     dt_index *tree;
     struct disk_writer *writer;
@@ -76,31 +76,18 @@ static dt_status write_copy(struct backup *backup, struct checkpoint *checkpoint
         if (!copies[slot])
             continue;
         backup->tree = store_tree_at(backup->snapshot, slot);
-        struct tree_copy cold = {.file = store_facts(backup->snapshot)->file,
-                                 .meter = &backup->meter};
-        TRY(index_disktree(backup->tree, &cold.tree));
-        TRY(backup->schema
-                ? checkpoint_change(checkpoint, copies[slot], true, produce_merged, backup)
-                : checkpoint_change(checkpoint, copies[slot], true, produce_copy, &cold));
-    }
-    if (!backup->schema) {
-        uint8_t position[DT_MAX_POSITION_SIZE];
-        size_t size;
-        TRY(dt_store_position(backup->snapshot, position, sizeof position, &size));
-        checkpoint_set_position(checkpoint, bytes_of(position, size));
+        TRY(checkpoint_change(checkpoint, copies[slot], true, produce_merged, backup));
     }
     return checkpoint_commit(checkpoint);
 }
 
 static dt_status fill(struct backup *backup, bool *wanted, dt_index **copies)
 {
-    if (backup->schema) {
-        schema_mark_trees(backup->schema, wanted);
-        copies[CATALOG_SLOT] = store_tree_at(backup->copy, CATALOG_SLOT);
-    }
+    schema_mark_trees(backup->schema, wanted);
+    copies[CATALOG_SLOT] = store_tree_at(backup->copy, CATALOG_SLOT);
     for (size_t slot = 0; slot < store_slot_count(backup->snapshot); slot++) {
         const dt_index *tree = store_tree_at(backup->snapshot, slot);
-        if (tree && !copies[slot] && (wanted[slot] || !backup->schema))
+        if (tree && !copies[slot] && wanted[slot])
             TRY(store_create_like(backup->copy, tree, &copies[slot]));
     }
     struct checkpoint *checkpoint;
@@ -109,13 +96,13 @@ static dt_status fill(struct backup *backup, bool *wanted, dt_index **copies)
     return verify_and_publish(backup->copy, backup->meter.progress);
 }
 
-static dt_status back_up(dt_store *snapshot, const struct schema *schema, const char *destination,
-                         const dt_progress *progress)
+static dt_status back_up_tables(dt_store *snapshot, const struct schema *schema,
+                                const char *destination, const dt_progress *progress)
 {
     struct backup backup = {.snapshot = snapshot,
                             .schema = schema,
                             .meter = {progress, "copying", 0, store_cold_entries(snapshot)}};
-    TRY(stage_destination(snapshot, destination, schema != NULL, &backup.copy));
+    TRY(stage_destination(snapshot, destination, true, &backup.copy));
     bool *wanted = memory_zeroed(store_slot_count(snapshot), sizeof *wanted);
     dt_index **copies =
         wanted ? memory_zeroed(store_slot_count(snapshot), sizeof(dt_index *)) : NULL;
@@ -125,12 +112,21 @@ static dt_status back_up(dt_store *snapshot, const struct schema *schema, const 
     return store_close_with(backup.copy, status);
 }
 
+static dt_status back_up_checkpoint(dt_store *snapshot, const char *destination,
+                                    const dt_progress *progress)
+{
+    dt_store *copy;
+    TRY(stage_destination(snapshot, destination, false, &copy));
+    const dt_status status = store_copy_checkpoint(snapshot, copy, progress);
+    return store_close_with(copy, status == DT_OK ? verify_and_publish(copy, progress) : status);
+}
+
 dt_status dt_store_backup(dt_store *store, const char *destination, const dt_progress *progress)
 {
     REQUIRE(destination);
     dt_store *snapshot;
     TRY(dt_store_snapshot(store, &snapshot));
-    return store_close_with(snapshot, back_up(snapshot, NULL, destination, progress));
+    return store_close_with(snapshot, back_up_checkpoint(snapshot, destination, progress));
 }
 
 dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *progress)
@@ -138,7 +134,8 @@ dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *pr
     REQUIRE_HANDLE(db);
     REQUIRE(destination);
     struct version *version = db_visible_version(db);
-    const dt_status status = back_up(version->snapshot, version->schema, destination, progress);
+    const dt_status status =
+        back_up_tables(version->snapshot, version->schema, destination, progress);
     version_release(version);
     return status;
 }

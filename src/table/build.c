@@ -11,6 +11,7 @@
 #include "damage.h"
 #include "feed.h"
 #include "indexes.h"
+#include "moved.h"
 #include "turn.h"
 
 enum {
@@ -241,6 +242,8 @@ static dt_status transact(struct build *build, bool has_turn, txn_step *step,
     if (!has_turn)
         TRY(writer_turn_take(build->db, TURN_SURELY));
     dt_status status = absorb_make_room(build->db);
+    if (status == DT_OK)
+        status = moved_refuse(build->db, moved_check(build->db));
     if (status == DT_OK)
         status = txn_run(build->db, step, build, committed);
     if (!has_turn)

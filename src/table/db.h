@@ -36,6 +36,14 @@ struct absorption {
     pthread_t thread;
 };
 
+/* What moved.c knows of the files' names. */
+struct name_watch {
+    uint64_t folder_version; /* when they were last found in place, or 0 */
+    uint64_t access;         /* the database's permissions, when they were last given to the log */
+    struct saved_error refusal; /* DT_OK until a file has moved */
+    bool is_saved;              /* a checkpoint has followed a refusal */
+};
+
 struct dt_db {
     unsigned fork_generation;
     dt_db_options options;
@@ -50,6 +58,7 @@ struct dt_db {
     /* With the writer's turn: */
     struct log *log;                     /* NULL if there is none */
     struct log_position closed_position; /* what checkpoints record while there is none */
+    struct name_watch names;
     struct workbench *bench;
     struct build_watch *builds;
     struct absorption absorption;

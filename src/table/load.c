@@ -2,6 +2,7 @@
 #include "absorb.h"
 #include "damage.h"
 #include "feed.h"
+#include "moved.h"
 #include "txn.h"
 
 struct dt_load {
@@ -125,7 +126,7 @@ static dt_status write_trees(void *context, struct checkpoint *checkpoint)
         sorter_destroy(load->sorters[i]);
         load->sorters[i] = NULL;
     }
-    return DT_OK;
+    return moved_check(load->txn->db); /* again, since writing may have taken long */
 }
 
 /* Nothing may fail after the checkpoint, so the next version's memory is found before it. */
@@ -135,6 +136,7 @@ static dt_status commit(dt_load *load)
     dt_db *db = txn->db;
     if (load->failure.status != DT_OK)
         return error_restore(&load->failure);
+    TRY(moved_check(db));
     struct version *version;
     TRY(version_reserve(db, &version));
     const dt_status status = absorb_transaction(txn, &(struct extra_step){0, write_trees, load});
@@ -156,11 +158,14 @@ static dt_status commit(dt_load *load)
 dt_status dt_load_commit(dt_load *load)
 {
     REQUIRE_HANDLE(load);
+    dt_txn *txn = load->txn;
     const dt_status status = commit(load);
-    /* What is committed is no longer the transaction's to undo. */
-    load->txn->has_changes &= status != DT_OK;
-    dt_load_abort(load);
-    return status;
+    load_free(load);
+    if (status != DT_OK)
+        return txn_refuse(txn, status);
+    txn->has_changes = false; /* what is committed is no longer the transaction's to undo */
+    dt_txn_rollback(txn);
+    return DT_OK;
 }
 
 void dt_load_abort(dt_load *load)

@@ -19,6 +19,7 @@ struct log {
 
     /* Changed only with the writer's turn: */
     uint64_t allocated[LOG_FILES]; /* bytes of each file that have been written at some time */
+    bool is_abandoned;
     uint64_t generation, salt;
     uint64_t appended; /* the last record's number */
 
@@ -161,6 +162,8 @@ dt_status log_flush(struct log *log, uint64_t sequence, bool sync)
 
 dt_status log_advance(struct log *log)
 {
+    if (log->is_abandoned)
+        return DT_OK;
     TRY(log_flush(log, log->appended, true)); /* invariant 2 */
     TRY(allocate(log, log->generation + 1, IO_PAGE));
     pthread_mutex_lock(&log->mutex);
@@ -179,7 +182,18 @@ dt_status log_advance(struct log *log)
 
 struct log_position log_position(const struct log *log)
 {
-    return (struct log_position){log->appended, log->generation, log->seed, LOG_OPEN};
+    return (struct log_position){log->appended, log->generation, log->seed,
+                                 log->is_abandoned ? LOG_RECOVERED : LOG_OPEN};
+}
+
+struct io_file *const *log_files(const struct log *log)
+{
+    return log->files;
+}
+
+void log_abandon(struct log *log)
+{
+    log->is_abandoned = true;
 }
 
 uint64_t log_growth(const struct log *log)
@@ -195,7 +209,7 @@ void log_forget_growth(struct log *log)
 static dt_status create_files(struct log *log, dt_store *store)
 {
     const struct store_facts *facts = store_facts(store);
-    const unsigned flags = IO_WRITE | IO_CREATE | IO_EXCLUSIVE |
+    const unsigned flags = IO_WRITE | IO_CREATE | IO_EXCLUSIVE | IO_PRIVATE |
                            (log->syncs_often && facts->file->direct ? IO_DIRECT : 0);
     for (size_t i = 0; i < LOG_FILES; i++) {
         char *path = log_path(store, i);
@@ -243,17 +257,4 @@ void log_close(struct log *log)
     pthread_mutex_destroy(&log->mutex);
     pthread_cond_destroy(&log->flushed);
     memory_free(log);
-}
-
-/* The older file goes first: left alone beside the database, it would look like a stale log. */
-dt_status log_remove(const dt_store *store, uint64_t generation)
-{
-    for (uint64_t i = 1; i <= LOG_FILES; i++) {
-        char *path = log_path(store, generation + i);
-        const dt_status status = path ? io_remove(path) : DT_ERR_NOMEM;
-        memory_free(path);
-        TRY(status);
-        TRY(io_sync_folder(store_facts(store)->path));
-    }
-    return DT_OK;
 }

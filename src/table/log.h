@@ -13,8 +13,12 @@ dt_status log_create(dt_store *store, const struct log_position *closed, bool sy
                      struct log **log);
 void log_close(struct log *log); /* NULL is allowed */
 
-/* Removes the files of a log that a durable checkpoint has closed at `generation`. */
-dt_status log_remove(const dt_store *store, uint64_t generation);
+/* Both files, that of generation g at g % 2. */
+struct io_file *const *log_files(const struct log *log);
+
+/* The next open may not find these files. From now on the log stays in its generation, and its
+ * position tells a checkpoint not to rely on it. With the writer's turn. */
+void log_abandon(struct log *log);
 
 /* Where the log stands, for a checkpoint. With the writer's turn. */
 struct log_position log_position(const struct log *log);

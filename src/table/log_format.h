@@ -23,8 +23,7 @@ struct log_position {
     enum log_state {
         LOG_CLOSED, /* the checkpoint is all there is, whatever files are left */
         LOG_OPEN,
-        LOG_RECOVERED, /* closed after a crash, so the files may not hold all that was read from
-                          them */
+        LOG_RECOVERED, /* closed after a crash or a move, so the files may be incomplete or gone */
     } state;
 };
 

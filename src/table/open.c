@@ -4,6 +4,8 @@
  * does: a checkpoint that says "closed", and removal of the files. So every open log is a new one,
  * and nothing is ever appended after a torn tail. */
 #include "absorb.h"
+#include "log_files.h"
+#include "moved.h"
 #include "turn.h"
 #include "txn.h"
 
@@ -87,20 +89,23 @@ static dt_status open_store(const char *path, const dt_db_options *options, dt_s
     return status == DT_OK ? DT_OK : store_close_with(*store, status);
 }
 
-/* Puts everything in the database file, and does away with the log. */
-static dt_status close_log(dt_db *db)
+/* Does away with the log that the open found, once the database file has all that it holds. */
+static dt_status clear_old_log(dt_db *db)
 {
-    TRY(absorb_alone(db, LOG_CLOSES));
-    return log_remove(db->store, db->absorption.position.generation);
+    const struct replay *replay = &db->replay;
+    if (replay->is_foreign)
+        return log_files_set_aside(db, NULL, "a log that is not this database's was in its way");
+    if (replay->position.state == LOG_OPEN)
+        TRY(absorb_alone(db, LOG_CLOSES));
+    if (!replay->files[0] && !replay->files[1])
+        return DT_OK;
+    return log_files_remove(db, replay->files, replay->position.generation);
 }
 
 static dt_status open_log(dt_db *db)
 {
     TRY(store_settle(db->store));
-    if (db->replay.position.state == LOG_OPEN)
-        TRY(close_log(db));
-    else if (db->replay.has_files)
-        TRY(log_remove(db->store, db->closed_position.generation));
+    TRY(clear_old_log(db));
     if (db->options.durability == DT_DURABLE_NONE)
         return DT_OK;
     TRY(log_create(db->store, &db->closed_position, db->options.durability == DT_DURABLE_SYNC,
@@ -179,6 +184,7 @@ static dt_status open_on(dt_store *store, const dt_db_options *options, const dt
     pthread_mutex_init(&opened->mutex, NULL);
     pthread_cond_init(&opened->checkpoint_ended, NULL);
     const dt_status status = load(opened, progress);
+    replay_close(&opened->replay);
     if (status != DT_OK)
         return destroy(opened, status);
     *db = opened;
@@ -236,6 +242,8 @@ dt_status dt_db_close(dt_db *db)
                     store_facts(db->store)->path);
     dt_status status = DT_OK;
     if (!store_facts(db->store)->read_only && (status = writer_turn_take(db, TURN_SURELY)) == DT_OK)
-        status = db->log ? close_log(db) : absorb_alone(db, LOG_CLOSES);
+        status = absorb_alone(db, LOG_CLOSES);
+    if (status == DT_OK && db->log)
+        status = moved_discard_log(db);
     return destroy(db, status);
 }

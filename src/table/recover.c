@@ -258,6 +258,7 @@ static dt_status replay_log(struct rescue *rescue)
     struct replay replay;
     const dt_status status =
         log_replay(rescue->source, rescue->copy, rescue->meter.progress, &replay);
+    replay_close(&replay);
     if (status != DT_ERR_CORRUPT && status != DT_ERR_IO)
         return status;
     error_set("%s; %" PRIu64 " commits of the log were saved, and any later ones are lost",

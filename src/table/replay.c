@@ -12,7 +12,8 @@ struct log_file {
     uint64_t size;
     struct buffer window;
     uint64_t window_at;
-    bool has_start; /* its first record is whole, and says: */
+    bool is_inaccessible; /* it is empty, but cannot be opened */
+    bool has_start;       /* its first record is whole, and says: */
     uint64_t identity, generation, salt, first_sequence;
 };
 
@@ -60,12 +61,18 @@ static dt_status read_record(struct log_file *log, uint64_t offset, const uint64
                                                                                : DT_NOT_FOUND;
 }
 
-static dt_status open_file(dt_store *store, uint64_t generation, struct log_file *log)
+static dt_status open_file(const struct reading *reading, uint64_t generation, struct log_file *log)
 {
+    dt_store *store = reading->store;
     char *path = log_path(store, generation);
     dt_status status =
         path ? io_open(path, 0, store_facts(store)->counters, &log->file) : DT_ERR_NOMEM;
+    /* Another user's process may have been killed before it could share a new file. */
+    log->is_inaccessible =
+        status == DT_ERR_IO && !reading->applies && io_is_forbidden_but_empty(path);
     memory_free(path);
+    if (log->is_inaccessible)
+        return DT_OK;
     struct record_header header;
     dt_bytes start;
     if (status == DT_OK)
@@ -168,6 +175,10 @@ static dt_status check_origin(const struct reading *reading, const struct log_fi
         return refuse(log, OLDER);
     if (log->generation > reading->checkpoint.generation + 1)
         return refuse(log, "belongs to a later checkpoint than the database file");
+    /* A backup has the identity of its source, but never its seed. */
+    if (log->generation <= reading->checkpoint.generation &&
+        !is_generation(reading, log, log->generation))
+        return refuse(log, "belongs to another copy of the database");
     return DT_OK;
 }
 
@@ -224,14 +235,27 @@ static dt_status read_closed_log(struct reading *reading, struct log_file *curre
                : refuse(other, "belongs to a later checkpoint than the database file");
 }
 
+/* Beside a database that has had no checkpoint, another's log was there first. Beside one that gave
+ * its log up, it may be the reason. Anywhere else it suggests that the wrong file was put in place,
+ * and is refused. */
+static bool is_foreign(const struct reading *reading, const struct log_file *log)
+{
+    const bool is_explained =
+        reading->target.checkpoint == 0 || reading->checkpoint.state == LOG_RECOVERED;
+    return log->is_inaccessible || (is_explained && log->has_start &&
+                                    log->identity != store_facts(reading->store)->identity);
+}
+
 static dt_status read_log(struct reading *reading)
 {
-    const uint64_t generation = reading->checkpoint.generation;
-    for (size_t i = 0; i < LOG_FILES; i++) {
-        struct log_file *log = &reading->files[i];
-        TRY(open_file(reading->store, generation + i, log));
-        reading->replay->has_files |= log->file != NULL;
+    struct replay *replay = reading->replay;
+    replay->is_foreign = store_facts(reading->store)->is_new;
+    for (size_t i = 0; !replay->is_foreign && i < LOG_FILES; i++) {
+        TRY(open_file(reading, reading->checkpoint.generation + i, &reading->files[i]));
+        replay->is_foreign = is_foreign(reading, &reading->files[i]);
     }
+    if (replay->is_foreign)
+        return DT_OK;
     TRY(directory_fill(&reading->target.trees, reading->target.store));
     /* The commits of a sound first file are applied even if the second is a stray. */
     TRY(check_origin(reading, &reading->files[0]));
@@ -254,9 +278,17 @@ dt_status log_replay(dt_store *store, dt_store *target, const dt_progress *progr
         .applies = replay->position.state == LOG_OPEN};
     const dt_status status = read_log(&reading);
     for (size_t i = 0; i < LOG_FILES; i++) {
-        io_close(reading.files[i].file);
+        replay->files[(reading.checkpoint.generation + i) % LOG_FILES] = reading.files[i].file;
         buffer_free(&reading.files[i].window);
     }
     directory_free(&reading.target.trees);
     return status;
+}
+
+void replay_close(struct replay *replay)
+{
+    for (size_t i = 0; i < LOG_FILES; i++) {
+        io_close(replay->files[i]);
+        replay->files[i] = NULL;
+    }
 }

@@ -4,6 +4,7 @@
 #include <time.h>
 
 #include "absorb.h"
+#include "moved.h"
 #include "turn.h"
 
 dt_db *txn_db(const dt_txn *txn)
@@ -283,6 +284,16 @@ void dt_txn_rollback(dt_txn *txn)
     memory_free(txn);
 }
 
+dt_status txn_refuse(dt_txn *txn, dt_status status)
+{
+    dt_db *db = txn->db;
+    txn_undo(txn);
+    memory_free(txn);
+    status = moved_refuse(db, status);
+    writer_turn_give(db);
+    return status;
+}
+
 dt_status dt_txn_commit(dt_txn *txn)
 {
     REQUIRE_HANDLE(txn);
@@ -291,6 +302,9 @@ dt_status dt_txn_commit(dt_txn *txn)
         return DT_OK;
     }
     dt_db *db = txn->db;
+    const dt_status located = txn->has_changes ? moved_check(db) : DT_OK;
+    if (unlikely(located != DT_OK))
+        return txn_refuse(txn, located);
     struct version *committed = NULL;
     const dt_status status = txn_accept(txn, &committed);
     const uint64_t pause_ns = status == DT_OK ? absorb_if_due(db, clock_ns() - txn->began_ns) : 0;

@@ -53,6 +53,9 @@ dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **com
 /* Waits until the commit is durable, makes it visible and gives up the reference. Needs no turn. */
 dt_status txn_await(dt_db *db, struct version *committed);
 
+/* Rolls back a caller's writer whose commit has failed, and returns moved_refuse(). */
+dt_status txn_refuse(dt_txn *txn, dt_status status);
+
 /* Takes over the reference. */
 void txn_set_schema(dt_txn *txn, struct schema *schema);
 

@@ -231,6 +231,20 @@ static int simulated_share_access(int fd, int model)
     return 0;
 }
 
+static int simulated_inspect(int fd, const char *path, struct io_inode *inode)
+{
+    ENTER(CALL_OTHER);
+    const struct disk *disk = machine->disk;
+    const struct disk_file *file =
+        path ? disk_file_named(machine->disk, path) : descriptor_of(fd)->file;
+    if (!file)
+        return -ENOENT;
+    *inode = (struct io_inode){.number = (uint64_t)(file - disk->files), .size = file->cached.size};
+    for (size_t i = 0; i < DISK_NAMES; i++)
+        inode->links += disk->names[i].cached == inode->number;
+    return 0;
+}
+
 static int simulated_publish(const char *from, const char *to)
 {
     ENTER(CALL_CHANGE);
@@ -293,6 +307,7 @@ void machine_use(struct machine *used)
         .size = simulated_size,
         .resize = simulated_resize,
         .share_access = simulated_share_access,
+        .inspect = simulated_inspect,
         .publish = simulated_publish,
         .remove = simulated_remove,
         .sync_folder = simulated_sync_folder,

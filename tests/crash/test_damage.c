@@ -215,6 +215,70 @@ static void foreign_older_later_or_missing_log_is_reported(void **state)
     disk_free(later);
 }
 
+struct creation {
+    struct machine machine;
+    struct disk *copies[128];
+    size_t count;
+};
+
+static void copy_disk(void *context)
+{
+    struct creation *creation = context;
+    assert_that(creation->count < COUNT_OF(creation->copies));
+    creation->copies[creation->count++] = disk_copy(creation->machine.disk);
+}
+
+static bool has_file_like(struct disk *disk, const struct content *wanted)
+{
+    for (const struct disk_name *name = disk->names; name < disk->names + DISK_NAMES; name++) {
+        const struct content *found = &disk->files[name->cached].cached;
+        bool is_same = name->cached != NO_FILE && found->size == wanted->size;
+        for (size_t i = 0; is_same && i < wanted->page_count; i++)
+            is_same = !memcmp(page_bytes(found->pages[i]), page_bytes(wanted->pages[i]), IO_PAGE);
+        if (is_same)
+            return true;
+    }
+    return false;
+}
+
+static void power_cut_while_a_new_database_sets_an_old_log_aside_harms_neither(void **state)
+{
+    (void)state;
+    struct disk *old = killed_database(1, 1);
+    disk_put(old, DATABASE, NULL);
+    struct creation creation = {.machine = {.disk = disk_copy(old), .random = 2}};
+    creation.machine.before_change = copy_disk;
+    creation.machine.context = &creation;
+    machine_use(&creation.machine);
+    dt_db *db;
+    assert_ok(dt_db_open(DATABASE, NULL, &db));
+    assert_ok(dt_db_close(db));
+    disk_free(creation.machine.disk);
+
+    uint64_t random = test_seed();
+    for (size_t i = 0; i < creation.count; i++) {
+        for (int cut = 0; cut < 8; cut++) {
+            struct machine machine = {.disk = disk_copy(creation.copies[i]), .random = 3};
+            disk_cut_power(machine.disk, &random);
+            machine_use(&machine);
+            dt_txn *txn;
+            dt_bytes position;
+            assert_ok(dt_db_open(DATABASE, NULL, &db));
+            assert_ok(dt_txn_begin(db, DT_READ, &txn));
+            assert_ok(dt_txn_position(txn, &position));
+            assert_int_equal(position.size, 0);
+            dt_txn_rollback(txn);
+            assert_ok(dt_db_close(db));
+            for (size_t j = 0; j < LOG_FILES; j++)
+                assert_true(has_file_like(machine.disk, &disk_file_named(old, LOGS[j])->cached));
+            disk_free(machine.disk);
+        }
+        disk_free(creation.copies[i]);
+    }
+    machine_use(NULL);
+    disk_free(old);
+}
+
 int main(void)
 {
     void *const store = (void *)&bare_store, *const tables = (void *)&table_engine;
@@ -226,6 +290,7 @@ int main(void)
         cmocka_unit_test(failed_read_of_the_log_fails_the_open_and_the_next_has_every_commit),
         cmocka_unit_test(damage_in_the_log_is_reported_unless_it_is_in_the_last_group),
         cmocka_unit_test(foreign_older_later_or_missing_log_is_reported),
+        cmocka_unit_test(power_cut_while_a_new_database_sets_an_old_log_aside_harms_neither),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -210,6 +210,37 @@ static void transfers_complete_whichever_call_of_libaio_the_kernel_refuses(void 
     }
 }
 
+static bool publishes_only_to_a_free_name(struct io_file *file, const char *taken,
+                                          const char *unused)
+{
+    return io_publish(file, taken) == DT_DUPLICATE && io_publish(file, unused) == DT_OK &&
+           access(unused, F_OK) == 0;
+}
+
+static void file_is_published_where_there_are_no_hard_links_and_no_exclusive_rename(void **state)
+{
+    (void)state;
+    enum { PASSED, FAILED, NO_SECCOMP };
+    struct io_file *file = new_file();
+    const char *taken = scratch_path(), *unused = scratch_path();
+    write_file(taken, "theirs", 6);
+    const pid_t child = fork();
+    if (child == 0) {
+#ifdef SYS_link
+        forbid(SYS_link, EPERM);
+#endif
+        if (!forbid(SYS_renameat2, EINVAL) || !forbid(SYS_linkat, EPERM))
+            _exit(NO_SECCOMP);
+        _exit(publishes_only_to_a_free_name(open_in_child(file), taken, unused) ? PASSED : FAILED);
+    }
+    io_close(file);
+    int status;
+    assert_that(waitpid(child, &status, 0) == child && WIFEXITED(status));
+    if (WEXITSTATUS(status) == NO_SECCOMP)
+        skip();
+    assert_int_equal(WEXITSTATUS(status), PASSED);
+}
+
 static void missing_taken_and_locked_files_get_their_status(void **state)
 {
     (void)state;
@@ -235,6 +266,8 @@ int main(void)
         cmocka_unit_test_setup(forked_child_reads_after_its_parent_used_libaio, reset_disk),
         cmocka_unit_test_setup(transfers_complete_whichever_call_of_libaio_the_kernel_refuses,
                                reset_disk),
+        cmocka_unit_test_setup(
+            file_is_published_where_there_are_no_hard_links_and_no_exclusive_rename, reset_disk),
         cmocka_unit_test_setup(missing_taken_and_locked_files_get_their_status, reset_disk),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,30 @@
+/* A database whose file or log is deleted, renamed or replaced while it is open.
+ *
+ * 1. The names are looked at before each commit and each checkpoint.
+ * 2. From the first look that finds a move, every commit of a caller's is refused, and every
+ *    checkpoint says that the log is closed. So the file is whole wherever it is.
+ * 3. The first refusal makes such a checkpoint.
+ *
+ * All of these are called with the writer's turn. */
+#ifndef TABLE_MOVED_H
+#define TABLE_MOVED_H
+
+#include "db.h"
+
+/* DT_ERR_IO: a file has moved, or its name could not be looked up. */
+dt_status moved_check(dt_db *db);
+
+static inline bool has_moved(const dt_db *db)
+{
+    return db->names.refusal.status != DT_OK;
+}
+
+/* Follows moved_check(), once no transaction's changes are left in the overlay. If a file has
+ * moved, it saves the earlier commits and gives the caller's error. Otherwise it returns `status`.
+ */
+dt_status moved_refuse(dt_db *db, dt_status status);
+
+/* Does away with the open log's files, after a checkpoint that says it is closed. */
+dt_status moved_discard_log(dt_db *db);
+
+#endif
