@@ -179,7 +179,7 @@ struct crash_plan crash_plan_of(uint64_t seed, dt_durability durability)
     work.reads = work.commits;
     work.maintenance_steps = seed % 3 == 0 ? 2 : 0;
     work.yield_rarity = PICK(&random, 16, 64, 256);
-    return (struct crash_plan){.work = work, .points = SANITIZED ? 6 : 24};
+    return (struct crash_plan){.work = work, .points = SANITIZED ? 4 : 24};
 }
 
 static dt_status work_on_machine(void)

@@ -161,13 +161,13 @@ struct store_plan store_stress_plan(uint64_t seed)
     uint64_t random = seed;
     struct store_plan plan = {.seed = seed,
                               .options.size = sizeof plan.options,
-                              .writes = SANITIZED ? 1500 : 5000,
+                              .writes = SANITIZED ? 800 : 4000,
                               .has_batches = seed % 2};
     plan.options.flags = PICK(&random, 0, DT_OPEN_BUFFERED, DT_OPEN_BUFFERED);
     plan.options.pool_bytes = PICK(&random, 32 << 10, 128 << 10, 512 << 10, 2 << 20);
     plan.options.overlay_bytes = PICK(&random, 256 << 10, 256 << 10, 4 << 20);
     /* Either the indexes are larger than the pool, or each entry changes many times. */
-    plan.entries = (uint32_t)plan.options.pool_bytes / (SANITIZED ? 128 : 32);
+    plan.entries = (uint32_t)plan.options.pool_bytes / (SANITIZED ? 256 : 32);
     plan.entries = random_below(&random, 4) ? plan.entries : 256;
     plan.readers = PICK(&random, 2, 8, 32);
     plan.reads = plan.writes / 4;

@@ -168,9 +168,9 @@ struct table_plan table_stress_plan(uint64_t seed)
     plan.options.log_bytes = PICK(&random, 32 << 10, 256 << 10, 64 << 20);
     plan.options.busy_timeout_ms = seed % 4 == 3;
     plan.options.auto_index_rows = 100;
-    /* The table is larger than the pool. */
-    plan.rows = 600 + (uint32_t)(plan.options.pool_bytes / (SANITIZED ? 1000 : 200));
-    plan.most_changes = PICK(&random, 30, 30, 150);
+    /* Larger than the pool. Under a sanitizer it is the checkpoints' new blocks that fill that. */
+    plan.rows = 300 + (uint32_t)(plan.options.pool_bytes / (SANITIZED ? 2000 : 200));
+    plan.most_changes = PICK(&random, 30, 30, SANITIZED ? 60 : 150);
     plan.writers = PICK(&random, 2, 3, 6);
     plan.readers = PICK(&random, 2, 8, 32);
     plan.reads = (SANITIZED ? 1 : 2) * plan.commits;

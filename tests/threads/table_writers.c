@@ -183,6 +183,8 @@ dt_status write_step(struct worker *worker)
     const dt_status status = worker_below(worker, 8) == 0 ? end_on_another_thread(&writing)
                                                           : write_on_this_thread(&writing);
     TRY(excuse(round, status));
+    if (status == DT_ERR_BUSY)
+        sleep_microseconds(worker_below(worker, 20000)); /* or timeouts would be most of the work */
     const bool has_failed = status != DT_OK && status != DT_ERR_BUSY;
     return has_failed && ++round->failed_writes > MOST_FAILED_WRITES ? DT_END : DT_OK;
 }

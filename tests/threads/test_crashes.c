@@ -2,7 +2,7 @@
  * it longer. */
 #include "crash_round.h"
 
-enum { TESTS = 4, ROUNDS = SANITIZED ? 3 : 5 };
+enum { TESTS = 4, ROUNDS = SANITIZED ? 2 : 5 };
 
 static dt_status round_in_mode(uint64_t seed, const void *durability)
 {

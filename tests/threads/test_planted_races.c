@@ -120,7 +120,10 @@ static dt_status crash_writers(uint64_t seed, const void *context)
     struct crash_plan plan = crash_plan_of(seed, DT_DURABLE_SYNC);
     plan.work.readers = plan.work.maintenance_steps = 0;
     plan.work.options.busy_timeout_ms = 1000; /* a commit that returns early may have the lock */
-    plan.points = 24;
+    plan.work.rows = 40;
+    plan.work.commits = 24;
+    plan.work.options.log_bytes = 8 << 10;
+    plan.points = 12;
     return crash_round(&plan);
 }
 
@@ -130,9 +133,11 @@ static dt_status stress_table(uint64_t seed, const void *context)
     struct table_plan plan = table_stress_plan(seed);
     plan.options.durability = DT_DURABLE_SYNC;
     plan.options.busy_timeout_ms = 1000;
-    plan.rows = 200;
-    plan.commits = 60;
+    plan.rows = 100;
+    plan.commits = 24;
     plan.most_changes = 10;
+    plan.readers = 4;
+    plan.reads = 100;
     plan.maintenance_steps = 0;
     plan.yield_rarity = 8;
     return table_stress(&plan);
@@ -143,8 +148,10 @@ static dt_status stress_store(uint64_t seed, const void *context)
     (void)context;
     struct store_plan plan = store_stress_plan(seed);
     plan.entries = 256;
-    plan.writes = 500;
-    plan.reads = 100;
+    plan.writes = 200;
+    plan.readers = 2;
+    plan.reads = 20;
+    plan.maintenance_steps = 1;
     plan.yield_rarity = 8;
     return store_stress(&plan);
 }

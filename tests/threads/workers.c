@@ -66,7 +66,7 @@ static bool await_step(const struct member *member, uint64_t step)
         if (atomic_load_explicit(&group->progress, memory_order_relaxed) * steps >=
             step * group->goal)
             return true;
-        sleep_microseconds(1000);
+        sleep_microseconds(1000 + 500 * member->role->threads);
     }
     return false;
 }
