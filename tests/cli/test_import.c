@@ -325,11 +325,25 @@ static void a_failure_spares_a_file_that_took_the_new_databases_name(void **stat
     assert_true(file_exists(path));
 }
 
+static void import_and_sql_tell_of_a_deleted_databases_log(void **state)
+{
+    (void)state;
+    const char *paths[] = {make_people(1), make_people(1)};
+    for (size_t i = 0; i < COUNT(paths); i++) {
+        add_people_and_crash(paths[i], 2, 3);
+        assert_that(unlink(paths[i]) == 0);
+    }
+    assert_contains(RUN(0, "import", paths[0], "t", file_with(CLEAN)).errors,
+                    "not this database's");
+    assert_contains(RUN(0, "sql", paths[1], "SELECT 1").errors, "not this database's");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_way_of_saving_gives_the_same_table),
         cmocka_unit_test(a_failure_spares_a_file_that_took_the_new_databases_name),
+        cmocka_unit_test(import_and_sql_tell_of_a_deleted_databases_log),
         cmocka_unit_test(a_pipe_is_read_and_one_line_says_what_was_found),
         cmocka_unit_test(a_type_never_changes_a_value),
         cmocka_unit_test(random_cells_come_back_exactly),

@@ -62,6 +62,16 @@ static void empty_file_is_left_empty(void **state)
     assert_int_equal(size, 0);
 }
 
+static void restored_backup_is_the_same_database(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    assert_ok(dt_file_backup("one/t.dt", "backup.dt", NULL));
+    assert_host_rows("one/app.db", "DELETE FROM t", "");
+    move_file("backup.dt", "one/t.dt");
+    assert_host_rows("one/app.db", "SELECT v FROM t", "one");
+}
+
 static void busy_or_damaged_file_refuses_the_drop(void **state)
 {
     (void)state;
@@ -130,6 +140,51 @@ static void file_that_is_deleted_while_open_can_be_dropped(void **state)
     assert_host_rows("app.db", "SELECT v FROM t", "new");
 }
 
+static void new_file_is_not_confused_with_the_open_one_that_it_replaced(void **state)
+{
+    (void)state;
+    create_in_both_folders();
+    enter("one");
+    sqlite3 *old = client_open();
+    /* It has no log, which the library would refuse to find beside another database. */
+    assert_runs(old, "CREATE VIRTUAL TABLE u USING dualtree('t.dt', durability=none, n INT);"
+                     "CREATE VIRTUAL TABLE t USING dualtree('t.dt')");
+    move_file("../two/t.dt", "t.dt");
+    sqlite3 *fresh = client_open();
+    assert_rows(fresh, "CREATE VIRTUAL TABLE t USING dualtree('t.dt'); SELECT v FROM t", "two");
+    assert_rows(old, "SELECT v FROM t; DROP TABLE u", "one");
+    client_close(old);
+    assert_rows(fresh, "INSERT INTO t VALUES ('more'); SELECT v FROM t", "two;more");
+    client_close(fresh);
+}
+
+static void new_file_is_not_confused_with_the_open_one_that_was_deleted(void **state)
+{
+    (void)state;
+    sqlite3 *old = client_open_at("old.db"), *fresh = client_open_at("app.db");
+    assert_runs(old, CREATE_T "INSERT INTO t VALUES ('old')");
+    remove_file("t.dt");
+    assert_rows(fresh, CREATE_T "INSERT INTO t VALUES ('new'); SELECT v FROM t", "new");
+    assert_refused(old, "INSERT INTO t VALUES ('lost')", "t.dt");
+    assert_runs(old, "DROP TABLE t");
+    client_close(old);
+    client_close(fresh);
+    assert_host_rows("app.db", "SELECT v FROM t", "new");
+}
+
+static void log_of_a_deleted_database_is_reported_and_not_replayed(void **state)
+{
+    (void)state;
+    sqlite3 *sqlite = client_open();
+    assert_runs(sqlite, CREATE_T "INSERT INTO t VALUES ('old')");
+    copy_file("t.dt-log0", "one/t.dt-log0");
+    copy_file("t.dt-log1", "one/t.dt-log1");
+    client_close(sqlite);
+    enter("one");
+    assert_host_rows("app.db", CREATE_T "SELECT count(*) FROM t", "0");
+    assert_true(log_has("dualtree: a log that is not this database's"));
+}
+
 int main(void)
 {
     log_install();
@@ -138,11 +193,15 @@ int main(void)
         FOLDERS_TEST(file_that_comes_back_is_used_and_dropped),
         FOLDERS_TEST(different_database_is_refused_and_survives_the_drop),
         FOLDERS_TEST(empty_file_is_left_empty),
+        FOLDERS_TEST(restored_backup_is_the_same_database),
         FOLDERS_TEST(busy_or_damaged_file_refuses_the_drop),
         FOLDERS_TEST(file_that_comes_back_busy_refuses_the_drop),
         FOLDERS_TEST(table_that_was_dropped_from_the_file_can_be_dropped),
         FOLDERS_TEST(table_that_is_back_with_other_columns_needs_a_new_connection),
         FOLDERS_TEST(file_that_is_deleted_while_open_can_be_dropped),
+        FOLDERS_TEST(new_file_is_not_confused_with_the_open_one_that_it_replaced),
+        FOLDERS_TEST(new_file_is_not_confused_with_the_open_one_that_was_deleted),
+        FOLDERS_TEST(log_of_a_deleted_database_is_reported_and_not_replayed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
