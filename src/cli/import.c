@@ -113,16 +113,13 @@ static void report(const struct import *import)
 
 /* ---- The database ---- */
 
-/* `has_tables` tells whether it had any before. */
-static enum exit_code import_into(struct import *import, dt_db *db, bool *has_tables)
+static enum exit_code import_into(struct import *import, dt_db *db)
 {
     dt_txn *reader = NULL;
-    const dt_table *table = NULL, *any;
+    const dt_table *table = NULL;
     dt_status status = dt_txn_begin(db, DT_READ, &reader);
-    if (status == DT_OK) {
-        *has_tables = dt_table_at(reader, 0, &any) != DT_END;
+    if (status == DT_OK)
         status = dt_table_find(reader, import->table, &table);
-    }
     enum exit_code code = status < DT_OK
                               ? conclude_for(import->path, status)
                               : import_read_header(import, status == DT_OK ? table : NULL);
@@ -132,13 +129,35 @@ static enum exit_code import_into(struct import *import, dt_db *db, bool *has_ta
     return code == SUCCESS ? import_load(import, db) : code;
 }
 
-/* Another file may have taken its name while the import ran. */
-static void remove_created(const char *path, int created)
+static bool has_no_tables(dt_db *db)
+{
+    dt_txn *reader = NULL;
+    const dt_table *any;
+    const bool is_empty =
+        dt_txn_begin(db, DT_READ, &reader) == DT_OK && dt_table_at(reader, 0, &any) == DT_END;
+    dt_txn_rollback(reader);
+    return is_empty;
+}
+
+static bool is_named(int descriptor, const char *path)
 {
     struct stat ours, named;
-    if (fstat(created, &ours) == 0 && lstat(path, &named) == 0 && ours.st_dev == named.st_dev &&
-        ours.st_ino == named.st_ino)
+    return fstat(descriptor, &ours) == 0 && lstat(path, &named) == 0 &&
+           ours.st_dev == named.st_dev && ours.st_ino == named.st_ino;
+}
+
+/* Another process may have put tables in it, and another file may have taken its name. A reader's
+ * lock keeps writers out meanwhile; a writer would leave its log behind. */
+static void remove_created(const char *path, int created)
+{
+    const dt_db_options options = {.size = sizeof options, .flags = DT_OPEN_READONLY};
+    dt_db *db;
+    const dt_status status = dt_db_open(path, &options, &db);
+    const bool is_unused = status == DT_OK ? has_no_tables(db) : status != DT_ERR_BUSY;
+    if (is_unused && is_named(created, path))
         unlink(path);
+    if (status == DT_OK)
+        dt_db_close(db);
 }
 
 static enum exit_code import_file(struct import *import)
@@ -150,17 +169,19 @@ static enum exit_code import_file(struct import *import)
     const dt_db_options options = {
         .size = sizeof options, .pool_bytes = 16 << 20, .warn = print_warning};
     const dt_status status = dt_db_open(import->path, &options, &db);
-    bool is_in_use = status == DT_ERR_BUSY;
     enum exit_code code = conclude_for(import->path, status);
     if (code == SUCCESS)
-        code = import_into(import, db, &is_in_use);
-    if (code == SUCCESS)
+        code = import_into(import, db);
+    const bool is_imported = code == SUCCESS;
+    if (is_imported)
         report(import);
-    else if (created >= 0 && !is_in_use)
-        remove_created(import->path, created); /* while the lock still keeps others out */
+    if (status == DT_OK && conclude(dt_db_close(db)) != SUCCESS)
+        code = FAILURE;
+    if (created >= 0 && !is_imported)
+        remove_created(import->path, created);
     if (created >= 0)
         close(created);
-    return status == DT_OK && conclude(dt_db_close(db)) != SUCCESS ? FAILURE : code;
+    return code;
 }
 
 static enum exit_code run_import(const struct arguments *arguments)

@@ -1,5 +1,7 @@
 #include <fcntl.h>
+#include <glob.h>
 #include <iconv.h>
+#include <limits.h>
 #include <math.h>
 #include <poll.h>
 #include <sys/stat.h>
@@ -45,7 +47,10 @@ static const char *refusal(const char *file, const char *flag)
 {
     const char *path = scratch_path();
     const char *errors = RUN(1, "import", path, "t", file, flag).errors;
-    assert_false(file_exists(path));
+    char pattern[PATH_MAX];
+    glob_t left_behind;
+    snprintf(pattern, sizeof pattern, "%s*", path);
+    assert_int_equal(glob(pattern, 0, NULL, &left_behind), GLOB_NOMATCH);
     return errors;
 }
 
