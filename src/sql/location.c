@@ -123,14 +123,20 @@ static const struct pin *find_pin(const struct virtual_table *table)
     return pin;
 }
 
+/* Both end in a slash. */
+static bool folder_contains(const char *folder, const char *inner)
+{
+    return strncmp(folder, inner, strlen(folder)) == 0;
+}
+
 /* Whether nothing suggests that the file is another folder's: it is the one that the argument means
- * in the folder of SQLite's file, or there is no such and it lies in that folder. */
+ * in the folder of SQLite's file, or there is no such and it lies in that folder or one above. */
 static int check_against_host(struct location *location, const char *host)
 {
     char *expected = path_from(host, location->argument), *folder = folder_of(location->path);
     location->is_guessed =
         !expected || !(paths_are_one_file(location->path, expected) ||
-                       (path_is_missing(expected) && folder && strcmp(folder, host) == 0));
+                       (path_is_missing(expected) && folder && folder_contains(folder, host)));
     sqlite3_free(folder);
     sqlite3_free(expected);
     return expected ? SQLITE_OK : SQLITE_NOMEM;

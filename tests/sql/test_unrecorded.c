@@ -106,6 +106,14 @@ static void file_in_the_folder_of_sqlites_is_dropped(void **state)
     assert_false(file_has_table("one/t.dt", "t"));
 }
 
+static void file_in_a_folder_above_sqlites_is_dropped(void **state)
+{
+    (void)state;
+    assert_host_rows("one/app.db", CREATE_T "DROP TABLE t_dualtreefile", "");
+    assert_host_rows("one/app.db", "DROP TABLE t", "");
+    assert_false(file_has_table("t.dt", "t"));
+}
+
 static void table_whose_file_is_gone_can_be_dropped(void **state)
 {
     (void)state;
@@ -147,6 +155,7 @@ int main(void)
         FOLDERS_TEST(chdir_before_the_first_use_changes_nothing),
         FOLDERS_TEST(another_folders_table_is_never_dropped_or_renamed),
         FOLDERS_TEST(another_folders_file_without_the_table_does_not_mean_that_it_is_gone),
+        FOLDERS_TEST(file_in_a_folder_above_sqlites_is_dropped),
         FOLDERS_TEST(recording_the_path_settles_which_file_is_meant),
         FOLDERS_TEST(file_in_the_folder_of_sqlites_is_dropped),
         FOLDERS_TEST(table_whose_file_is_gone_can_be_dropped),
