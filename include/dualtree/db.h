@@ -1,7 +1,7 @@
 /* The table database and its transactions.
  *
  * Any thread may use a dt_db, except that nothing may run beside dt_db_close(). A transaction, and
- * whatever was opened from it, belongs to one thread at a time. */
+ * whatever was opened from it, belongs to one thread at a time, and may move between threads. */
 #ifndef DUALTREE_DB_H
 #define DUALTREE_DB_H
 
@@ -33,7 +33,7 @@ typedef struct {
     size_t overlay_bytes;      /* default 256 MiB; a checkpoint begins at half of it */
     size_t sort_bytes;         /* of each sort, index build or bulk load; default 64 MiB */
     uint64_t log_bytes;        /* a checkpoint begins at this much log; default 64 MiB */
-    unsigned busy_timeout_ms;  /* how long a writer waits for its turn; by default without end */
+    unsigned busy_timeout_ms;  /* of each wait for the write lock; by default without end */
     unsigned scan_percent;     /* a query scans the table if more rows match; default 20 */
     unsigned auto_index_limit; /* automatic indexes on one table; default 8 */
     uint64_t auto_index_rows;  /* a smaller table gets none; default 10,000 */
@@ -56,7 +56,7 @@ dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
 dt_status dt_db_close(dt_db *db);
 
 /* Returns when all commits so far are in the database file and the log is cut. It waits for the
- * writer's turn as dt_txn_begin() does, with the same statuses, but writers go on while the file is
+ * write lock as dt_txn_begin() does, with the same statuses, but writers go on while the file is
  * written. */
 dt_status dt_db_checkpoint(dt_db *db);
 
@@ -70,7 +70,8 @@ typedef enum { DT_READ, DT_WRITE } dt_txn_mode;
  * A reader sees the commits that were durable when it began, and never waits or makes anyone wait.
  * A writer waits for the one before it, and sees its own changes and all earlier commits;
  * the last of those may be durable only once its own commit returns.
- * DT_ERR_BUSY: the wait timed out, or it is this thread that has the writer's turn.
+ * DT_ERR_BUSY: the wait timed out; or there is no timeout, and this thread is the last to have used
+ * the open write transaction.
  * DT_ERR_READONLY: a writer on a read-only database.
  * DT_ERR_IO: a writer after a failed sync; reopen the database. */
 dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn);

@@ -90,7 +90,7 @@ typedef struct dt_results dt_results;
 
 /* The results are of what the transaction sees now, whatever it writes or undoes later. The caller
  * closes them; they may outlive the transaction, but not the database. With DT_OPEN_AUTO_INDEX this
- * may build an index first. */
+ * may have an index built first, but never waits for a writer. */
 dt_status dt_query_open(dt_txn *txn, const dt_query *query, dt_results **results);
 
 /* DT_OK or DT_END. The values last until the next call on the results. After an error, every call

@@ -98,10 +98,11 @@ dt_status dt_store_checkpoint(dt_store *store, const dt_checkpoint_options *opti
  * An entry that a writer changes first stays. `removed` may be NULL. No lookup's answer changes,
  * even if it fails part of the way. Shadows and masks stay: once a batch has a delete, remove them
  * with dt_unique_compare_delete() or dt_nonunique_compare_delete(). Like a checkpoint, it may hold
- * writers back for a moment and wait for the calls that are under way. */
+ * writers back for a moment. */
 dt_status dt_store_cleanup(dt_store *store, uint64_t *removed);
 
-/* True once the overlay has used three quarters of its budget. False for NULL or a snapshot. */
+/* True once the overlay has used three quarters of its budget, or one quarter while a stalled call
+ * keeps an older overlay in memory. False for NULL or a snapshot. */
 bool dt_store_checkpoint_due(dt_store *store);
 
 /* Copies the position of the last checkpoint and sets `size`, which is 0 if there is none.
@@ -141,13 +142,16 @@ typedef struct {
     uint64_t file_bytes;             /* the file's length at that checkpoint */
     uint64_t free_bytes;             /* of those, bytes that it does not use */
     uint64_t snapshot_file_bytes;    /* of those, bytes that open snapshots still need */
-    uint64_t snapshot_overlay_bytes; /* memory that only open snapshots keep alive */
+    uint64_t snapshot_overlay_bytes; /* memory that only they, or stalled calls, keep alive */
     uint64_t overlay_bytes;          /* what counts against the overlay's budget */
     uint64_t pool_bytes;             /* what counts against the pool's budget */
     /* Since the store was opened: */
     uint64_t pool_hits;   /* blocks found in the pool */
     uint64_t pool_misses; /* blocks loaded into it from the file */
     uint64_t reads, bytes_read, writes, bytes_written, syncs, checkpoints;
+    /* What the pool holds now besides `pool_bytes`: reads in flight, blocks that readers could not
+     * cache, and memory that it keeps for reuse. */
+    uint64_t pool_extra_bytes;
 } dt_store_stats;
 
 /* A snapshot reports its store's counters. */

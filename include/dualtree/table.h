@@ -126,7 +126,9 @@ dt_status dt_table_count(dt_txn *txn, const char *table, uint64_t *rows);
  * cancelled or is cut short by a crash, nothing of it is left. `progress` may be NULL.
  * DT_DUPLICATE: the name is taken, or two rows collide in a unique index (see dt_last_conflict()).
  * DT_ERR_CANCELLED: `progress` said to stop.
- * DT_ERR_BUSY: as for dt_txn_begin(); or the table was dropped, or cleared again and again. */
+ * DT_ERR_BUSY: as for dt_txn_begin(), at any of the times that it needs the write lock; the index
+ * is then listed as building until that writer ends. Or the table was dropped, or was cleared or
+ * bulk loaded again and again. */
 dt_status dt_db_build_index(dt_db *db, const char *table, const dt_index_definition *index,
                             const dt_progress *progress);
 

@@ -103,7 +103,8 @@ dt_status dt_file_checkpoint(const char *path, const dt_progress *progress);
 /* Rewrites every tree densely, first at the end of the file and then at its start, and cuts the
  * file there. Each step is a checkpoint, so a crash loses nothing. It needs room on the disk for
  * one more copy of the data. Readers and writers go on, but what an open snapshot or transaction
- * can reach is not given back. A bare store's overlay is left alone. */
+ * can reach is not given back. A bare store's overlay is left alone. A database waits for
+ * the write lock before and after each step, as dt_txn_begin() does. */
 dt_status dt_file_compact(const char *path, const dt_progress *progress);
 dt_status dt_store_compact(dt_store *store, const dt_progress *progress);
 dt_status dt_db_compact(dt_db *db, const dt_progress *progress);

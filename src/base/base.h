@@ -6,15 +6,18 @@
 
 #include "buffer.h"
 #include "bytes.h"
+#include "counter.h"
 #include "entry.h"
-#include "epoch.h"
 #include "error.h"
 #include "fork.h"
+#include "gate.h"
+#include "guard.h"
 #include "hash.h"
 #include "memory.h"
 #include "packed.h"
 #include "progress.h"
 #include "search.h"
 #include "slab.h"
+#include "thread.h"
 
 #endif

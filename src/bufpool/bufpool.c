@@ -1,31 +1,14 @@
-/* Misses: one load for a block, however many threads want it. */
+/* Misses: reading blocks, and offering them to the cache. */
 #include "cache.h"
 #include "early.h"
-
-/* A thread that waits for another's load. It lives on the waiter's stack. */
-struct waiter {
-    struct waiter *next;
-    bool done;
-    const struct frame *frame;
-    struct saved_error error; /* if there is no frame */
-};
-
-/* A block that is being read. It lives on the loader's stack. */
-struct load {
-    struct load *next;
-    struct block_ref ref;
-    frame_prepare *prepare;
-    struct waiter *waiters;
-    const struct frame **frame; /* the caller's result; set under the mutex as it is cached */
-};
+#include "loads.h"
 
 struct pool {
     struct bufpool shared;
     _Atomic uint64_t misses;
+    atomic_size_t extra_bytes; /* of reads in flight and private frames */
     struct early_shelf early;
-    pthread_mutex_t mutex; /* guards all that follows; never held across I/O */
-    pthread_cond_t loaded;
-    struct load *loads;
+    struct load_list loads;
     struct cache cache;
 };
 
@@ -45,9 +28,8 @@ dt_status bufpool_create(struct io_file *file, size_t budget_bytes, struct bufpo
         memory_free(created);
         return DT_ERR_NOMEM;
     }
-    early_shelf_init(&created->early);
-    pthread_mutex_init(&created->mutex, NULL);
-    pthread_cond_init(&created->loaded, NULL);
+    early_shelf_init(&created->early, &created->extra_bytes);
+    load_list_init(&created->loads);
     *pool = &created->shared;
     return DT_OK;
 }
@@ -59,33 +41,48 @@ void bufpool_destroy(struct bufpool *pool)
     struct pool *self = pool_of(pool);
     early_shelf_destroy(&self->early);
     cache_destroy(&self->cache);
-    pthread_mutex_destroy(&self->mutex);
-    pthread_cond_destroy(&self->loaded);
+    load_list_destroy(&self->loads);
     memory_free(self);
 }
 
 struct bufpool_stats bufpool_stats(struct bufpool *pool)
 {
-    struct pool *self = pool_of(pool);
-    pthread_mutex_lock(&self->mutex);
-    const struct bufpool_stats stats = {counter_read(&pool->hits), self->misses,
-                                        cache_bytes(&self->cache)};
-    pthread_mutex_unlock(&self->mutex);
-    return stats;
+    const struct pool *self = pool_of(pool);
+    return (struct bufpool_stats){counter_read(&pool->hits), self->misses, self->cache.bytes,
+                                  self->extra_bytes + self->cache.spare_bytes};
 }
 
 size_t bufpool_read_ahead_bytes(struct bufpool *pool)
 {
-    struct pool *self = pool_of(pool);
-    pthread_mutex_lock(&self->mutex);
-    const bool congested = cache_is_congested(&self->cache);
-    pthread_mutex_unlock(&self->mutex);
-    return congested ? 0 : self->cache.budget_bytes / SCAN_SHARE / 2;
+    const struct cache *cache = &pool_of(pool)->cache;
+    return cache->is_congested ? 0 : cache->budget_bytes / SCAN_SHARE / 2;
+}
+
+/* How many more bytes may be read before they are needed. All of a pool's readers share one
+ * allowance, so that its memory does not grow with their number. */
+static size_t read_allowance(const struct pool *pool)
+{
+    const size_t allowance = IO_STAGING_SIZE + pool->cache.budget_bytes / 16;
+    const size_t left = allowance - min_size(pool->extra_bytes, allowance);
+    return pool->cache.is_congested ? 0 : min_size(left, pool->cache.budget_bytes / 2);
+}
+
+static bool take_allowance(const struct pool *pool, struct block_ref ref, size_t *allowance)
+{
+    const size_t size = max_size(block_request(pool->shared.file, ref).size, ref.raw_size);
+    const bool fits = size <= *allowance;
+    *allowance -= fits ? size : 0;
+    return fits;
+}
+
+static size_t private_size(size_t raw_size)
+{
+    return frame_extra_at(raw_size) + FRAME_MAX_EXTRA;
 }
 
 struct frame *frame_alloc(struct block_ref ref)
 {
-    struct frame *frame = memory_alloc(frame_extra_at(ref.raw_size) + FRAME_MAX_EXTRA);
+    struct frame *frame = memory_alloc(private_size(ref.raw_size));
     if (frame) {
         memset(frame, 0, sizeof *frame);
         frame->checksum = ref.checksum;
@@ -96,120 +93,114 @@ struct frame *frame_alloc(struct block_ref ref)
     return frame;
 }
 
-/* Prepares a frame and puts a copy in the cache, unless an equal one got there first. */
-static dt_status admit(struct pool *pool, struct block_ref ref, struct frame *frame,
-                       frame_prepare *prepare, enum block_use use, const struct frame **cached)
+static void free_private(struct pool *pool, struct guard *guard, size_t pin)
+{
+    struct frame *frame = guard->owned[pin];
+    if (frame)
+        pool->extra_bytes -= private_size(frame->raw_size);
+    memory_free(frame);
+    guard->owned[pin] = NULL;
+}
+
+void pool_reader_free_private(struct pool_reader reader)
+{
+    while (reader.guard->owned_count > 0)
+        free_private(pool_of(reader.pool), reader.guard, --reader.guard->owned_count);
+}
+
+/* Invariant 4. The guard takes the frame over. */
+static void keep_private(struct pool *pool, struct guard *guard, size_t pin, struct frame *frame)
+{
+    free_private(pool, guard, pin);
+    if (frame->has_hints)
+        memset((uint8_t *)frame + frame_extra_at(frame->raw_size), 0, frame->extra_size);
+    pool->extra_bytes += private_size(frame->raw_size);
+    guard->owned[pin] = frame;
+    guard->owned_count = (unsigned)max_size(guard->owned_count, pin + 1);
+}
+
+/* Returns what is wrong with the frame, or NULL. */
+static const char *prepare_frame(const struct pool *pool, struct frame *frame,
+                                 frame_prepare *prepare)
 {
     frame->prepared = prepare != NULL;
     frame->wants_extras = !pool->cache.is_nearly_full;
-    const char *fault = prepare ? prepare(frame) : NULL;
-    if (fault)
-        return BLOCK_DAMAGED(pool->shared.file, ref, fault);
-    pthread_mutex_lock(&pool->mutex);
-    *cached = frame_find(&pool->shared, ref, frame->prepared);
-    if (!*cached)
-        *cached = cache_add(&pool->cache, frame, use);
-    pthread_mutex_unlock(&pool->mutex);
-    return *cached ? DT_OK : DT_ERR_NOMEM;
+    return prepare ? prepare(frame) : NULL;
 }
 
 void bufpool_offer(struct bufpool *pool, struct block_ref ref, const uint8_t *raw,
                    frame_prepare *prepare, enum block_use use)
 {
-    struct frame *frame = bufpool_read_ahead_bytes(pool) ? frame_alloc(ref) : NULL;
+    struct frame *frame = frame_alloc(ref);
     if (!frame)
         return;
     memcpy(frame->bytes, raw, ref.raw_size);
-    const struct frame *cached;
-    const dt_status status = admit(pool_of(pool), ref, frame, prepare, use, &cached);
-    assert(status != DT_ERR_CORRUPT);
-    (void)status;
+    const char *fault = prepare_frame(pool_of(pool), frame, prepare);
+    assert(!fault);
+    if (!fault)
+        cache_add(&pool_of(pool)->cache, frame, use, NULL, 0);
     memory_free(frame);
 }
 
 void bufpool_forget(struct bufpool *pool, struct block_ref ref)
 {
-    struct pool *self = pool_of(pool);
-    pthread_mutex_lock(&self->mutex);
-    struct frame *frame = frame_find(pool, ref, true);
-    if (frame || (frame = frame_find(pool, ref, false)))
-        cache_remove(&self->cache, frame);
-    pthread_mutex_unlock(&self->mutex);
+    cache_remove(&pool_of(pool)->cache, ref);
 }
 
-/* A load that has cached its frame takes no more waiters: the frame may have been evicted since,
- * and a section that began after that would not keep it alive. */
-static struct load *find_load(const struct pool *pool, struct block_ref ref, frame_prepare *prepare)
-{
-    for (struct load *load = pool->loads; load; load = load->next)
-        if (load->ref.offset == ref.offset && load->ref.checksum == ref.checksum &&
-            load->ref.raw_size == ref.raw_size && load->prepare == prepare && !*load->frame)
-            return load;
-    return NULL;
-}
+/* One call of bufpool_load(). */
+struct miss {
+    struct pool_reader reader;
+    frame_prepare *prepare;
+    enum block_use use;
+    const struct wanted_block *needed; /* the one block that must have a frame, or NULL */
+};
 
-/* Hands a load's outcome to its waiters. Their sections began before the frame was cached. */
-static void end_load(struct pool *pool, struct load *load, dt_status status)
+/* Waits for one of the reads, and gives `wanted` its frame. */
+static dt_status decode(const struct miss *miss, struct reads *reads, size_t block,
+                        struct wanted_block *wanted)
 {
-    pthread_mutex_lock(&pool->mutex);
-    struct load **link = &pool->loads;
-    while (*link != load)
-        link = &(*link)->next;
-    *link = load->next;
-    for (struct waiter *waiter = load->waiters; waiter; waiter = waiter->next) {
-        waiter->done = true;
-        waiter->frame = *load->frame;
-        error_save(&waiter->error, status);
-    }
-    if (load->waiters)
-        pthread_cond_broadcast(&pool->loaded);
-    pool->misses += status == DT_OK;
-    pthread_mutex_unlock(&pool->mutex);
-}
-
-static dt_status decode(struct pool *pool, struct reads *reads, size_t block,
-                        frame_prepare *prepare, enum block_use use, const struct frame **cached)
-{
-    struct frame *frame = frame_alloc(reads->refs[block]);
+    struct pool *pool = pool_of(miss->reader.pool);
+    struct frame *frame = frame_alloc(wanted->ref);
     if (!frame)
         return DT_ERR_NOMEM;
     dt_status status = reads_unpack(reads, block, frame->bytes);
-    if (status == DT_OK)
-        status = admit(pool, reads->refs[block], frame, prepare, use, cached);
-    memory_free(frame);
+    const char *fault = status == DT_OK ? prepare_frame(pool, frame, miss->prepare) : NULL;
+    if (fault)
+        status = BLOCK_DAMAGED(pool->shared.file, wanted->ref, fault);
+    if (status == DT_OK) {
+        pool->misses++;
+        wanted->frame = cache_add(&pool->cache, frame, miss->use, miss->reader.guard, wanted->pin);
+    }
+    if (status == DT_OK && !wanted->frame && wanted == miss->needed) {
+        keep_private(pool, miss->reader.guard, wanted->pin, frame);
+        wanted->frame = frame;
+    } else {
+        memory_free(frame);
+    }
     return status;
 }
 
-/* Returns the status of loads[0]. */
-static dt_status run_loads(struct pool *pool, struct load *loads, size_t count, enum block_use use)
+/* Returns the status of the needed block, if that is among the loads. */
+static dt_status run_loads(const struct miss *miss, struct load *loads, size_t count)
 {
+    struct pool *pool = pool_of(miss->reader.pool);
     struct reads reads;
     for (reads.count = 0; reads.count < count; reads.count++)
-        reads.refs[reads.count] = loads[reads.count].ref;
-    const dt_status started = reads_start(&reads, pool->shared.file, true);
-    struct saved_error first = {DT_OK, ""};
+        reads.refs[reads.count] = loads[reads.count].block->ref;
+    const dt_status started = reads_start(&reads, pool->shared.file, &pool->extra_bytes, true);
+    struct saved_error outcome;
+    outcome.status = DT_OK;
     for (size_t i = 0; i < count; i++) {
-        const size_t block = reads.order[i];
-        struct load *load = &loads[block];
-        const dt_status status = started == DT_OK
-                                     ? decode(pool, &reads, block, load->prepare, use, load->frame)
-                                     : started;
-        if (block == 0 && status != DT_OK)
-            error_save(&first, status);
-        end_load(pool, load, status);
+        struct load *load = &loads[reads.order[i]];
+        const dt_status status =
+            started == DT_OK ? decode(miss, &reads, reads.order[i], load->block) : started;
+        if (load->block == miss->needed && status != DT_OK)
+            error_save(&outcome, status);
+        if (load->is_listed)
+            load_list_end(&pool->loads, load, status);
     }
     reads_end(&reads);
-    return first.status == DT_OK ? DT_OK : error_restore(&first);
-}
-
-static dt_status await(struct pool *pool, const struct waiter *waiter, const struct frame **frame)
-{
-    pthread_mutex_lock(&pool->mutex);
-    while (!waiter->done)
-        pthread_cond_wait(&pool->loaded, &pool->mutex);
-    pthread_mutex_unlock(&pool->mutex);
-    *frame = waiter->frame;
-    return *frame ? DT_OK : error_restore(&waiter->error);
+    return outcome.status == DT_OK ? DT_OK : error_restore(&outcome);
 }
 
 static bool fits_a_frame(struct block_ref ref)
@@ -217,68 +208,81 @@ static bool fits_a_frame(struct block_ref ref)
     return block_ref_is_plausible(ref) && ref.raw_size <= FRAME_MAX_RAW_SIZE;
 }
 
-void bufpool_read_early(struct pool_reader reader, const struct block_ref *refs, size_t count,
+void bufpool_read_early(struct pool_reader reader, const struct wanted_block *blocks, size_t count,
                         frame_prepare *prepare)
 {
     assert(count <= IO_BATCH_MAX);
-    struct block_ref missing[IO_BATCH_MAX];
-    size_t missing_count = 0;
-    for (size_t i = 0; i < count; i++)
-        if (fits_a_frame(refs[i]) && !frame_find(reader.pool, refs[i], prepare != NULL))
-            missing[missing_count++] = refs[i];
     /* Through the page cache nothing would be in flight, and the kernel reads ahead by itself. */
-    if (missing_count > 0 && reader.pool->file->direct)
-        early_start(&pool_of(reader.pool)->early, reader.pool->file, missing, missing_count,
-                    prepare);
+    if (!reader.pool->file->direct)
+        return;
+    struct pool *pool = pool_of(reader.pool);
+    struct block_ref missing[IO_BATCH_MAX];
+    size_t missing_count = 0, allowance = read_allowance(pool);
+    for (const struct wanted_block *block = blocks; block < blocks + count; block++)
+        if (fits_a_frame(block->ref) &&
+            !frame_find(reader, PIN_PROBE, block->ref, prepare != NULL) &&
+            take_allowance(pool, block->ref, &allowance))
+            missing[missing_count++] = block->ref;
+    if (missing_count > 0)
+        early_start(&pool->early, reader.pool->file, missing, missing_count, prepare);
 }
 
 /* Caches the blocks that were read early together with this one. Those that fail are left to an
  * ordinary load, which reports why. */
-static void collect_early(struct pool *pool, struct block_ref ref)
+static void collect_early(struct pool_reader reader, struct block_ref ref)
 {
-    struct early_reads *early = early_take(&pool->early, ref);
-    for (size_t i = 0; early && i < early->reads.count; i++) {
-        const struct frame *cached;
-        pool->misses += decode(pool, &early->reads, i, early->prepare, USE_SCAN, &cached) == DT_OK;
-    }
+    struct early_reads *early = early_take(&pool_of(reader.pool)->early, ref);
+    for (size_t i = 0; early && i < early->reads.count; i++)
+        decode(&(struct miss){reader, early->prepare, USE_SCAN, NULL}, &early->reads, i,
+               &(struct wanted_block){early->reads.refs[i], PIN_PROBE, NULL});
     early_end(early);
 }
 
-dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, size_t count,
-                       frame_prepare *prepare, enum block_use use, const struct frame **frames)
+/* With `shares`, other readers' loads serve too, and the first block is left without a frame if
+ * such a load was slow, or could not cache it. */
+static dt_status load_blocks(const struct miss *miss, struct wanted_block *blocks, size_t count,
+                             bool shares)
 {
-    assert(count >= 1 && count <= IO_BATCH_MAX);
-    struct pool *pool = pool_of(reader.pool);
-    if (!fits_a_frame(refs[0]))
-        return BLOCK_DAMAGED(reader.pool->file, refs[0], "the pointer to it is impossible");
-
-    collect_early(pool, refs[0]);
-
+    struct pool *pool = pool_of(miss->reader.pool);
     struct load loads[IO_BATCH_MAX];
-    size_t load_count = 0;
-    struct waiter waiter;
-    bool waiting = false;
-    pthread_mutex_lock(&pool->mutex);
-    for (size_t i = 0; i < count; i++) {
-        frames[i] = bufpool_hit(reader, refs[i], prepare, use);
-        if (frames[i] || !fits_a_frame(refs[i]))
+    size_t load_count = 0, allowance = read_allowance(pool);
+    struct load_waiter waiter;
+    bool waits = false;
+    if (shares)
+        load_list_lock(&pool->loads);
+    for (struct wanted_block *block = blocks; block < blocks + count; block++) {
+        block->frame = bufpool_hit(miss->reader, block->pin, block->ref, miss->prepare, miss->use);
+        if (block->frame || !fits_a_frame(block->ref))
             continue;
-        struct load *running = find_load(pool, refs[i], prepare);
-        if (!running) {
-            loads[load_count] = (struct load){pool->loads, refs[i], prepare, NULL, &frames[i]};
-            pool->loads = &loads[load_count++];
-        } else if (i == 0) {
-            waiter.next = running->waiters;
-            waiter.done = false;
-            running->waiters = &waiter;
-            waiting = true;
+        struct load *running =
+            shares ? load_list_find(&pool->loads, block->ref, miss->prepare) : NULL;
+        if (running && block == blocks) {
+            load_join(running, &waiter);
+            waits = true;
+        } else if (!running && (block == blocks || take_allowance(pool, block->ref, &allowance))) {
+            loads[load_count] = (struct load){.block = block, .prepare = miss->prepare};
+            if (shares)
+                load_list_add(&pool->loads, &loads[load_count]);
+            load_count++;
         }
     }
-    pthread_mutex_unlock(&pool->mutex);
+    if (shares)
+        load_list_unlock(&pool->loads);
 
     /* Our own loads end before we wait, so no two threads wait for each other. */
-    const dt_status status = load_count ? run_loads(pool, loads, load_count, use) : DT_OK;
-    if (waiting)
-        return await(pool, &waiter, &frames[0]);
-    return frames[0] ? DT_OK : status;
+    const dt_status status = load_count ? run_loads(miss, loads, load_count) : DT_OK;
+    return waits ? load_list_await(&pool->loads, &waiter) : status;
+}
+
+dt_status bufpool_load(struct pool_reader reader, struct wanted_block *blocks, size_t count,
+                       frame_prepare *prepare, enum block_use use)
+{
+    assert(count >= 1 && count <= IO_BATCH_MAX && blocks->pin != PIN_PROBE);
+    if (!fits_a_frame(blocks->ref))
+        return BLOCK_DAMAGED(reader.pool->file, blocks->ref, "the pointer to it is impossible");
+    gate_leave(reader.guard);
+    collect_early(reader, blocks->ref);
+    const struct miss miss = {reader, prepare, use, blocks};
+    TRY(load_blocks(&miss, blocks, count, !reader.guard->is_writer));
+    return blocks->frame ? DT_OK : load_blocks(&miss, blocks, 1, false);
 }

@@ -1,10 +1,13 @@
 /* The front of src/bufpool: a bounded, read-only cache of checked and decompressed blocks.
  *
- * 1. Nothing is pinned. A frame stays readable until the section in which it was found ends.
+ * 1. A reader pins each frame in its own guard, and the frame stays readable until that pin is
+ *    used again or the read ends. Pinned memory is not reused, and still counts against the budget.
  * 2. A frame is known by its offset and its checksum together. When an address is reused, even
  *    while a read of it is in flight, the new pointer cannot find the old bytes.
  * 3. A frame never changes and holds no pointers, so the pool may move it by copying. Hints are
- *    the exception: only prefetches rely on them, and a copy starts with none. */
+ *    the exception: only prefetches rely on them, and a copy starts with none.
+ * 4. Nobody needs the cache in order to go on. When all of it is pinned, or a thread has been
+ *    stopped while changing it, a block is read into private memory and is not kept. */
 #ifndef BUFPOOL_BUFPOOL_H
 #define BUFPOOL_BUFPOOL_H
 
@@ -25,7 +28,7 @@ struct frame {
     bool wants_extras : 1; /* the pool has room, so the frame will stay long enough to repay them */
     bool has_hints : 1; /* its extra bytes are atomic words that any reader may set; 0 at first */
     bool : 0;
-    bool live; /* in the table; under the pool's mutex */
+    bool live; /* in the table; under the cache's mutex */
     alignas(8) uint8_t view[FRAME_VIEW_SIZE];
     uint8_t bytes[];
 };
@@ -51,14 +54,19 @@ struct bufpool {
     alignas(CACHE_LINE) struct counter hits;
 };
 
-/* A thread's way into a pool for the length of one section. */
+/* A thread's way into a pool, until pool_reader_end(). */
 struct pool_reader {
     struct bufpool *pool;
-    struct section *section;
+    struct guard *guard;
 };
 
+/* For asking whether a block is cached. The other pins are the caller's to allot. */
+enum { PIN_PROBE = 0 };
+
 struct bufpool_stats {
-    uint64_t hits, misses, bytes;
+    uint64_t hits, misses;
+    uint64_t bytes;       /* that count against the budget */
+    uint64_t extra_bytes; /* of reads in flight, private frames, and segments kept for reuse */
 };
 
 dt_status bufpool_create(struct io_file *file, size_t budget_bytes, struct bufpool **pool);
@@ -84,27 +92,42 @@ HOT_INLINE const void *bufpool_guess(const struct bufpool *pool, uint64_t checks
     }
 }
 
-/* The frame, or NULL. Without the pool's mutex it can miss one that is being moved. */
-HOT_INLINE struct frame *frame_find(const struct bufpool *pool, struct block_ref ref, bool prepared)
+HOT_INLINE bool frame_is(const struct frame *frame, struct block_ref ref, bool prepared)
 {
-    const struct frame_table *table = atomic_load(&pool->table);
+    return frame->checksum == ref.checksum && frame->offset == ref.offset &&
+           frame->raw_size == ref.raw_size && frame->prepared == prepared;
+}
+
+/* The frame, pinned, or NULL. It can miss one whose slot is being moved. Either way the pin's last
+ * frame must not be read again. */
+HOT_INLINE struct frame *frame_find(struct pool_reader reader, size_t pin, struct block_ref ref,
+                                    bool prepared)
+{
+    const struct frame_table *table = atomic_load(&reader.pool->table);
     for (size_t at = ref.checksum;; at++) {
-        const uintptr_t slot = atomic_load(&table->slots[at & table->mask]);
+        const _Atomic uintptr_t *place = &table->slots[at & table->mask];
+        const uintptr_t slot = atomic_load(place);
         struct frame *frame = (struct frame *)(slot & ~(uintptr_t)FRAME_TAG_MASK);
         if (!frame)
             return NULL;
-        if (likely((slot & FRAME_TAG_MASK) == frame_tag(ref.checksum) &&
-                   frame->checksum == ref.checksum && frame->offset == ref.offset &&
-                   frame->raw_size == ref.raw_size && frame->prepared == prepared))
+        if (unlikely((slot & FRAME_TAG_MASK) != frame_tag(ref.checksum)))
+            continue;
+        guard_pin(reader.guard, pin, frame);
+        if (unlikely(atomic_load(place) != slot || atomic_load(&reader.pool->table) != table)) {
+            table = atomic_load(&reader.pool->table);
+            at = ref.checksum - 1;
+        } else if (likely(frame_is(frame, ref, prepared))) {
             return frame;
+        }
     }
 }
 
 /* A hit, which takes no lock, or NULL. The caller counts it, if it makes use of it. */
-HOT_INLINE const struct frame *bufpool_peek(const struct bufpool *pool, struct block_ref ref,
-                                            frame_prepare *prepare, enum block_use use)
+HOT_INLINE const struct frame *bufpool_peek(struct pool_reader reader, size_t pin,
+                                            struct block_ref ref, frame_prepare *prepare,
+                                            enum block_use use)
 {
-    struct frame *frame = frame_find(pool, ref, prepare != NULL);
+    struct frame *frame = frame_find(reader, pin, ref, prepare != NULL);
     if (likely(frame) && use == USE_LOOKUP &&
         !atomic_load_explicit(&frame->referenced, memory_order_relaxed))
         atomic_store_explicit(&frame->referenced, true, memory_order_relaxed);
@@ -113,37 +136,60 @@ HOT_INLINE const struct frame *bufpool_peek(const struct bufpool *pool, struct b
 
 HOT_INLINE void bufpool_count_hits(struct pool_reader reader, size_t hits)
 {
-    counter_add(&reader.pool->hits, reader.section, hits);
+    counter_add(&reader.pool->hits, reader.guard, hits);
 }
 
-HOT_INLINE const struct frame *bufpool_hit(struct pool_reader reader, struct block_ref ref,
-                                           frame_prepare *prepare, enum block_use use)
+HOT_INLINE const struct frame *bufpool_hit(struct pool_reader reader, size_t pin,
+                                           struct block_ref ref, frame_prepare *prepare,
+                                           enum block_use use)
 {
-    const struct frame *frame = bufpool_peek(reader.pool, ref, prepare, use);
+    const struct frame *frame = bufpool_peek(reader, pin, ref, prepare, use);
     if (likely(frame))
         bufpool_count_hits(reader, 1);
     return frame;
 }
 
+/* A block to load. With PIN_PROBE it is only read ahead, and `frame` must not be read. */
+struct wanted_block {
+    struct block_ref ref;
+    size_t pin;
+    const struct frame *frame; /* the result */
+};
+
 /* Loads up to IO_BATCH_MAX blocks with their reads in flight together; `prepare` may be NULL.
- * Concurrent misses on one block share one read and its outcome. The status is that of refs[0];
- * the others are read ahead, and frames[i] is NULL if one is not to be had at once.
+ * Readers that miss on one block share one read and its outcome. The status is that of the first
+ * block; each of the others has no frame if it is not to be had at once. A writer leaves its gate.
  * DT_ERR_CORRUPT: the bytes do not match the pointer, or `prepare` refused them. Nothing is cached
  * then. */
-dt_status bufpool_load(struct pool_reader reader, const struct block_ref *refs, size_t count,
-                       frame_prepare *prepare, enum block_use use, const struct frame **frames);
+dt_status bufpool_load(struct pool_reader reader, struct wanted_block *blocks, size_t count,
+                       frame_prepare *prepare, enum block_use use);
 
-HOT_INLINE dt_status bufpool_get(struct pool_reader reader, struct block_ref ref,
+HOT_INLINE dt_status bufpool_get(struct pool_reader reader, size_t pin, struct block_ref ref,
                                  frame_prepare *prepare, enum block_use use,
                                  const struct frame **frame)
 {
-    *frame = bufpool_hit(reader, ref, prepare, use);
-    return likely(*frame) ? DT_OK : bufpool_load(reader, &ref, 1, prepare, use, frame);
+    *frame = bufpool_hit(reader, pin, ref, prepare, use);
+    if (likely(*frame))
+        return DT_OK;
+    struct wanted_block block = {ref, pin, NULL};
+    const dt_status status = bufpool_load(reader, &block, 1, prepare, use);
+    *frame = block.frame;
+    return status;
+}
+
+void pool_reader_free_private(struct pool_reader reader);
+
+/* Lets go of all the reader's frames. */
+HOT_INLINE void pool_reader_end(struct pool_reader reader)
+{
+    guard_unpin_all(reader.guard);
+    if (unlikely(reader.guard->owned_count > 0))
+        pool_reader_free_private(reader);
 }
 
 /* Starts reading up to IO_BATCH_MAX blocks that a scan will want, and returns. The reads outlast
- * the section; the first load of one of the blocks caches them all. */
-void bufpool_read_early(struct pool_reader reader, const struct block_ref *refs, size_t count,
+ * the reader; the first load of one of the blocks caches them all. */
+void bufpool_read_early(struct pool_reader reader, const struct wanted_block *blocks, size_t count,
                         frame_prepare *prepare);
 
 /* How many raw bytes a scan may read ahead without pushing out what it read before. */

@@ -4,7 +4,6 @@
 struct segment {
     struct segment *next;
     size_t size, used;
-    uint64_t retired_at; /* the epoch */
 };
 
 enum {
@@ -52,7 +51,18 @@ static dt_status table_grow(struct bufpool *pool)
     return DT_OK;
 }
 
-void cache_remove(struct cache *cache, struct frame *frame)
+static struct frame *table_find(const struct cache *cache, struct block_ref ref, bool prepared)
+{
+    const struct frame_table *table = cache->pool->table;
+    for (size_t at = ref.checksum;; at++) {
+        const uintptr_t slot = table->slots[at & table->mask];
+        if (slot == 0 || ((slot & FRAME_TAG_MASK) == frame_tag(ref.checksum) &&
+                          frame_is(frame_at(slot), ref, prepared)))
+            return frame_at(slot);
+    }
+}
+
+static void table_remove(struct cache *cache, struct frame *frame)
 {
     struct frame_table *table = cache->pool->table;
     size_t hole = table_position(table, frame->checksum, slot_for(frame));
@@ -75,6 +85,7 @@ static void queue_push(struct segment_queue *queue, struct segment *segment)
     segment->next = NULL;
     *(queue->oldest ? &queue->newest->next : &queue->oldest) = segment;
     queue->newest = segment;
+    queue->count++;
     queue->bytes += segment->size;
 }
 
@@ -82,6 +93,7 @@ static struct segment *queue_pop(struct segment_queue *queue)
 {
     struct segment *segment = queue->oldest;
     queue->oldest = segment->next;
+    queue->count--;
     queue->bytes -= segment->size;
     return segment;
 }
@@ -99,24 +111,41 @@ static void free_segment(struct cache *cache, struct segment *segment)
         slab_free(&cache->slab, segment);
 }
 
-static void free_retired(struct cache *cache)
+static size_t queued_bytes(const struct cache *cache)
 {
-    const uint64_t oldest_reader = cache->retired.oldest ? epoch_oldest() : 0;
-    while (cache->retired.oldest && cache->retired.oldest->retired_at < oldest_reader)
-        free_segment(cache, queue_pop(&cache->retired));
+    return cache->queues[USE_LOOKUP].bytes + cache->queues[USE_SCAN].bytes;
 }
 
-bool cache_is_congested(struct cache *cache)
+static size_t held_bytes(const struct cache *cache)
 {
-    free_retired(cache);
-    return cache->retired.bytes > cache->budget_bytes / 16 + 2 * (size_t)SEGMENT_SIZE;
+    return queued_bytes(cache) + cache->retired.bytes;
+}
+
+static bool is_pinned(const struct segment *segment)
+{
+    return guards_pin_within(segment, segment->size);
+}
+
+/* The table has none of the segment's frames any more, so no new pin of them can pass its check. */
+static void retire(struct cache *cache, struct segment *segment)
+{
+    if (is_pinned(segment))
+        queue_push(&cache->retired, segment);
+    else
+        free_segment(cache, segment);
+}
+
+static void free_retired(struct cache *cache)
+{
+    for (size_t left = cache->retired.count; left > 0; left--)
+        retire(cache, queue_pop(&cache->retired));
 }
 
 /* The size of the segment that `size` more bytes would add to the queue, or 0 if they fit. */
 static size_t growth_for(const struct cache *cache, enum block_use use, size_t size)
 {
     const struct segment_queue *queue = &cache->queues[use];
-    if (queue->oldest && queue->newest->used + size <= queue->newest->size)
+    if (queue->filling && queue->filling->used + size <= queue->filling->size)
         return 0;
     return is_small(cache) ? CACHE_LINE + size : SEGMENT_SIZE;
 }
@@ -127,15 +156,16 @@ static struct frame *append(struct cache *cache, const struct frame *frame, enum
     const size_t size = frame_size(frame);
     const size_t growth = growth_for(cache, use, size);
     if (growth) {
-        free_retired(cache);
         struct segment *added =
             is_small(cache) ? memory_aligned(CACHE_LINE, growth) : slab_alloc(&cache->slab);
         if (!added)
             return NULL;
         *added = (struct segment){.size = growth, .used = CACHE_LINE};
         queue_push(&cache->queues[use], added);
+        cache->queues[use].filling = added;
+        cache->peak_bytes = max_size(cache->peak_bytes, held_bytes(cache));
     }
-    struct segment *segment = cache->queues[use].newest;
+    struct segment *segment = cache->queues[use].filling;
     struct frame *copy = (struct frame *)((uint8_t *)segment + segment->used);
     segment->used += size;
     copy->checksum = frame->checksum;
@@ -158,9 +188,26 @@ static struct frame *append(struct cache *cache, const struct frame *frame, enum
 
 enum sparing { SPARE_NONE, SPARE_REFERENCED, SPARE_ALL };
 
-static void recycle_oldest(struct cache *cache, enum block_use use, enum sparing sparing)
+/* Takes out the oldest segment that is not pinned. Those that are go to the back. */
+static struct segment *take_victim(struct segment_queue *queue)
 {
-    struct segment *segment = queue_pop(&cache->queues[use]);
+    for (size_t left = queue->count; left > 0; left--) {
+        struct segment *segment = queue_pop(queue);
+        if (!is_pinned(segment)) {
+            queue->filling = queue->filling == segment ? NULL : queue->filling;
+            return segment;
+        }
+        queue_push(queue, segment);
+    }
+    return NULL;
+}
+
+/* Returns the segment's size, or 0 if the queue has none to give. */
+static size_t recycle_oldest(struct cache *cache, enum block_use use, enum sparing sparing)
+{
+    struct segment *segment = take_victim(&cache->queues[use]);
+    if (!segment)
+        return 0;
     for (size_t at = CACHE_LINE; at < segment->used;) {
         struct frame *frame = (struct frame *)((uint8_t *)segment + at);
         at += frame_size(frame);
@@ -174,11 +221,12 @@ static void recycle_oldest(struct cache *cache, enum block_use use, enum sparing
             struct frame_table *table = cache->pool->table;
             table->slots[table_position(table, frame->checksum, slot_for(frame))] = slot_for(copy);
         } else {
-            cache_remove(cache, frame);
+            table_remove(cache, frame);
         }
     }
-    segment->retired_at = epoch_advance();
-    queue_push(&cache->retired, segment);
+    const size_t size = segment->size;
+    retire(cache, segment);
+    return size;
 }
 
 /* Forgotten frames leave holes. Closing them, a segment at a time, keeps the pool from growing to
@@ -189,24 +237,32 @@ static void close_holes(struct cache *cache)
         const enum block_use use = i % 2 ? USE_SCAN : USE_LOOKUP;
         const size_t tolerated =
             cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)SEGMENT_SIZE;
-        if (cache->queues[use].oldest && cache_bytes(cache) > tolerated)
+        if (queued_bytes(cache) > tolerated)
             recycle_oldest(cache, use, SPARE_ALL);
     }
 }
 
-static void make_room(struct cache *cache, enum block_use use, size_t size)
+/* False: what would have to go is pinned. */
+static bool make_room(struct cache *cache, enum block_use use, size_t size)
 {
-    if (growth_for(cache, use, size))
+    if (CACHE_LINE + size > cache->budget_bytes)
+        return false;
+    if (growth_for(cache, use, size)) {
+        free_retired(cache);
         close_holes(cache);
-    for (size_t recycled = 0; cache_bytes(cache) > 0;) {
-        if (cache_bytes(cache) + growth_for(cache, use, size) <= cache->budget_bytes)
-            return;
-        const bool from_scans = cache->queues[USE_SCAN].bytes > cache->budget_bytes / SCAN_SHARE ||
-                                cache->queues[USE_LOOKUP].bytes == 0;
-        const enum block_use queue = from_scans ? USE_SCAN : USE_LOOKUP;
-        recycled += cache->queues[queue].oldest->size;
-        recycle_oldest(cache, queue, recycled <= PATIENCE ? SPARE_REFERENCED : SPARE_NONE);
     }
+    for (size_t recycled = 0;
+         held_bytes(cache) + growth_for(cache, use, size) > cache->budget_bytes;) {
+        const enum sparing sparing = recycled < PATIENCE ? SPARE_REFERENCED : SPARE_NONE;
+        const bool from_scans = cache->queues[USE_SCAN].bytes > cache->budget_bytes / SCAN_SHARE;
+        size_t freed = recycle_oldest(cache, from_scans ? USE_SCAN : USE_LOOKUP, sparing);
+        if (freed == 0)
+            freed = recycle_oldest(cache, from_scans ? USE_LOOKUP : USE_SCAN, sparing);
+        if (freed == 0)
+            return false;
+        recycled += freed;
+    }
+    return true;
 }
 
 /* In a full pool, a block that one lookup wanted is no likelier to be wanted again than those that
@@ -219,10 +275,11 @@ static enum block_use queue_for(struct cache *cache, enum block_use use)
                                                                                           : use;
 }
 
-struct frame *cache_add(struct cache *cache, const struct frame *frame, enum block_use use)
+static struct frame *insert(struct cache *cache, const struct frame *frame, enum block_use use)
 {
     use = queue_for(cache, use);
-    make_room(cache, use, frame_size(frame));
+    if (!make_room(cache, use, frame_size(frame)))
+        return NULL;
     if (2 * cache->frame_count > cache->pool->table->mask && table_grow(cache->pool) != DT_OK)
         return NULL;
     struct frame *copy = append(cache, frame, use);
@@ -236,11 +293,52 @@ struct frame *cache_add(struct cache *cache, const struct frame *frame, enum blo
     return copy;
 }
 
+/* The holder may have been stopped. One wait finds that out, and the others are spared it. */
+static bool lock(struct cache *cache)
+{
+    enum { LONGEST_WAIT_NS = 5 * NS_PER_MS };
+    const bool was_stuck = atomic_load_explicit(&cache->is_stuck, memory_order_relaxed);
+    const bool is_locked = mutex_lock_within(&cache->mutex, was_stuck ? 0 : LONGEST_WAIT_NS);
+    atomic_store_explicit(&cache->is_stuck, !is_locked, memory_order_relaxed);
+    return is_locked;
+}
+
+const struct frame *cache_add(struct cache *cache, const struct frame *frame, enum block_use use,
+                              struct guard *guard, size_t pin)
+{
+    const struct frame *cached = NULL;
+    if (lock(cache)) {
+        const struct block_ref ref = {frame->offset, frame->checksum, 0, frame->raw_size};
+        cached = table_find(cache, ref, frame->prepared);
+        if (!cached)
+            cached = insert(cache, frame, use);
+        if (cached && guard)
+            guard_pin(guard, pin, cached);
+        cache->bytes = held_bytes(cache);
+        cache->spare_bytes = is_small(cache) ? 0 : cache->peak_bytes - held_bytes(cache);
+        pthread_mutex_unlock(&cache->mutex);
+    }
+    atomic_store_explicit(&cache->is_congested, !cached, memory_order_relaxed);
+    return cached;
+}
+
+void cache_remove(struct cache *cache, struct block_ref ref)
+{
+    if (!lock(cache))
+        return;
+    struct frame *frame = table_find(cache, ref, true);
+    if (frame || (frame = table_find(cache, ref, false)))
+        table_remove(cache, frame);
+    pthread_mutex_unlock(&cache->mutex);
+}
+
 dt_status cache_init(struct cache *cache, struct bufpool *pool, size_t budget_bytes)
 {
     *cache = (struct cache){
         .pool = pool, .budget_bytes = budget_bytes, .slab = {.cell_size = SEGMENT_SIZE}};
-    return table_grow(pool);
+    TRY(table_grow(pool));
+    pthread_mutex_init(&cache->mutex, NULL);
+    return DT_OK;
 }
 
 void cache_destroy(struct cache *cache)
@@ -250,6 +348,7 @@ void cache_destroy(struct cache *cache)
         while (queues[i]->oldest)
             free_segment(cache, queue_pop(queues[i]));
     slab_destroy(&cache->slab);
+    pthread_mutex_destroy(&cache->mutex);
     for (struct frame_table *table = cache->pool->table, *older; table; table = older) {
         older = table->older;
         memory_free(table);

@@ -16,9 +16,9 @@ static __attribute__((constructor)) void install_fork_handler(void)
     pthread_atfork(NULL, NULL, forget_groups);
 }
 
-void early_shelf_init(struct early_shelf *shelf)
+void early_shelf_init(struct early_shelf *shelf, atomic_size_t *held_bytes)
 {
-    *shelf = (struct early_shelf){0};
+    *shelf = (struct early_shelf){.held_bytes = held_bytes};
     pthread_mutex_init(&shelf->mutex, NULL);
 }
 
@@ -39,10 +39,11 @@ void early_end(struct early_reads *early)
 }
 
 /* Puts `early` in a free place, or else in that of an old group, which it returns. NULL takes an
- * old group out. */
+ * old group out. A busy shelf gives `early` back. */
 static struct early_reads *exchange(struct early_shelf *shelf, struct early_reads *early)
 {
-    pthread_mutex_lock(&shelf->mutex);
+    if (!mutex_lock_within(&shelf->mutex, 0))
+        return early;
     size_t place = shelf->turn++ % EARLY_PER_POOL;
     for (size_t tried = 0; tried < EARLY_PER_POOL && !shelf->places[place] == !early; tried++)
         place = (place + 1) % EARLY_PER_POOL;
@@ -64,7 +65,8 @@ void early_start(struct early_shelf *shelf, struct io_file *file, const struct b
     early->prepare = prepare;
     early->reads.count = count;
     memcpy(early->reads.refs, refs, count * sizeof *refs);
-    early_end(reads_start(&early->reads, file, false) == DT_OK ? exchange(shelf, early) : early);
+    const dt_status status = reads_start(&early->reads, file, shelf->held_bytes, false);
+    early_end(status == DT_OK ? exchange(shelf, early) : early);
 }
 
 static bool has_block(const struct early_reads *early, struct block_ref ref)
@@ -78,7 +80,8 @@ static bool has_block(const struct early_reads *early, struct block_ref ref)
 struct early_reads *early_take(struct early_shelf *shelf, struct block_ref ref)
 {
     struct early_reads *early = NULL;
-    pthread_mutex_lock(&shelf->mutex);
+    if (!mutex_lock_within(&shelf->mutex, 0))
+        return NULL;
     for (size_t i = 0; !early && i < EARLY_PER_POOL; i++) {
         if (has_block(shelf->places[i], ref)) {
             early = shelf->places[i];

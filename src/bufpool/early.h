@@ -1,6 +1,6 @@
-/* Reads that a scan has started and left, for whoever first misses one of their blocks. No section
- * covers them, so a block's place may be reused meanwhile: its checksum then fails. Any thread may
- * call. */
+/* Reads that a scan has started and left, for whoever first misses one of their blocks. Nothing
+ * holds their space in the file, so a block's place may be reused meanwhile: its checksum then
+ * fails. Any thread may call. */
 #ifndef BUFPOOL_EARLY_H
 #define BUFPOOL_EARLY_H
 
@@ -15,12 +15,13 @@ struct early_reads {
 enum { EARLY_PER_POOL = 4 };
 
 struct early_shelf {
-    pthread_mutex_t mutex; /* never held across I/O */
-    size_t turn;           /* whose it is to give way */
+    pthread_mutex_t mutex;     /* never held across I/O, and never waited for */
+    atomic_size_t *held_bytes; /* for reads_start() */
+    size_t turn;               /* whose it is to give way */
     struct early_reads *places[EARLY_PER_POOL];
 };
 
-void early_shelf_init(struct early_shelf *shelf);
+void early_shelf_init(struct early_shelf *shelf, atomic_size_t *held_bytes);
 void early_shelf_destroy(struct early_shelf *shelf);
 
 /* Starts reading some blocks, if there is memory for it, and gives up an older group if it must. */

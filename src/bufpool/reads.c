@@ -27,7 +27,8 @@ static size_t plan_requests(struct reads *reads, const struct io_file *file)
     return count;
 }
 
-dt_status reads_start(struct reads *reads, struct io_file *file, bool is_awaited)
+dt_status reads_start(struct reads *reads, struct io_file *file, atomic_size_t *held_bytes,
+                      bool is_awaited)
 {
     sort_by_offset(reads);
     const size_t count = plan_requests(reads, file);
@@ -35,6 +36,8 @@ dt_status reads_start(struct reads *reads, struct io_file *file, bool is_awaited
     reads->size = 0;
     for (size_t i = 0; i < count; i++)
         reads->size += reads->requests[i].size;
+    reads->held_bytes = held_bytes;
+    *held_bytes += reads->size;
     reads->wave_count = reads->finished_waves = 0;
     reads->pages = io_pages_take(file, reads->size);
     if (!reads->pages)
@@ -80,4 +83,5 @@ void reads_end(struct reads *reads)
 {
     finish_waves(reads, reads->wave_count);
     io_pages_give(reads->file, reads->pages, reads->size);
+    *reads->held_bytes -= reads->size;
 }

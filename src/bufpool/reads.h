@@ -16,6 +16,7 @@ struct reads {
     uint8_t order[IO_BATCH_MAX];      /* of the blocks in the file, and so of their arrival */
     uint8_t request_of[IO_BATCH_MAX]; /* by block */
     struct io_file *file;
+    atomic_size_t *held_bytes; /* the pool's count, which has `size` until the end */
     uint8_t *pages;
     size_t size;
     size_t wave_size, wave_count, finished_waves;
@@ -25,7 +26,8 @@ struct reads {
 
 /* `is_awaited`: the caller has nothing to do meanwhile. After DT_ERR_NOMEM only `order` is set, and
  * reads_end() is still allowed. */
-dt_status reads_start(struct reads *reads, struct io_file *file, bool is_awaited);
+dt_status reads_start(struct reads *reads, struct io_file *file, atomic_size_t *held_bytes,
+                      bool is_awaited);
 
 /* Waits for a block, checks it and writes its raw bytes. */
 dt_status reads_unpack(struct reads *reads, size_t block, uint8_t *raw);

@@ -6,11 +6,11 @@
  *
  * The store keeps the layers of all its indexes in one set, and replaces the set as a whole.
  *
- * 1. A set is replaced only while the gate is closed. So the cold layer stands still for a writer,
- *    and a write takes effect when it locks an overlay leaf that is as it saw it.
+ * 1. A set is replaced only while the gate is closed. A write takes effect when, inside the
+ *    gate and with its set still the current one, it locks an overlay leaf that is as it saw it.
  * 2. A reader may be overtaken. After reading the overlay it checks that its set is still the
  *    current one: an entry leaves the overlay only after a newer set has it cold.
- * 3. What a replaced set refers to lasts until the sections that were open have ended. */
+ * 3. An operation's guard holds its set. What a replaced set refers to lasts while a guard does. */
 #ifndef COMPOSITE_COMPOSITE_H
 #define COMPOSITE_COMPOSITE_H
 
@@ -29,6 +29,13 @@ struct layer_set {
     struct mem_arena *arena;      /* of the active trees */
     struct mem_mark *frozen_mark; /* of the frozen ones, or NULL */
     size_t frozen_bytes;
+    /* The store's, once the set has been replaced: */
+    struct retirement {
+        struct layer_set *next;
+        struct durable *durable; /* the checkpoint that keeps its DiskTrees' blocks */
+        struct memtree *tree;    /* an active tree that the next set does not have, or NULL */
+        struct mem_blob *filter; /* likewise */
+    } retirement;
     struct layers slots[];
 };
 
@@ -36,7 +43,10 @@ struct layer_set {
 struct index_host {
     _Atomic(struct layer_set *) layers;
     struct bufpool *pool;
+    /* Frees the replaced sets that no guard holds. It never waits. */
+    void (*reclaim)(struct index_host *host);
     size_t overlay_budget;
+    bool is_engines; /* its one writer is its only reader, and keeps to the budget by itself */
     bool read_only;
     atomic_bool
         built_on_frozen; /* a write has come since the last freeze, so it cannot be undone */
@@ -56,6 +66,30 @@ struct dt_index {
 static inline size_t overlay_bytes(const struct layer_set *set)
 {
     return mem_arena_live_bytes(set->arena) + set->frozen_bytes;
+}
+
+/* The current set, held until host_release_layers(). A writer is inside the gate as well. */
+HOT_INLINE const struct layer_set *host_hold_layers(struct index_host *host, struct guard *guard,
+                                                    bool writes)
+{
+    for (const struct layer_set *set = atomic_load(&host->layers), *now;; set = now) {
+        if (writes)
+            gate_enter(&host->gate, guard, set);
+        else
+            guard_hold_root(guard, set);
+        if (likely((now = atomic_load(&host->layers)) == set))
+            return set;
+    }
+}
+
+/* `set` is the first that the guard has held. */
+HOT_INLINE void host_release_layers(struct index_host *host, struct guard *guard,
+                                    const struct layer_set *set)
+{
+    gate_leave(guard);
+    guard_release_root(guard);
+    if (unlikely(atomic_load_explicit(&host->layers, memory_order_relaxed) != set))
+        host->reclaim(host);
 }
 
 /* The size of the filter that an overlay should get now. */
@@ -108,7 +142,7 @@ void cursor_start(dt_cursor *cursor, dt_index *index, const struct span *span, u
 /* The next entries, at least one, or DT_END. They last until the next call on the cursor. */
 dt_status cursor_next_run(dt_cursor *cursor, const struct entry **entries, size_t *count);
 
-/* Calls `each` for every live entry in order, outside any section, so it may write the index.
+/* Calls `each` for every live entry in order, with no guard in use, so it may write the index.
  * Anything but DT_OK from it ends the walk with that status. */
 typedef dt_status entry_consumer(void *context, const struct entry *entry);
 dt_status index_each(dt_index *index, entry_consumer *each, void *context);

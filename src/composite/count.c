@@ -88,8 +88,8 @@ static dt_status measure(dt_index *index, const struct span *span, uint64_t *on_
     do {
         *share = (struct share){0};
         status = add_share(visit.layers->active, span, &batch, share);
-    } while (status == DT_OK && !visit_is_current(&visit, index) &&
-             (status = visit_refresh(&visit, index)) == DT_OK);
+    } while (status == DT_OK && !visit_is_current(&visit) &&
+             (status = visit_refresh(&visit, index, false)) == DT_OK);
     if (status == DT_OK)
         status = add_share(&visit.layers->frozen, span, &batch, share);
     if (status == DT_OK)

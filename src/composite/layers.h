@@ -6,7 +6,8 @@
 
 struct visit {
     struct pool_reader reader;
-    const struct layer_set *set;
+    struct index_host *host;
+    const struct layer_set *first_set, *set;
     const struct layers *layers;
 };
 
@@ -24,40 +25,52 @@ HOT_INLINE dt_status check_call(const dt_index *index, enum tree_kind kind, dt_b
     return likely(index->kind == kind) ? key_check(key) : refuse_kind(index, kind);
 }
 
-/* Takes the current set. Inside the visit's section. */
-HOT_INLINE dt_status visit_refresh(struct visit *visit, const dt_index *index)
+/* Moves on to the current set. */
+HOT_INLINE dt_status visit_refresh(struct visit *visit, const dt_index *index, bool writes)
 {
-    visit->set = atomic_load(&index->host->layers);
+    visit->set = host_hold_layers(visit->host, visit->reader.guard, writes);
     visit->layers = &visit->set->slots[index->slot];
-    return likely(visit->layers->id == index->id) ? DT_OK : refuse_dropped(index);
+    if (unlikely(visit->layers->id != index->id))
+        return refuse_dropped(index);
+    if (writes && unlikely(visit->set->frozen_mark) && !visit->host->built_on_frozen)
+        visit->host->built_on_frozen = true;
+    return DT_OK;
 }
 
 /* Invariant 2. */
-HOT_INLINE bool visit_is_current(const struct visit *visit, const dt_index *index)
+HOT_INLINE bool visit_is_current(const struct visit *visit)
 {
-    return likely(atomic_load(&index->host->layers) == visit->set);
+    return likely(atomic_load(&visit->host->layers) == visit->set);
+}
+
+/* Invariant 1, for a writer that may have left the gate to read the disk. False: what it has read
+ * is out of date. */
+HOT_INLINE bool visit_may_write(const struct visit *visit)
+{
+    if (likely(gate_is_entered(visit->reader.guard)))
+        return true;
+    gate_enter(&visit->host->gate, visit->reader.guard, visit->set);
+    return visit_is_current(visit);
 }
 
 HOT_INLINE void visit_end(const struct visit *visit)
 {
-    section_end_write(visit->reader.section);
+    pool_reader_end(visit->reader);
+    host_release_layers(visit->host, visit->reader.guard, visit->first_set);
 }
 
 /* On DT_OK the caller must call visit_end(). */
 HOT_INLINE dt_status visit_begin(struct visit *visit, const dt_index *index, bool writes)
 {
-    visit->reader = (struct pool_reader){index->host->pool, section_of_thread()};
-    if (unlikely(!visit->reader.section))
+    visit->host = index->host;
+    visit->reader = (struct pool_reader){visit->host->pool, guard_of_thread()};
+    if (unlikely(!visit->reader.guard))
         return DT_ERR_NOMEM;
-    if (writes)
-        section_begin_write(visit->reader.section, &index->host->gate);
-    else
-        section_begin(visit->reader.section);
-    const dt_status status = visit_refresh(visit, index);
+    visit->reader.guard->is_writer = writes || visit->host->is_engines;
+    const dt_status status = visit_refresh(visit, index, writes);
+    visit->first_set = visit->set;
     if (unlikely(status != DT_OK))
         visit_end(visit);
-    else if (writes && unlikely(visit->set->frozen_mark) && !index->host->built_on_frozen)
-        index->host->built_on_frozen = true;
     return status;
 }
 
@@ -103,8 +116,8 @@ static inline dt_status find_cold(const struct visit *visit, const struct place 
     return land_cold(visit, place, &flight, row, NULL);
 }
 
-/* Calls `each` for the entries of one MemTree layer in a span, outside any section, so it may write
- * the index. Anything but DT_OK from it ends the walk. */
+/* Calls `each` for the entries of one MemTree layer in a span, with no guard in use, so it may
+ * write the index. Anything but DT_OK from it ends the walk. */
 dt_status each_in_memory(dt_index *index, bool frozen, const struct span *span,
                          dt_status (*each)(dt_index *, const struct entry *, void *context),
                          void *context);

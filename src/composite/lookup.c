@@ -46,12 +46,12 @@ HOT_INLINE dt_status find(dt_index *index, const struct place *place, dt_owner *
             status = take_value(&spot.entry, value);
             break;
         }
-        if (visit_is_current(&visit, index)) {
+        if (visit_is_current(&visit)) {
             status = land_cold(&visit, place, &flight, &owner->row_id, value);
             owner->deleted = false;
             break;
         }
-    } while ((status = visit_refresh(&visit, index)) == DT_OK);
+    } while ((status = visit_refresh(&visit, index, false)) == DT_OK);
     visit_end(&visit);
     return status;
 }
@@ -80,8 +80,8 @@ dt_status dt_nonunique_lookup_unique(dt_index *index, dt_bytes key, dt_row_id ro
 }
 
 /* Up to DISK_FIND_MANY_MAX keys. DT_MISMATCH: the visit was overtaken. */
-static dt_status find_group(const struct visit *visit, const dt_index *index, const dt_bytes *keys,
-                            size_t count, dt_owner *owners, bool *found)
+static dt_status find_group(const struct visit *visit, const dt_bytes *keys, size_t count,
+                            dt_owner *owners, bool *found)
 {
     struct disk_probe probes[DISK_FIND_MANY_MAX];
     uint8_t origins[DISK_FIND_MANY_MAX];
@@ -99,7 +99,7 @@ static dt_status find_group(const struct visit *visit, const dt_index *index, co
             probes[probe_count++] = (struct disk_probe){place, hash, false};
         }
     }
-    if (!visit_is_current(visit, index))
+    if (!visit_is_current(visit))
         return DT_MISMATCH;
     TRY(disk_find_many(visit->reader, &visit->layers->disk, probes, probe_count));
     for (size_t i = 0; i < probe_count; i++) {
@@ -126,7 +126,7 @@ dt_status dt_unique_lookup_many(dt_index *index, const dt_bytes *keys, size_t co
         struct visit visit;
         TRY(visit_begin(&visit, index, false));
         const dt_status status =
-            find_group(&visit, index, keys + done, group, owners + done, found + done);
+            find_group(&visit, keys + done, group, owners + done, found + done);
         visit_end(&visit);
         if (status < 0)
             return status;

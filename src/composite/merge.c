@@ -193,7 +193,7 @@ static dt_status read_layers(struct merge *merge, const struct visit *visit,
         TRY(trail_begin(&trail, visit->reader, &layers->disk, &scan));
     const bool in_bulk = rows && rows->capacity >= BATCH_MAX_ENTRIES;
     TRY(read_memtree(merge, ACTIVE, layers->active, in_bulk));
-    if (!visit_is_current(visit, merge->index))
+    if (!visit_is_current(visit))
         return DT_MISMATCH;
     TRY(read_memtree(merge, FROZEN, &layers->frozen, in_bulk));
     const dt_status status = reads_disk ? read_disk(merge, &trail, rows) : DT_OK;

@@ -57,7 +57,8 @@ HOT_INLINE dt_status carry_out(const struct visit *visit, const dt_index *index,
         return DT_OK;
     if (verdict.action == REMOVE)
         return memtree_remove_at(visit->layers->active, spot);
-    if (!spot->found && unlikely(overlay_bytes(visit->set) >= index->host->overlay_budget))
+    if (!spot->found && unlikely(overlay_bytes(visit->set) >= index->host->overlay_budget) &&
+        !index->host->is_engines)
         return refuse_growth(index);
     if (unlikely(!memtree_filter_is_settled(visit->layers->active)))
         memtree_settle_filter(visit->layers->active,
@@ -92,6 +93,11 @@ HOT_INLINE dt_status apply(dt_index *index, write_rule *rule, enum cold_need nee
             status = land_cold(&visit, &write->entry.place, &flight, &state.owner.row_id, NULL);
             if (status < 0)
                 break;
+            if (unlikely(!visit_may_write(&visit))) {
+                if ((status = visit_refresh(&visit, index, true)) != DT_OK)
+                    break;
+                continue;
+            }
             state.where = status == DT_OK ? COLD : NOWHERE;
             state.covers_cold = status == DT_OK;
         }
@@ -258,7 +264,11 @@ static dt_status remove_if_repeated(dt_index *index, const struct entry *entry, 
     struct visit visit;
     TRY(visit_begin(&visit, index, true));
     dt_row_id cold_row = 0;
-    dt_status status = find_cold(&visit, &entry->place, &cold_row);
+    dt_status status;
+    do
+        status = find_cold(&visit, &entry->place, &cold_row);
+    while (status == DT_OK && !visit_may_write(&visit) &&
+           (status = visit_refresh(&visit, index, true)) == DT_OK);
     for (unsigned attempts = 0; status == DT_OK; back_off(&attempts)) {
         struct mem_spot spot;
         memtree_find(visit.layers->active, &entry->place, &spot);

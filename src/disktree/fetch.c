@@ -4,7 +4,7 @@
 struct group {
     size_t count;
     uint64_t entries; /* of all but the first */
-    struct block_ref refs[IO_BATCH_MAX];
+    struct wanted_block blocks[IO_BATCH_MAX];
 };
 
 /* Takes the first of the siblings, and as many more as the limits allow. */
@@ -20,7 +20,7 @@ static void take_group(struct siblings *siblings, uint64_t most_entries, size_t 
                 return;
             group->entries += child.entries;
         }
-        group->refs[group->count++] = child.ref;
+        group->blocks[group->count++] = (struct wanted_block){child.ref, PIN_PROBE, NULL};
         if (siblings->first == siblings->last)
             siblings->parent = NULL;
         else
@@ -38,13 +38,14 @@ dt_status fetch_with_siblings(struct pool_reader reader, const struct read_ahead
     if (ahead->entries >= LONG_SCAN && budget > 0) {
         rest = rest.parent ? rest : ahead->then;
         take_group(&rest, ahead->entries, budget, &next);
-        bufpool_read_early(reader, next.refs, next.count, node_prepare);
+        bufpool_read_early(reader, next.blocks, next.count, node_prepare);
     }
-    const struct frame *frames[IO_BATCH_MAX];
-    TRY(bufpool_load(reader, now.refs, now.count, node_prepare, use, frames));
-    *node = frames[0];
     const struct node_view *parent = view_of(ahead->these.parent);
-    return node_expect(reader.pool->file, *node, now.refs[0], parent->kind, parent->level - 1U);
+    now.blocks[0].pin = PIN_PATH + parent->level - 1U;
+    TRY(bufpool_load(reader, now.blocks, now.count, node_prepare, use));
+    *node = now.blocks[0].frame;
+    return node_expect(reader.pool->file, *node, now.blocks[0].ref, parent->kind,
+                       parent->level - 1U);
 }
 
 dt_status fetch_value(struct pool_reader reader, dt_bytes stored, enum block_use use, uint8_t *to)
@@ -57,7 +58,7 @@ dt_status fetch_value(struct pool_reader reader, dt_bytes stored, enum block_use
     if (ref.raw_size > FRAME_MAX_RAW_SIZE)
         return block_read(reader.pool->file, ref, to);
     const struct frame *frame;
-    TRY(bufpool_get(reader, ref, NULL, use, &frame));
+    TRY(bufpool_get(reader, PIN_ASIDE, ref, NULL, use, &frame));
     memcpy(to, frame->bytes, ref.raw_size);
     return DT_OK;
 }

@@ -4,11 +4,22 @@
 
 #include "node.h"
 
+/* How a reader's pins are allotted. */
+enum {
+    PIN_ASIDE = PIN_PROBE + 1,                  /* a value, or a node beside the path */
+    PIN_PATH,                                   /* by level: the nodes from a leaf to the root */
+    PIN_BATCH = PIN_PATH + DISKTREE_MAX_HEIGHT, /* two levels of nodes for each of many lookups */
+    PIN_END = PIN_BATCH + 2 * DISK_FIND_MANY_MAX,
+};
+
+static_assert((int)PIN_END <= (int)GUARD_PINS, "a guard has enough pins");
+
+/* The node takes the place of the path's last one of that level. */
 HOT_INLINE dt_status fetch_node(struct pool_reader reader, struct block_ref ref,
                                 enum tree_kind kind, unsigned level, enum block_use use,
                                 const struct frame **node)
 {
-    TRY(bufpool_get(reader, ref, node_prepare, use, node));
+    TRY(bufpool_get(reader, PIN_PATH + level, ref, node_prepare, use, node));
     return node_expect(reader.pool->file, *node, ref, kind, level);
 }
 
@@ -26,8 +37,8 @@ struct read_ahead {
 
 enum { LONG_SCAN = 8 * NODE_MAX_ENTRIES };
 
-/* Fetches the first child, which is not in the pool, and with it some more. With LONG_SCAN entries
- * it also starts the reads of the next ones. */
+/* As fetch_node() for the first child, which is not in the pool; it caches some more. With
+ * LONG_SCAN entries it also starts the reads of the next ones. */
 dt_status fetch_with_siblings(struct pool_reader reader, const struct read_ahead *ahead,
                               enum block_use use, const struct frame **node);
 

@@ -59,12 +59,12 @@ HOT_INLINE void flight_anticipate(const struct flight *flight, struct sighting l
 
 /* Moves on to the child if the pool has it. DT_END: it must be loaded. DT_NOT_FOUND: it need not
  * be, as its filter rules the place out. */
-HOT_INLINE dt_status flight_step(struct pool_reader reader, struct flight *flight,
+HOT_INLINE dt_status flight_step(struct pool_reader reader, size_t pin, struct flight *flight,
                                  const struct place *place, struct block_ref *ref)
 {
     const struct frame *parent = flight->node;
     *ref = node_child(parent, flight->position).ref;
-    const struct frame *child = bufpool_hit(reader, *ref, node_prepare, USE_LOOKUP);
+    const struct frame *child = bufpool_hit(reader, pin, *ref, node_prepare, USE_LOOKUP);
     if (likely(child)) {
         flight->node = child;
         return node_expect(reader.pool->file, child, *ref, view_of(parent)->kind,
@@ -100,7 +100,7 @@ HOT_INLINE void flight_route(struct pool_reader reader, struct flight *flight,
                              const struct place *place)
 {
     flight->position = node_route(flight->node, place);
-    if (reader.section->last_found_nothing && view_of(flight->node)->values) {
+    if (reader.guard->last_found_nothing && view_of(flight->node)->values) {
         filter_prefetch(node_value(flight->node, flight->position), view_of(flight->node)->kind,
                         flight->hash);
         return;
@@ -119,7 +119,8 @@ void disk_approach(struct pool_reader reader, const struct disktree *tree,
         tree->kind == TREE_VALUES || tree->height == 0 ? 0 : place_hash(tree->kind, place);
     struct block_ref ref = tree->root;
     for (unsigned level = tree->height; level > 1; level--) {
-        const struct frame *node = bufpool_peek(reader.pool, ref, node_prepare, USE_LOOKUP);
+        const struct frame *node =
+            bufpool_peek(reader, PIN_PATH + level - 1, ref, node_prepare, USE_LOOKUP);
         if (unlikely(!node || view_of(node)->level != level - 1 ||
                      view_of(node)->kind != tree->kind))
             return;
@@ -145,14 +146,14 @@ HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *t
         flight_route(reader, flight, place);
     }
     for (unsigned level = view_of(flight->node)->level;; flight_route(reader, flight, place)) {
-        if (reader.section->last_found_nothing && view_of(flight->node)->values) {
+        if (reader.guard->last_found_nothing && view_of(flight->node)->values) {
             if (!flight_may_find(flight, place))
                 return DT_NOT_FOUND;
             flight_prefetch(flight, sight_child(reader.pool, flight->node, flight->position));
         }
         struct block_ref ref;
         const struct frame *parent = flight->node;
-        const dt_status status = flight_step(reader, flight, place, &ref);
+        const dt_status status = flight_step(reader, PIN_PATH + level - 1, flight, place, &ref);
         if (likely(status == DT_OK))
             remember_child(parent, flight->position, flight->node);
         else
@@ -175,7 +176,7 @@ dt_status disk_land(struct pool_reader reader, const struct disktree *tree,
     flight_aim(flight);
     const bool found = flight_hit(flight, place);
     if (kind != TREE_VALUES)
-        reader.section->last_found_nothing = !found;
+        reader.guard->last_found_nothing = !found;
     if (!found)
         return DT_NOT_FOUND;
     *row = packed_at(node_rows(flight->node), flight->position);
@@ -198,11 +199,14 @@ static void route_all(const struct bufpool *pool, const struct disk_probe *probe
                       struct flight *flights, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
+        if (unlikely(!flights[i].node))
+            continue;
         flights[i].position = node_route(flights[i].node, &probes[i].place);
         __builtin_prefetch(node_child_bytes(flights[i].node, flights[i].position) + 16);
     }
     for (size_t i = 0; i < count; i++)
-        flight_prefetch(&flights[i], sight_afresh(pool, flights[i].node, flights[i].position));
+        if (likely(flights[i].node))
+            flight_prefetch(&flights[i], sight_afresh(pool, flights[i].node, flights[i].position));
 }
 
 /* In a leaf at which the flight has been aimed. */
@@ -216,9 +220,15 @@ HOT_INLINE void answer(struct flight *flight, struct disk_probe *probe)
 /* The flights whose next node is not in the pool. */
 struct grounded {
     size_t count;
-    struct block_ref refs[DISK_FIND_MANY_MAX];
+    struct wanted_block blocks[DISK_FIND_MANY_MAX];
     uint8_t flights[DISK_FIND_MANY_MAX];
 };
+
+/* A parent stays pinned while its child is looked for. */
+static size_t batch_pin(size_t flight, unsigned level)
+{
+    return PIN_BATCH + 2 * flight + level % 2;
+}
 
 /* Moves the flights to their nodes of `level` where the pool has those, and answers in leaves. */
 static dt_status step_all(struct pool_reader reader, unsigned level, struct disk_probe *probes,
@@ -227,9 +237,11 @@ static dt_status step_all(struct pool_reader reader, unsigned level, struct disk
     enum { LAG = 16 }; /* flights, between aiming and answering */
     grounded->count = 0;
     for (size_t i = 0; i < count + LAG; i++) {
-        if (i < count) {
-            const dt_status status = flight_step(reader, &flights[i], &probes[i].place,
-                                                 &grounded->refs[grounded->count]);
+        if (i < count && likely(flights[i].node)) {
+            struct wanted_block *block = &grounded->blocks[grounded->count];
+            block->pin = batch_pin(i, level);
+            const dt_status status =
+                flight_step(reader, block->pin, &flights[i], &probes[i].place, &block->ref);
             if (status < 0)
                 return status;
             if (status == DT_END)
@@ -245,21 +257,34 @@ static dt_status step_all(struct pool_reader reader, unsigned level, struct disk
     return DT_OK;
 }
 
-/* The same for the others, with their reads in flight together. */
-static dt_status load_all(struct pool_reader reader, unsigned level, struct disk_probe *probes,
-                          struct flight *flights, const struct grounded *grounded)
+/* For a key whose node the pool could not take together with the others'. */
+static dt_status answer_alone(struct pool_reader reader, const struct disktree *tree,
+                              struct disk_probe *probe)
 {
-    const struct frame *loaded[DISK_FIND_MANY_MAX];
-    TRY(bufpool_load(reader, grounded->refs, grounded->count, node_prepare, USE_LOOKUP, loaded));
+    const dt_status status = disk_find(reader, tree, &probe->place, &probe->place.row, NULL);
+    probe->found = status == DT_OK;
+    return status < 0 ? status : DT_OK;
+}
+
+/* The same for the others, with their reads in flight together. */
+static dt_status load_all(struct pool_reader reader, const struct disktree *tree, unsigned level,
+                          struct disk_probe *probes, struct flight *flights,
+                          struct grounded *grounded)
+{
+    if (level == 0) /* the leaves that have answered must not keep these out of the pool */
+        guard_unpin_all(reader.guard);
+    TRY(bufpool_load(reader, grounded->blocks, grounded->count, node_prepare, USE_LOOKUP));
     for (size_t i = 0; i < grounded->count; i++) {
-        const struct block_ref ref = grounded->refs[i];
+        const struct wanted_block *block = &grounded->blocks[i];
         struct flight *flight = &flights[grounded->flights[i]];
-        flight->node = loaded[i];
-        TRY(loaded[i] ? node_expect(reader.pool->file, loaded[i], ref, TREE_UNIQUE, level)
-                      : fetch_node(reader, ref, TREE_UNIQUE, level, USE_LOOKUP, &flight->node));
-        if (level == 0) {
+        struct disk_probe *probe = &probes[grounded->flights[i]];
+        flight->node = block->frame;
+        TRY(block->frame
+                ? node_expect(reader.pool->file, block->frame, block->ref, TREE_UNIQUE, level)
+                : answer_alone(reader, tree, probe));
+        if (block->frame && level == 0) {
             flight_aim(flight);
-            answer(flight, &probes[grounded->flights[i]]);
+            answer(flight, probe);
         }
     }
     return DT_OK;
@@ -282,13 +307,13 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
             answer(&flights[i], &probes[i]);
         }
     }
-    /* Only the last step has filters, so every flight has a node until then. */
+    /* A flight without a node has its answer. */
     for (unsigned level = tree->height; level > 1 && count > 0; level--) {
         struct grounded grounded;
         route_all(reader.pool, probes, flights, count);
         TRY(step_all(reader, level - 2, probes, flights, count, &grounded));
         if (grounded.count > 0)
-            TRY(load_all(reader, level - 2, probes, flights, &grounded));
+            TRY(load_all(reader, tree, level - 2, probes, flights, &grounded));
     }
     return DT_OK;
 }

@@ -1,5 +1,5 @@
-/* Reading a DiskTree through the pool. Each function runs inside the caller's section and holds
- * nothing afterwards. DT_ERR_CORRUPT names the damaged block. */
+/* Reading a DiskTree through the pool. Each function leaves frames pinned, which the
+ * caller lets go of with pool_reader_end(). DT_ERR_CORRUPT names the damaged block. */
 #ifndef DISKTREE_READER_H
 #define DISKTREE_READER_H
 

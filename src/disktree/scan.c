@@ -27,7 +27,8 @@ static struct siblings cousins(const struct trail *trail)
     const struct child next =
         node_child(parents.parent, reverse ? parents.first - 1 : parents.first + 1);
     const struct frame *parent;
-    if (fetch_node(trail->reader, next.ref, trail->tree->kind, 1, USE_SCAN, &parent) != DT_OK)
+    if (bufpool_get(trail->reader, PIN_ASIDE, next.ref, node_prepare, USE_SCAN, &parent) != DT_OK ||
+        node_expect(trail->reader.pool->file, parent, next.ref, trail->tree->kind, 1) != DT_OK)
         return (struct siblings){0};
     return siblings_from(trail, parent, reverse ? view_of(parent)->count - 1U : 0);
 }
@@ -48,7 +49,7 @@ static dt_status fetch_child(struct trail *trail, unsigned level)
     const size_t position = trail->positions[level];
     const struct block_ref ref = trail->leaf_ref = node_child(parent, position).ref;
     const struct frame **child = &trail->nodes[level - 1];
-    *child = bufpool_hit(trail->reader, ref, node_prepare, trail->use);
+    *child = bufpool_hit(trail->reader, PIN_PATH + level - 1, ref, node_prepare, trail->use);
     if (likely(*child))
         return node_expect(trail->reader.pool->file, *child, ref, trail->tree->kind, level - 1);
     return load_child(trail, level);
@@ -267,7 +268,7 @@ static void prefetch_next_leaf(const struct trail *trail, bool rows_only)
 /* `rows` is NULL to read whole entries. DT_END: the span is done. */
 static dt_status read_leaves(struct trail *trail, struct row_buffer *rows, struct batch *batch)
 {
-    enum { LEAVES_PER_CALL = 8 }; /* keeps the section short */
+    enum { LEAVES_PER_CALL = 8 }; /* so that no call holds a checkpoint's space for long */
     for (size_t leaves = 1;; leaves++) {
         bool ends;
         struct slice slice = leaf_slice(trail, &ends);

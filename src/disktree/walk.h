@@ -28,7 +28,7 @@ struct disk_visitor {
     dt_status (*damage)(void *context, const struct disk_loss *loss);
 };
 
-/* Runs outside any section. The tree's blocks must stay as they are meanwhile. */
+/* It does not use the pool. The tree's blocks must stay as they are meanwhile. */
 dt_status disk_walk(struct io_file *file, const struct disktree *tree,
                     const struct disk_visitor *visitor);
 

@@ -6,7 +6,7 @@
 
 enum { INLINE_VALUE_MAX = 2000 }; /* a leaf holds at least four values */
 
-/* An opened node. It is a private copy, since a frame lasts only for a section. */
+/* An opened node. It is a private copy, since the writer keeps nothing pinned. */
 struct open_node {
     struct frame *frame;
     size_t next;               /* the first item that has not gone to the builder */
@@ -53,14 +53,14 @@ static dt_status open_node(struct disk_writer *writer, const struct open_node *p
 {
     const struct disktree *old = &writer->old;
     const struct block_ref ref = parent ? node_child(parent->frame, parent->next).ref : old->root;
-    const struct pool_reader reader = {writer->pool, section_of_thread()};
-    struct frame *copy = reader.section ? frame_alloc(ref) : NULL;
+    const struct pool_reader reader = {writer->pool, guard_of_thread()};
+    struct frame *copy = reader.guard ? frame_alloc(ref) : NULL;
     if (!copy)
         return DT_ERR_NOMEM;
     const struct frame *node;
     dt_status status;
-    section_begin(reader.section);
-    if (parent && !frame_find(writer->pool, ref, true)) {
+    reader.guard->is_writer = true;
+    if (parent && !frame_find(reader, PIN_PROBE, ref, true)) {
         const struct read_ahead ahead = {
             .these = {parent->frame, parent->next, view_of(parent->frame)->count - 1U},
             .entries = writer->streak};
@@ -73,7 +73,7 @@ static dt_status open_node(struct disk_writer *writer, const struct open_node *p
         memcpy(copy->view, node->view, FRAME_VIEW_SIZE);
         memcpy(copy->bytes, node->bytes, ref.raw_size);
     }
-    section_end(reader.section);
+    pool_reader_end(reader);
     if (status != DT_OK) {
         memory_free(copy);
         return status;

@@ -16,8 +16,8 @@ struct block_sink {
 
 struct disk_writer;
 
-/* A writer belongs to one thread, outside any section. The old tree's blocks must stay as they are
- * until it is closed. After an error, closing is all that is left. */
+/* A writer belongs to one thread, whose guard is not in use. The old tree's blocks must stay as
+ * they are until it is closed. After an error, closing is all that is left. */
 dt_status disk_writer_open(struct bufpool *pool, struct block_sink *sink,
                            const struct disktree *old, struct disk_writer **writer);
 void disk_writer_close(struct disk_writer *writer); /* NULL is allowed */

@@ -12,8 +12,6 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { NS_PER_SECOND = 1000000000 };
-
 static int result_of(int returned)
 {
     return returned < 0 ? -errno : returned;

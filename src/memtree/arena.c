@@ -21,6 +21,12 @@ dt_status mem_arena_create(atomic_size_t *total_bytes, struct mem_arena **arena)
     return DT_OK;
 }
 
+struct mem_arena *mem_arena_retain(struct mem_arena *arena)
+{
+    arena->references++;
+    return arena;
+}
+
 void mem_arena_release(struct mem_arena *arena)
 {
     if (!arena || --arena->references > 0)
@@ -28,6 +34,10 @@ void mem_arena_release(struct mem_arena *arena)
     for (struct mem_blob *blob = arena->newest_blob, *older; blob; blob = older) {
         older = blob->older;
         memory_free(blob);
+    }
+    for (struct mem_mark *mark = arena->newest_mark, *older; mark; mark = older) {
+        older = mark->older;
+        memory_free(mark);
     }
     *arena->total_bytes -= arena->bytes;
     slab_destroy(&arena->small_nodes);
@@ -58,6 +68,7 @@ static void give_birth(struct mem_arena *arena, struct mem_cell *cell, size_t si
 
 struct mem_node *arena_new_node(struct mem_arena *arena, size_t size)
 {
+    mem_arena_collect(arena);
     pthread_mutex_lock(&arena->mutex);
     struct mem_node *node = slab_alloc(slab_for(arena, size));
     if (node)
@@ -70,6 +81,7 @@ struct mem_node *arena_new_node(struct mem_arena *arena, size_t size)
 
 struct mem_blob *arena_new_blob(struct mem_arena *arena, dt_bytes value)
 {
+    mem_arena_collect(arena);
     struct mem_blob *blob = value.data ? memory_alloc(sizeof *blob + value.size)
                                        : memory_zeroed(1, sizeof *blob + value.size);
     if (!blob)
@@ -129,9 +141,12 @@ struct mem_mark *mem_mark_alloc(void)
 
 void mem_mark_set(struct mem_mark *mark, struct mem_arena *arena)
 {
-    arena->references++;
+    mem_arena_collect(arena);
     pthread_mutex_lock(&arena->mutex);
-    *mark = (struct mem_mark){arena, arena->generation++, 1, arena->newest_mark, NULL, NULL};
+    *mark = (struct mem_mark){.arena = mem_arena_retain(arena),
+                              .generation = arena->generation++,
+                              .references = 1,
+                              .older = arena->newest_mark};
     if (mark->older)
         mark->older->newer = mark;
     arena->newest_mark = mark;
@@ -161,7 +176,14 @@ void mem_mark_release(struct mem_mark *mark)
     if (!mark || --mark->references > 0)
         return;
     struct mem_arena *arena = mark->arena;
-    pthread_mutex_lock(&arena->mutex);
+    mark->next_released = arena->released;
+    while (!atomic_compare_exchange_weak(&arena->released, &mark->next_released, mark))
+        continue;
+    mem_arena_release(arena);
+}
+
+static void unlink_mark(struct mem_arena *arena, const struct mem_mark *mark)
+{
     for (struct mem_cell *cell = mark->retired, *next; cell; cell = next) {
         next = cell->next;
         hand_down(arena, cell, mark->older);
@@ -175,9 +197,20 @@ void mem_mark_release(struct mem_mark *mark)
         atomic_store_explicit(&arena->frozen_through, mark->older ? mark->older->generation : 0,
                               memory_order_release);
     }
+}
+
+void mem_arena_collect(struct mem_arena *arena)
+{
+    if (!atomic_load_explicit(&arena->released, memory_order_relaxed))
+        return;
+    pthread_mutex_lock(&arena->mutex);
+    for (struct mem_mark *mark = atomic_exchange(&arena->released, NULL), *next; mark;
+         mark = next) {
+        next = mark->next_released;
+        unlink_mark(arena, mark);
+        memory_free(mark);
+    }
     pthread_mutex_unlock(&arena->mutex);
-    memory_free(mark);
-    mem_arena_release(arena);
 }
 
 struct mem_arena *mem_mark_arena(const struct mem_mark *mark)
@@ -247,7 +280,7 @@ void memtree_destroy(struct memtree *tree)
 {
     struct mem_arena *arena = tree->arena;
     retire_younger(arena, tree->root, 0);
-    memtree_retire_filter(tree, tree->filter);
+    memtree_retire_filter(arena, tree->filter);
     pthread_mutex_lock(&arena->mutex);
     slab_free(&arena->trees, tree);
     pthread_mutex_unlock(&arena->mutex);

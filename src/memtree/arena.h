@@ -14,6 +14,7 @@ struct mem_mark {
     atomic_size_t references;
     struct mem_mark *older, *newer;
     struct mem_cell *retired;
+    struct mem_mark *next_released;
 };
 
 struct mem_arena {
@@ -21,6 +22,7 @@ struct mem_arena {
     atomic_size_t live_bytes;
     atomic_size_t *total_bytes;
     atomic_size_t references;
+    _Atomic(struct mem_mark *) released; /* marks that nobody holds, which are still linked */
     pthread_mutex_t mutex; /* guards what follows; a writer takes it only to get or retire a cell */
     uint64_t generation;
     size_t bytes; /* of all cells, live or kept by marks */

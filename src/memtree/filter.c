@@ -25,17 +25,17 @@ static struct mem_blob *new_filter(const struct memtree *tree, size_t bytes)
     return filter ? filter : &no_filter;
 }
 
-void memtree_retire_filter(const struct memtree *tree, struct mem_blob *filter)
+void memtree_retire_filter(struct mem_arena *arena, struct mem_blob *filter)
 {
     if (filter && filter != &no_filter)
-        arena_retire(tree->arena, &filter->cell);
+        arena_retire(arena, &filter->cell);
 }
 
 void memtree_settle_filter(struct memtree *tree, size_t bytes)
 {
     struct mem_blob *unsettled = NULL, *filter = new_filter(tree, bytes);
     if (!atomic_compare_exchange_strong(&tree->filter, &unsettled, filter))
-        memtree_retire_filter(tree, filter);
+        memtree_retire_filter(tree->arena, filter);
 }
 
 /* Bits that are set already are not written, so a full filter costs writers no shared line. */
@@ -87,7 +87,7 @@ struct mem_blob *memtree_renew_filter(struct memtree *tree, size_t bytes)
     struct mem_blob *filter = memtree_is_empty(tree) ? NULL : new_filter(tree, bytes);
     if (filter && filter != &no_filter &&
         memtree_each(tree, add_all, &(struct refill){filter, tree->kind}) != DT_OK) {
-        memtree_retire_filter(tree, filter);
+        memtree_retire_filter(tree->arena, filter);
         return NULL;
     }
     struct mem_blob *old = atomic_exchange(&tree->filter, filter);
@@ -98,6 +98,6 @@ void filter_revert(struct memtree *tree, const struct memtree *snapshot, uint64_
 {
     struct mem_blob *filter = tree->filter;
     if (filter && filter->cell.birth > generation)
-        memtree_retire_filter(tree, filter);
+        memtree_retire_filter(tree->arena, filter);
     tree->filter = snapshot ? snapshot->filter : NULL;
 }

@@ -33,6 +33,7 @@ struct memtree {
 /* The arena starts with one reference; the last release frees it and all its trees at once. It
  * keeps `total_bytes`, which arenas may share, up to date with all that it holds. */
 dt_status mem_arena_create(atomic_size_t *total_bytes, struct mem_arena **arena);
+struct mem_arena *mem_arena_retain(struct mem_arena *arena);
 void mem_arena_release(struct mem_arena *arena); /* NULL is allowed */
 
 /* Bytes that the live trees use. */
@@ -45,7 +46,12 @@ struct mem_mark *mem_mark_alloc(void);
 void mem_mark_set(struct mem_mark *mark, struct mem_arena *arena);
 
 struct mem_mark *mem_mark_retain(struct mem_mark *mark); /* NULL is allowed */
-void mem_mark_release(struct mem_mark *mark);            /* NULL is allowed */
+
+/* It takes no lock, so that a reader cannot hold a writer up. What only the mark kept is freed by
+ * the arena's next allocation, by mem_arena_collect(), or with the arena. NULL is allowed. */
+void mem_mark_release(struct mem_mark *mark);
+void mem_arena_collect(struct mem_arena *arena);
+
 struct mem_arena *mem_mark_arena(const struct mem_mark *mark);
 
 /* Going back to a mark, with nobody else in the live trees: memtree_revert() each tree of the
@@ -89,7 +95,7 @@ void memtree_prefetch_filter(const struct memtree *tree, uint64_t hash);
 /* With the writers held back, replaces the filter by one of what the tree has now. The result,
  * which may be NULL, goes to memtree_retire_filter() once no reader can be in it. */
 struct mem_blob *memtree_renew_filter(struct memtree *tree, size_t bytes);
-void memtree_retire_filter(const struct memtree *tree, struct mem_blob *filter);
+void memtree_retire_filter(struct mem_arena *arena, struct mem_blob *filter);
 
 /* The way to a place, and what was there. */
 struct mem_spot {

@@ -77,24 +77,15 @@ static void choose_name(struct wish *wish, const struct table *table)
                                  index->columns[i], index->named_columns[i].descending ? "d" : "");
 }
 
-static _Atomic uint64_t *refusal_of(struct db_counters *counters, const struct wish *wish,
-                                    uint64_t *hash)
-{
-    *hash = checksum_of(bytes_of_text(wish->name));
-    return &counters->refused_wishes[*hash % COUNT_OF(counters->refused_wishes)];
-}
-
-/* A build waits for the writer, which may in turn be waiting for this query. */
 static bool can_build(const struct wish *wish, const struct table *table, dt_db *db)
 {
     size_t automatic = 0;
     for (size_t i = 0; table && i < table->info.index_count; i++)
         automatic += (table->indexes[i].info.definition.flags & DT_INDEX_AUTOMATIC) != 0;
-    uint64_t hash;
     struct db_counters *counters = counters_of(db);
     return table && counters && automatic < db_options(db)->auto_index_limit &&
            table->info.index_count < DT_MAX_TABLE_INDEXES &&
-           *refusal_of(counters, wish, &hash) != hash && !db_has_writer(db);
+           !auto_builder_has_refused(&counters->builder, wish->name) && !db_is_contended(db);
 }
 
 static bool is_fulfilled(const struct wish *wish, const struct version *visible,
@@ -139,21 +130,17 @@ bool automatic_wish(struct wish *wish, const struct plan *plan, const struct req
 }
 
 static void build(const struct wish *wish, const struct request *request, dt_db *db,
-                  struct db_counters *counters)
+                  struct auto_builder *builder)
 {
+    if (!auto_builder_claim(builder))
+        return;
     struct version *visible = db_visible_version(db);
     const struct table *table = site_of(wish, request, visible);
-    const dt_status status =
-        table ? dt_db_build_index(db, table->info.name, &wish->index.info.definition, NULL)
-              : DT_ERR_BUSY;
-    version_release(visible);
-    counters->automatic_indexes += status == DT_OK;
-    if (status < 0 && status != DT_ERR_BUSY)
-        db_warn(db, "an automatic index could not be built");
-    if (status == DT_ERR_TOO_BIG) {
-        uint64_t hash;
-        _Atomic uint64_t *refusal = refusal_of(counters, wish, &hash);
-        *refusal = hash;
+    if (table) {
+        auto_builder_run(builder, visible, table, &wish->index);
+    } else {
+        version_release(visible);
+        auto_builder_unclaim(builder);
     }
 }
 
@@ -161,10 +148,8 @@ struct version *automatic_build(const struct wish *wish, const struct request *r
                                 const struct version *version)
 {
     struct db_counters *counters = counters_of(version->db);
-    if (counters && !atomic_exchange(&counters->is_building, true)) {
-        build(wish, request, version->db, counters);
-        counters->is_building = false;
-    }
+    if (counters)
+        build(wish, request, version->db, &counters->builder);
     struct version *visible = db_visible_version(version->db);
     if (is_fulfilled(wish, visible, version))
         return visible;

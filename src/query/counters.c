@@ -8,16 +8,14 @@ static void *allocate_lines(size_t size)
     return memory ? memset(memory, 0, size) : NULL;
 }
 
+static void stop(struct db_attachment *attachment)
+{
+    auto_builder_stop(&((struct db_counters *)attachment)->builder);
+}
+
 static void destroy(struct db_attachment *attachment)
 {
-    struct db_counters *counters = (struct db_counters *)attachment;
-    for (size_t i = 0; i < COUNT_OF(counters->indexes); i++) {
-        for (struct index_counters *index = counters->indexes[i], *next; index; index = next) {
-            next = index->next;
-            memory_free(index);
-        }
-    }
-    memory_free(counters);
+    memory_free(attachment);
 }
 
 struct db_counters *counters_of(dt_db *db)
@@ -29,48 +27,38 @@ struct db_counters *counters_of(dt_db *db)
     struct db_counters *made = allocate_lines(sizeof *made);
     if (!made)
         return NULL;
-    made->attachment.destroy = destroy;
+    made->attachment = (struct db_attachment){stop, destroy};
     if (atomic_compare_exchange_strong(place, &attached, &made->attachment))
         return made;
     memory_free(made);
     return (struct db_counters *)attached;
 }
 
-static _Atomic(struct index_counters *) *chain_of(struct db_counters *counters, uint64_t index_id)
-{
-    return &counters->indexes[index_id % COUNT_OF(counters->indexes)];
-}
-
-static struct index_counters *find_in(struct index_counters *chain, uint64_t index_id)
-{
-    while (chain && chain->index_id != index_id)
-        chain = chain->next;
-    return chain;
-}
-
-static __attribute__((noinline)) struct index_counters *add_index(struct db_counters *counters,
-                                                                  uint64_t index_id)
+static __attribute__((noinline)) struct index_counters *attach(struct index_attachment *attachment)
 {
     struct saved_error kept;
     error_save(&kept, DT_OK);
-    struct index_counters *made = allocate_lines(sizeof *made), *other;
+    void *made = allocate_lines(sizeof(struct index_counters)), *other = NULL;
     error_restore(&kept);
-    if (!made)
-        return NULL;
-    made->index_id = index_id;
-    made->next = *chain_of(counters, index_id);
-    while (!(other = find_in(made->next, index_id)))
-        if (atomic_compare_exchange_weak(chain_of(counters, index_id), &made->next, made))
-            return made;
+    if (atomic_compare_exchange_strong(&attachment->memory, &other, made))
+        return made;
     memory_free(made);
     return other;
 }
 
 static void count_one(struct counter *counter)
 {
-    struct section *section = section_of_thread();
-    if (likely(section))
-        counter_add(counter, section, 1);
+    const struct guard *guard = guard_of_thread();
+    if (likely(guard))
+        counter_add(counter, guard, 1);
+}
+
+static void count_outcome(struct index_counters *counters, enum outcome outcome)
+{
+    if (outcome == OUTCOME_HIT)
+        count_one(&counters->hits);
+    else
+        (*(outcome == OUTCOME_ERROR ? &counters->errors : &counters->fallbacks))++;
 }
 
 dt_status lookup_begin(struct lookup *lookup, dt_db *db)
@@ -107,18 +95,15 @@ void lookup_end(struct lookup *lookup, const struct table_index *index, enum out
             count_one(outcome == OUTCOME_MISS ? &counters->misses : &counters->table_reads);
         return;
     }
-    struct index_counters *own = find_in(*chain_of(counters, index->info.id), index->info.id);
-    if (unlikely(!own))
-        own = add_index(counters, index->info.id);
-    if (own && outcome == OUTCOME_HIT)
-        count_one(&own->hits);
-    else if (own)
-        (*(outcome == OUTCOME_ERROR ? &own->errors : &own->fallbacks))++;
+    count_outcome(&counters->all_indexes, outcome);
+    struct index_counters *own = index->attachment->memory;
+    if (likely(own) || (own = attach(index->attachment)))
+        count_outcome(own, outcome);
 }
 
-dt_lookup_stats counters_of_index(struct db_counters *counters, const struct table_index *index)
+dt_lookup_stats counters_of_index(const struct table_index *index)
 {
-    struct index_counters *own = find_in(*chain_of(counters, index->info.id), index->info.id);
+    const struct index_counters *own = index->attachment->memory;
     return own ? (dt_lookup_stats){0, counter_read(&own->hits), own->fallbacks, own->errors}
                : (dt_lookup_stats){0};
 }
@@ -129,14 +114,11 @@ dt_status dt_db_get_lookup_stats(dt_db *db, const char *index, dt_lookup_stats *
     TRY(db_check_process(db));
     REQUIRE(index);
     REQUIRE(stats);
-    struct db_counters *counters = counters_of(db);
-    if (!counters)
-        return DT_ERR_NOMEM;
     struct version *version = db_visible_version(db);
     const struct table_index *found = schema_index(version->schema, index, NULL);
     dt_status status = DT_NOT_FOUND;
     if (found) {
-        const dt_lookup_stats ours = counters_of_index(counters, found);
+        const dt_lookup_stats ours = counters_of_index(found);
         status =
             sized_struct_write(stats, SIZE_THROUGH(dt_lookup_stats, errors), &ours, sizeof ours);
     }
@@ -152,20 +134,15 @@ dt_status dt_db_get_query_stats(dt_db *db, dt_query_stats *stats)
     struct db_counters *counters = counters_of(db);
     if (!counters)
         return DT_ERR_NOMEM;
-    dt_query_stats ours = {.errors = counters->table_errors,
+    dt_query_stats ours = {.hits = counter_read(&counters->all_indexes.hits),
+                           .fallbacks = counters->all_indexes.fallbacks,
+                           .errors = counters->all_indexes.errors + counters->table_errors,
                            .misses = counter_read(&counters->misses),
                            .table_reads = counter_read(&counters->table_reads),
-                           .automatic_indexes = counters->automatic_indexes,
+                           .automatic_indexes = counters->builder.built,
                            .latency_sum_ns = counters->latency_sum_ns};
     for (size_t i = 0; i < DT_LATENCY_BUCKETS; i++)
         ours.latency[i] = counters->latency[i];
-    for (size_t i = 0; i < COUNT_OF(counters->indexes); i++) {
-        for (struct index_counters *index = counters->indexes[i]; index; index = index->next) {
-            ours.hits += counter_read(&index->hits);
-            ours.fallbacks += index->fallbacks;
-            ours.errors += index->errors;
-        }
-    }
     return sized_struct_write(stats, SIZE_THROUGH(dt_query_stats, latency), &ours, sizeof ours);
 }
 

@@ -3,34 +3,29 @@
 #ifndef QUERY_COUNTERS_H
 #define QUERY_COUNTERS_H
 
-#include "table/table.h"
+#include "auto_builder.h"
 
 enum outcome { OUTCOME_HIT, OUTCOME_FALLBACK, OUTCOME_ERROR, OUTCOME_MISS, OUTCOME_TABLE_READ };
 
-/* Made on an index's first lookup, and kept until the database closes. */
+/* An index's are its attachment, made on its first lookup. */
 struct index_counters {
     struct counter hits;
     _Atomic uint64_t fallbacks, errors;
-    uint64_t index_id;
-    struct index_counters *next;
 };
 
 struct db_counters {
     struct db_attachment attachment;
-    _Atomic(struct index_counters *) indexes[256]; /* chains by id, which only grow at the front */
+    struct index_counters all_indexes; /* dropped ones too */
     struct counter misses, table_reads;
     _Atomic uint64_t table_errors; /* of lookups that used no index */
     _Atomic uint64_t latency_sum_ns, latency[DT_LATENCY_BUCKETS];
-
-    _Atomic uint64_t automatic_indexes;
-    atomic_bool is_building; /* one automatic build at a time, so that their limit holds */
-    _Atomic uint64_t refused_wishes[16]; /* hashes of the names of those whose keys were too long */
+    struct auto_builder builder;
 };
 
 /* NULL only if its first use runs out of memory. */
 struct db_counters *counters_of(dt_db *db);
 
-dt_lookup_stats counters_of_index(struct db_counters *counters, const struct table_index *index);
+dt_lookup_stats counters_of_index(const struct table_index *index);
 
 struct lookup {
     struct db_counters *counters;

@@ -7,8 +7,6 @@
 
 enum { LONGEST_LINE = 256 }; /* of what put() writes; names go in by themselves */
 
-static const uint64_t NS_PER_SECOND = 1000000000;
-
 static void put(struct buffer *text, const char *format, ...) PRINTF_LIKE(2, 3);
 
 static void put(struct buffer *text, const char *format, ...)
@@ -84,6 +82,7 @@ static void put_totals(struct buffer *text, const dt_query_stats *query,
         {"syncs_total", "Syncs of files.", store->syncs},
         {"checkpoints_total", "Checkpoints.", store->checkpoints},
         {"pool_bytes", "Memory in the pool.", store->pool_bytes},
+        {"pool_extra_bytes", "Memory of the pool outside its budget.", store->pool_extra_bytes},
         {"overlay_bytes", "Memory in the overlay.", store->overlay_bytes},
         {"file_bytes", "The file's length at the last checkpoint.", store->file_bytes},
         {"free_bytes", "File space that the last checkpoint leaves free.", store->free_bytes},
@@ -116,8 +115,7 @@ static void put_indexes(struct buffer *text, dt_db *db)
     for (size_t i = 0; i < version->schema->table_count; i++) {
         const struct table *table = version->schema->tables[i];
         for (size_t j = 0; j < table->info.index_count; j++)
-            put_index(text, &table->indexes[j].info,
-                      counters_of_index(counters_of(db), &table->indexes[j]));
+            put_index(text, &table->indexes[j].info, counters_of_index(&table->indexes[j]));
     }
     version_release(version);
 }

@@ -84,6 +84,16 @@ static int drop_index(struct virtual_table *table, int count, sqlite3_value **ar
     return result;
 }
 
+/* For work that takes the write lock itself, and would only wait out the timeout. */
+static int need_no_writer(const struct virtual_table *table, char **error)
+{
+    return table->session->writer
+               ? sql_error(SQLITE_BUSY, error,
+                           "this connection has a write transaction open on the file of %s",
+                           table->sql_name)
+               : SQLITE_OK;
+}
+
 /* dualtree_rebuild_index(table, name) */
 static int rebuild_index(struct virtual_table *table, int count, sqlite3_value **arguments,
                          char **error)
@@ -94,6 +104,7 @@ static int rebuild_index(struct virtual_table *table, int count, sqlite3_value *
     const int result = need_own_index(table, txn, text_of(arguments[1]), error);
     session_rest(table->session);
     SQL_TRY(result);
+    SQL_TRY(need_no_writer(table, error));
     return outcome_of(dt_db_rebuild_index(table->session->db, text_of(arguments[1]), NULL), error);
 }
 
@@ -102,6 +113,7 @@ static int checkpoint(struct virtual_table *table, int count, sqlite3_value **ar
                       char **error)
 {
     (void)count, (void)arguments;
+    SQL_TRY(need_no_writer(table, error));
     return outcome_of(dt_db_checkpoint(table->session->db), error);
 }
 

@@ -8,7 +8,6 @@ struct planned_tree {
     const dt_index *index; /* NULL in a free slot */
     struct memtree frozen;
     struct disktree disk;
-    struct memtree *overlay; /* replaces the active tree, or NULL */
     bool has_unflushed_blocks;
 };
 
@@ -21,9 +20,10 @@ struct checkpoint {
     struct planned_tree *trees; /* by slot; NULL until the list of trees is settled */
     size_t slot_count;
     uint64_t next_id;
+    struct memtree *overlay; /* replaces the active tree of `overlay_slot`, or NULL */
+    size_t overlay_slot;
     uint64_t damaged_tree;
     bool lost_track; /* damage hid some blocks of a tree that goes */
-    bool is_committed;
 };
 
 void checkpoint_turn_take(struct core *core)
@@ -43,6 +43,14 @@ void checkpoint_turn_give(struct core *core)
     pthread_mutex_unlock(&core->mutex);
 }
 
+static dt_status begin_edit(struct checkpoint *checkpoint, struct edit **edit)
+{
+    dt_store *store = &checkpoint->core->store;
+    layers_reclaim(&store->host);
+    return edit_begin(store, checkpoint->flags & CHECKPOINT_AT_END ? PLACE_AT_END : PLACE_LOWEST,
+                      edit);
+}
+
 dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **checkpoint)
 {
     TRY(require_writable(store));
@@ -56,8 +64,7 @@ dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **
     begun->position = core->next_position;
     dt_status status = store_settle(store);
     if (status == DT_OK)
-        status = edit_begin(store, flags & CHECKPOINT_AT_END ? PLACE_AT_END : PLACE_LOWEST,
-                            &begun->edit);
+        status = begin_edit(begun, &begun->edit);
     if (status != DT_OK) {
         checkpoint_turn_give(core);
         memory_free(begun);
@@ -96,7 +103,7 @@ static dt_status plan(struct checkpoint *checkpoint, bool freeze)
     struct core *core = checkpoint->core;
     pthread_mutex_lock(&core->mutex);
     struct planned_tree *trees = memory_zeroed(core->store.slot_count, sizeof *trees);
-    dt_status status = trees ? DT_OK : DT_ERR_NOMEM;
+    dt_status status = trees ? layers_reserve(core, 0) : DT_ERR_NOMEM;
     if (status == DT_OK && freeze)
         status = layers_freeze(core, &checkpoint->unfrozen);
     if (status == DT_OK) {
@@ -107,7 +114,7 @@ static dt_status plan(struct checkpoint *checkpoint, bool freeze)
             const struct layers *layers = &current_layers(core)->slots[slot];
             if (layers->id)
                 trees[slot] = (struct planned_tree){core->store.trees[slot], layers->frozen,
-                                                    layers->disk, NULL, false};
+                                                    layers->disk, false};
         }
     } else {
         memory_free(trees);
@@ -182,7 +189,8 @@ dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, 
 void checkpoint_set_overlay(struct checkpoint *checkpoint, const dt_index *tree,
                             struct memtree *overlay)
 {
-    checkpoint->trees[tree->slot].overlay = overlay;
+    checkpoint->overlay = overlay;
+    checkpoint->overlay_slot = tree->slot;
 }
 
 static dt_status apply_entries(void *writer, const struct entry *entries, size_t count)
@@ -321,38 +329,38 @@ static void publish(struct checkpoint *checkpoint, struct durable *next)
     struct core *core = checkpoint->core;
     space_add_durable(&core->space, next);
     pthread_mutex_lock(&core->mutex);
-    struct layer_set *set = layers_draft(core, current_layers(core));
-    struct mem_mark *absorbed = set->frozen_mark;
+    struct layer_set *old = current_layers(core), *set = layers_draft(core, old);
+    /* Held a little longer, so that it is seldom a reader who is left to free all that memory. */
+    struct mem_mark *absorbed = mem_mark_retain(old->frozen_mark);
     set->frozen_mark = NULL;
     set->frozen_bytes = 0;
     for (size_t slot = 0; slot < checkpoint->slot_count; slot++) {
         struct planned_tree *tree = &checkpoint->trees[slot];
-        if (!tree->index)
-            continue;
-        struct layers *layers = &set->slots[slot];
-        layers->disk = tree->disk;
-        layers->frozen.root = NULL;
-        if (tree->overlay) {
-            struct memtree *replaced = layers->active;
-            layers->active = tree->overlay;
-            tree->overlay = replaced;
+        if (tree->index) {
+            set->slots[slot].disk = tree->disk;
+            set->slots[slot].frozen.root = tree->frozen.root = NULL;
         }
     }
-    struct durable *previous = core->store.durable;
-    core->store.durable = next;
-    core->checkpoints++;
+    if (checkpoint->overlay) {
+        old->retirement.tree = old->slots[checkpoint->overlay_slot].active;
+        set->slots[checkpoint->overlay_slot].active = checkpoint->overlay;
+        checkpoint->overlay = NULL;
+    }
     gate_close(&core->store.host.gate);
     layers_publish(core);
+    durable_release(core->store.durable);
+    core->store.durable = next;
+    core->checkpoints++;
     pthread_mutex_unlock(&core->mutex);
 
-    /* No reader is left on the old roots, except in snapshots, which hold their own references. */
-    space_release_durable(&core->space, previous);
-    layers_discard(&checkpoint->unfrozen);
-    mem_mark_release(absorbed);
     for (size_t i = 0; i < checkpoint->edit->released_count; i++)
         bufpool_forget(core->store.host.pool, checkpoint->edit->released[i]);
+    layers_reclaim(&core->store.host);
+    layers_free(checkpoint->unfrozen);
+    checkpoint->unfrozen = NULL;
+    mem_mark_release(absorbed);
     core->dropped_count = 0;
-    checkpoint->is_committed = true;
+    core->next_position = checkpoint->position;
 }
 
 dt_status checkpoint_commit(struct checkpoint *checkpoint)
@@ -368,22 +376,38 @@ dt_status checkpoint_commit(struct checkpoint *checkpoint)
     return status;
 }
 
+dt_status checkpoint_restart(struct checkpoint *checkpoint, unsigned flags)
+{
+    struct core *core = checkpoint->core;
+    pthread_mutex_lock(&core->mutex);
+    const dt_status status = layers_reserve(core, 0);
+    pthread_mutex_unlock(&core->mutex);
+    TRY(status);
+    checkpoint->flags = flags;
+    checkpoint->lost_track = false;
+    struct edit *edit;
+    TRY(begin_edit(checkpoint, &edit));
+    edit_end(checkpoint->edit);
+    checkpoint->edit = edit;
+    return DT_OK;
+}
+
 dt_status checkpoint_end(struct checkpoint *checkpoint, dt_status status)
 {
     struct core *core = checkpoint->core;
     struct saved_error outcome;
     error_save(&outcome, status);
-    if (checkpoint->unfrozen && !(checkpoint->flags & CHECKPOINT_NO_THAW)) {
+    bool stays_frozen = checkpoint->unfrozen != NULL;
+    if (stays_frozen && !(checkpoint->flags & CHECKPOINT_NO_THAW)) {
         pthread_mutex_lock(&core->mutex);
-        layers_thaw(core, &checkpoint->unfrozen);
+        stays_frozen = !layers_thaw(core, checkpoint->unfrozen);
         pthread_mutex_unlock(&core->mutex);
     }
-    if (checkpoint->is_committed || checkpoint->unfrozen)
+    if (stays_frozen)
         core->next_position = checkpoint->position;
-    layers_discard(&checkpoint->unfrozen);
-    for (size_t slot = 0; slot < checkpoint->slot_count; slot++)
-        if (checkpoint->trees[slot].overlay)
-            memtree_destroy(checkpoint->trees[slot].overlay);
+    layers_free(checkpoint->unfrozen);
+    if (checkpoint->overlay)
+        memtree_destroy(checkpoint->overlay);
     edit_end(checkpoint->edit);
     if (!core->is_broken)
         space_trim(&core->space, core->facts.file, core->store.durable->header.file_size);

@@ -35,11 +35,13 @@ struct core {
     atomic_size_t open_snapshots;
     atomic_size_t arena_bytes; /* in all arenas, those that only snapshots keep too */
     atomic_bool is_broken;
+    _Atomic(struct layer_set *) retired; /* replaced sets that a guard may hold */
+    atomic_size_t retired_count;         /* those, and any that a thread has taken to look at */
 
     pthread_mutex_t mutex; /* guards `store` and what follows */
     pthread_cond_t turn_is_free;
     bool turn_is_taken;
-    /* A second set of the same capacity, so that replacing the layers never allocates. */
+    /* The next set, or NULL. A checkpoint keeps one here, so that its end allocates nothing. */
     struct layer_set *spare;
     size_t slot_capacity, first_free_slot;
     uint64_t next_id, serial, checkpoints;
@@ -93,20 +95,42 @@ static inline size_t layer_set_size(size_t slots)
     return sizeof(struct layer_set) + slots * sizeof(struct layers);
 }
 
+/* Sees that there is a spare set, and that it and the current one have this many slots. */
+dt_status layers_reserve(struct core *core, size_t slots);
+
 /* Makes the spare set a copy of `source`, to be changed and then published. */
 struct layer_set *layers_draft(struct core *core, const struct layer_set *source);
 
-/* Makes the spare set the current one. The gate is closed; this opens it, and returns when no
- * reader is left in the old set. */
+/* Makes the spare set the current one, with references of its own, and retires the old one. The
+ * gate is closed, and this opens it. */
 void layers_publish(struct core *core);
-dt_status layers_reserve(struct core *core, size_t slots);
 
-/* `before` receives a copy of the old set, with its references, for one of the next two. */
+/* Destroys a tree or a filter, either of which may be NULL, that the current set no longer leads
+ * to: at once, or when those who may be reading it are done. It needs the spare set. */
+void layers_destroy_later(struct core *core, struct memtree *tree, struct mem_blob *filter);
+
+/* It needs the spare set, and leaves another. `before` receives a copy of the old set, for
+ * layers_free(). */
 dt_status layers_freeze(struct core *core, struct layer_set **before);
 
-/* Undoes the freeze, if nothing has been built on it, and then sets `before` to NULL. */
-void layers_thaw(struct core *core, struct layer_set **before);
-void layers_discard(struct layer_set **before); /* needs no mutex */
+/* Undoes the freeze, if nothing has been built on it, and says whether it did. */
+bool layers_thaw(struct core *core, const struct layer_set *before);
+
+/* ---- retire.c; none needs the mutex or waits ---- */
+
+void layers_retain(const struct layer_set *set);
+
+/* Destroys the tree and the filter of the set's retirement. */
+void layers_destroy_unlinked(struct layer_set *set);
+
+/* Frees a set with its references. NULL is allowed. */
+void layers_free(struct layer_set *set);
+
+/* Frees a set that has been replaced, once no guard holds it. */
+void layers_retire(struct core *core, struct layer_set *set);
+
+/* An index_host's `reclaim`. */
+void layers_reclaim(struct index_host *host);
 
 /* ---- snapshot.c ---- */
 

@@ -91,12 +91,15 @@ dt_status tree_drop(struct core *core, dt_index *tree, bool keep_handle)
     struct named_index *handle = (struct named_index *)tree;
     TRY(ARRAY_RESERVE(core->dropped, core->dropped_capacity, core->dropped_count + 1));
     pthread_mutex_lock(&core->mutex);
+    if (layers_reserve(core, 0) != DT_OK) {
+        pthread_mutex_unlock(&core->mutex);
+        return DT_ERR_NOMEM;
+    }
     struct layers *layers = &current_layers(core)->slots[tree->slot];
     tree->is_dropped = true;
     layers->id = 0;
-    epoch_wait(); /* for those who saw the id, writers included */
-    memtree_destroy(layers->active);
     core->dropped[core->dropped_count++] = layers->disk;
+    layers_destroy_later(core, layers->active, NULL);
     core->store.trees[tree->slot] = NULL;
     core->first_free_slot = min_size(core->first_free_slot, tree->slot);
     if (handle->name[0]) {

@@ -4,25 +4,43 @@
 struct layer_set *layers_draft(struct core *core, const struct layer_set *source)
 {
     memcpy(core->spare, source, layer_set_size(core->store.slot_count));
+    core->spare->retirement = (struct retirement){0};
     return core->spare;
 }
 
 void layers_publish(struct core *core)
 {
     core->spare->serial = ++core->serial;
-    core->spare = atomic_exchange(&core->store.host.layers, core->spare);
+    layers_retain(core->spare);
+    struct layer_set *old = atomic_exchange(&core->store.host.layers, core->spare);
     gate_open(&core->store.host.gate);
-    epoch_wait();
+    core->spare = NULL;
+    old->retirement.durable = core->store.durable ? durable_retain(core->store.durable) : NULL;
+    layers_retire(core, old);
+}
+
+static void publish_copy(struct core *core, const struct layer_set *source)
+{
+    layers_draft(core, source);
+    gate_close(&core->store.host.gate);
+    layers_publish(core);
+}
+
+static struct layer_set *set_alloc(size_t capacity)
+{
+    return memory_zeroed(1, layer_set_size(capacity));
 }
 
 dt_status layers_reserve(struct core *core, size_t slots)
 {
-    if (slots <= core->slot_capacity)
-        return DT_OK;
+    if (slots <= core->slot_capacity) {
+        core->spare = core->spare ? core->spare : set_alloc(core->slot_capacity);
+        return core->spare ? DT_OK : DT_ERR_NOMEM;
+    }
     size_t capacity = core->slot_capacity;
     TRY(ARRAY_RESERVE(core->store.trees, capacity, slots));
-    struct layer_set *larger = memory_zeroed(1, layer_set_size(capacity));
-    struct layer_set *spare = larger ? memory_zeroed(1, layer_set_size(capacity)) : NULL;
+    struct layer_set *larger = set_alloc(capacity);
+    struct layer_set *spare = larger ? set_alloc(capacity) : NULL;
     if (!spare) {
         memory_free(larger);
         return DT_ERR_NOMEM;
@@ -30,19 +48,23 @@ dt_status layers_reserve(struct core *core, size_t slots)
     memory_free(core->spare);
     core->spare = larger;
     if (current_layers(core))
-        layers_draft(core, current_layers(core));
-    gate_close(&core->store.host.gate);
-    layers_publish(core);
-    memory_free(core->spare);
+        publish_copy(core, current_layers(core));
+    else
+        core->store.host.layers = larger;
     core->spare = spare;
     core->slot_capacity = capacity;
     return DT_OK;
 }
 
-static void release_references(const struct layer_set *set)
+void layers_destroy_later(struct core *core, struct memtree *tree, struct mem_blob *filter)
 {
-    mem_arena_release(set->arena);
-    mem_mark_release(set->frozen_mark);
+    struct layer_set *set = current_layers(core);
+    set->retirement.tree = tree;
+    set->retirement.filter = filter;
+    if (core->retired_count > 0 || guards_hold_root(set))
+        publish_copy(core, set);
+    else
+        layers_destroy_unlinked(set);
 }
 
 static dt_status put_entries(void *tree, const struct entry *entries, size_t count)
@@ -90,53 +112,59 @@ static dt_status turn_cold(struct core *core, const struct layer_set *old, struc
     return DT_OK;
 }
 
-dt_status layers_freeze(struct core *core, struct layer_set **before)
+/* Publishes a set with new overlays over the old ones. */
+static dt_status publish_frozen(struct core *core)
 {
     const struct layer_set *old = current_layers(core);
-    struct layer_set *copy = memory_alloc(layer_set_size(core->store.slot_count));
-    if (!copy)
-        return DT_ERR_NOMEM;
-    memcpy(copy, old, layer_set_size(core->store.slot_count));
     struct layer_set *set = layers_draft(core, old);
-    dt_status status = mem_arena_create(&core->arena_bytes, &set->arena);
+    struct mem_arena *arena;
+    TRY(mem_arena_create(&core->arena_bytes, &arena));
+    set->arena = arena;
+    dt_status status = DT_OK;
     for (size_t slot = 0; status == DT_OK && slot < core->store.slot_count; slot++)
         if (set->slots[slot].id)
-            status =
-                memtree_create(set->arena, set->slots[slot].disk.kind, &set->slots[slot].active);
+            status = memtree_create(arena, set->slots[slot].disk.kind, &set->slots[slot].active);
     if (status == DT_OK) {
         gate_close(&core->store.host.gate);
         status = turn_cold(core, old, set);
         if (status == DT_OK) {
             core->store.host.built_on_frozen = false;
             layers_publish(core);
-            *before = copy;
-            return DT_OK;
+            mem_mark_release(set->frozen_mark);
+        } else {
+            gate_open(&core->store.host.gate);
         }
-        gate_open(&core->store.host.gate);
     }
-    mem_arena_release(set->arena);
-    memory_free(copy);
+    mem_arena_release(arena);
     return status;
 }
 
-void layers_thaw(struct core *core, struct layer_set **before)
+dt_status layers_freeze(struct core *core, struct layer_set **before)
+{
+    const size_t size = layer_set_size(core->store.slot_count);
+    struct layer_set *spare = set_alloc(core->slot_capacity);
+    struct layer_set *copy = spare ? memory_alloc(size) : NULL;
+    if (copy)
+        layers_retain(memcpy(copy, current_layers(core), size));
+    const dt_status status = copy ? publish_frozen(core) : DT_ERR_NOMEM;
+    if (status != DT_OK) {
+        layers_free(copy);
+        memory_free(spare);
+        return status;
+    }
+    core->spare = spare;
+    *before = copy;
+    return DT_OK;
+}
+
+bool layers_thaw(struct core *core, const struct layer_set *before)
 {
     gate_close(&core->store.host.gate);
     if (core->store.host.built_on_frozen) {
         gate_open(&core->store.host.gate);
-        return;
+        return false;
     }
-    layers_draft(core, *before);
+    layers_draft(core, before);
     layers_publish(core);
-    release_references(core->spare);
-    memory_free(*before);
-    *before = NULL;
-}
-
-void layers_discard(struct layer_set **before)
-{
-    if (*before)
-        release_references(*before);
-    memory_free(*before);
-    *before = NULL;
+    return true;
 }

@@ -229,7 +229,9 @@ static dt_status open_core(struct core *core, const char *path, const struct sto
     const dt_store_options *options = &config->options;
     struct index_host *host = &core->store.host;
     core->facts.read_only = options->flags & DT_OPEN_READONLY;
-    host->read_only = core->facts.read_only && !config->has_overlay;
+    host->read_only = core->facts.read_only && !config->is_engines;
+    host->is_engines = config->is_engines;
+    host->reclaim = layers_reclaim;
     host->overlay_budget = options->overlay_bytes ? options->overlay_bytes : DEFAULT_BUDGET;
     core->facts.counters = &core->counters;
     core->next_id = 1;
@@ -255,15 +257,11 @@ static dt_status open_core(struct core *core, const char *path, const struct sto
 
 static void destroy_core(struct core *core)
 {
-    struct layer_set *set = current_layers(core);
-    if (set) {
-        mem_arena_release(set->arena);
-        mem_mark_release(set->frozen_mark);
-    }
-    memory_free(set);
+    layers_reclaim(&core->store.host);
+    layers_free(current_layers(core));
     memory_free(core->spare);
     trees_free(core);
-    space_release_durable(&core->space, core->store.durable);
+    durable_release(core->store.durable);
     space_destroy(&core->space);
     bufpool_destroy(core->store.host.pool);
     close_file(core);

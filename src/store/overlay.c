@@ -3,46 +3,51 @@
 
 struct overlay_usage store_overlay_usage(dt_store *store)
 {
-    /* A section, not the mutex: this is asked after every write, and must not wait. */
-    struct section *section = section_of_thread();
-    if (section)
-        section_begin(section);
-    else
+    /* A guard, not the mutex: this is asked after every write, and must not wait. */
+    struct index_host *host = &store->core->store.host;
+    struct guard *guard = guard_of_thread();
+    if (!guard)
         pthread_mutex_lock(&store->core->mutex);
-    const struct layer_set *set = store->core->store.host.layers;
+    const struct layer_set *set = guard ? host_hold_layers(host, guard, false) : host->layers;
     const struct overlay_usage usage = {overlay_bytes(set), mem_arena_live_bytes(set->arena)};
-    if (section)
-        section_end(section);
+    if (guard)
+        host_release_layers(host, guard, set);
     else
         pthread_mutex_unlock(&store->core->mutex);
     return usage;
 }
 
+/* While a stalled call keeps an absorbed overlay in memory, the next one is kept small. */
 bool dt_store_checkpoint_due(dt_store *store)
 {
     if (!store || IS_INHERITED(store) || store->host.read_only)
         return false;
     const size_t budget = store->host.overlay_budget;
-    return store_overlay_usage(store).bytes >= budget - budget / 4;
+    const size_t bytes = store_overlay_usage(store).bytes;
+    layers_reclaim(&store->host);
+    const bool is_crowded = store->core->retired_count > 0 && store->core->arena_bytes >= budget;
+    return bytes >= (is_crowded ? budget / 4 : budget - budget / 4);
 }
 
 /* An overlay that is never absorbed would fill its filter with entries that have left it. Writers
- * wait while a new one is made, so that is done only for a small overlay. */
+ * wait while a new one is made, so that is done only for a small overlay; and not while a stalled
+ * call would make the old ones pile up, or a checkpoint needs the spare set. */
 static void renew_filter(struct core *core, size_t slot)
 {
     enum { MOST_ENTRIES = 1 << 16 };
     struct index_host *host = &core->store.host;
+    layers_reclaim(host);
     pthread_mutex_lock(&core->mutex);
     const struct layer_set *set = current_layers(core);
     const struct layers *layers = &set->slots[slot];
-    if (layers->id && memtree_estimate(layers->active, &SPAN_ALL) <= MOST_ENTRIES) {
+    if (layers->id && !core->turn_is_taken && core->retired_count == 0 &&
+        memtree_estimate(layers->active, &SPAN_ALL) <= MOST_ENTRIES &&
+        layers_reserve(core, 0) == DT_OK) {
         gate_close(&host->gate);
         struct mem_blob *old =
             memtree_renew_filter(layers->active, overlay_filter_bytes(host, set, layers));
         gate_open(&host->gate);
-        if (old)
-            epoch_wait();
-        memtree_retire_filter(layers->active, old);
+        layers_destroy_later(core, NULL, old);
     }
     pthread_mutex_unlock(&core->mutex);
 }

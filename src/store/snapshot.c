@@ -44,8 +44,7 @@ static void capture(struct core *core, dt_store *snapshot)
     struct layer_set *set =
         memcpy(snapshot->host.layers, live, layer_set_size(snapshot->slot_count));
     mem_mark_retain(set->frozen_mark);
-    snapshot->durable = core->store.durable;
-    snapshot->durable->references++;
+    snapshot->durable = durable_retain(core->store.durable);
     core->open_snapshots++;
     gate_close(&core->store.host.gate);
     mem_mark_set(snapshot->mark, live->arena);
@@ -106,7 +105,7 @@ void snapshot_release(dt_store *snapshot)
     struct core *core = snapshot->core;
     mem_mark_release(snapshot->mark);
     mem_mark_release(snapshot->host.layers->frozen_mark);
-    space_release_durable(&core->space, snapshot->durable);
+    durable_release(snapshot->durable);
     memory_free(snapshot);
     core->open_snapshots--;
 }

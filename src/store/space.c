@@ -8,8 +8,22 @@ void space_init(struct space *space)
     pthread_mutex_init(&space->mutex, NULL);
 }
 
+static void free_unused_durables(struct space *space)
+{
+    for (struct durable **link = &space->durables, *durable; (durable = *link);) {
+        if (durable->references > 0) {
+            link = &durable->next;
+            continue;
+        }
+        *link = durable->next;
+        durable_free(durable);
+        space->is_stale = true;
+    }
+}
+
 void space_destroy(struct space *space)
 {
+    free_unused_durables(space);
     extents_free(&space->available);
     pthread_mutex_destroy(&space->mutex);
 }
@@ -39,20 +53,6 @@ void durable_free(struct durable *durable)
     if (durable)
         extents_free(&durable->free);
     memory_free(durable);
-}
-
-void space_release_durable(struct space *space, struct durable *durable)
-{
-    if (!durable || --durable->references > 0)
-        return;
-    pthread_mutex_lock(&space->mutex);
-    struct durable **link = &space->durables;
-    while (*link != durable)
-        link = &(*link)->next;
-    *link = durable->next;
-    space->is_stale = true;
-    pthread_mutex_unlock(&space->mutex);
-    durable_free(durable);
 }
 
 void space_join(struct space *space, struct claims *claims)
@@ -87,6 +87,7 @@ static dt_status free_in_all(const struct space *space, struct extents *set)
 static dt_status refresh(struct space *space)
 {
     struct extents *available = &space->available;
+    free_unused_durables(space);
     if (!space->is_stale)
         return DT_OK;
     available->count = 0;
@@ -170,6 +171,7 @@ dt_status space_give_back(struct space *space, struct claims *claims, struct ext
 void space_trim(struct space *space, struct io_file *file, uint64_t size)
 {
     pthread_mutex_lock(&space->mutex);
+    free_unused_durables(space);
     uint64_t needed = size, actual;
     for (const struct durable *durable = space->durables; durable; durable = durable->next)
         needed = max_size(needed, durable->free.items[durable->free.count - 1].start);
@@ -186,6 +188,7 @@ dt_status space_held_bytes(struct space *space, const struct durable *current, u
 {
     struct extents everywhere = {0};
     pthread_mutex_lock(&space->mutex);
+    free_unused_durables(space);
     const dt_status status = free_in_all(space, &everywhere);
     pthread_mutex_unlock(&space->mutex);
     *bytes = extents_bytes(&current->free, EXTENT_INFINITY) -

@@ -37,9 +37,22 @@ struct space {
 void space_init(struct space *space);
 void space_destroy(struct space *space);
 
-/* The space takes over a durable with one reference, and frees it with the last. */
+/* The space takes over a durable with one reference, and frees it some time after the last. */
 void space_add_durable(struct space *space, struct durable *durable);
-void space_release_durable(struct space *space, struct durable *durable);
+
+static inline struct durable *durable_retain(struct durable *durable)
+{
+    durable->references++;
+    return durable;
+}
+
+/* It takes no lock, so that ending a reader waits for nothing. NULL is allowed. */
+static inline void durable_release(struct durable *durable)
+{
+    if (durable)
+        durable->references--;
+}
+
 /* Takes the manifest's own bytes out of the free space that it lists. */
 dt_status durable_exclude_manifest(struct durable *durable);
 void durable_free(struct durable *durable); /* one that was never added; NULL is allowed */

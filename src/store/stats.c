@@ -40,6 +40,7 @@ dt_status dt_store_get_stats(dt_store *store, dt_store_stats *stats)
     const struct bufpool_stats pool = bufpool_stats(store->host.pool);
     dt_store_stats ours = {
         .pool_bytes = pool.bytes,
+        .pool_extra_bytes = pool.extra_bytes,
         .pool_hits = pool.hits,
         .pool_misses = pool.misses,
         .reads = core->counters.reads,
@@ -48,6 +49,7 @@ dt_status dt_store_get_stats(dt_store *store, dt_store_stats *stats)
         .bytes_written = core->counters.bytes_written,
         .syncs = core->counters.syncs,
     };
+    layers_reclaim(&core->store.host);
     pthread_mutex_lock(&core->mutex);
     const struct durable *durable = core->store.durable;
     const struct layer_set *set = current_layers(core);
@@ -56,6 +58,7 @@ dt_status dt_store_get_stats(dt_store *store, dt_store_stats *stats)
     ours.file_bytes = durable->header.file_size;
     ours.free_bytes = extents_bytes(&durable->free, ours.file_bytes);
     ours.overlay_bytes = overlay_bytes(set);
+    mem_arena_collect(set->arena);
     const size_t in_use = core->arena_bytes;
     ours.snapshot_overlay_bytes = in_use - min_size(in_use, ours.overlay_bytes);
     const dt_status status = space_held_bytes(&core->space, durable, &ours.snapshot_file_bytes);

@@ -29,8 +29,11 @@ struct store_config {
     bool staged;
     /* The store that a staged one is a copy of. It gets that one's identity and permissions. */
     const dt_store *original;
-    bool salvage;     /* read-only: opens whatever is left of a damaged file */
-    bool has_overlay; /* a read-only store takes overlay writes, such as the replay of a log */
+    bool salvage; /* read-only: opens whatever is left of a damaged file */
+    /* It is a table engine's. That writes from one thread at a time, reads beside it only through
+     * snapshots, and keeps to the overlay's budget itself. It replays its log into the overlay even
+     * if the store is read-only. */
+    bool is_engines;
 };
 
 dt_status store_open(const char *path, const struct store_config *config, dt_store **store);
@@ -152,6 +155,9 @@ uint64_t checkpoint_damaged_tree(const struct checkpoint *checkpoint);
 
 /* Makes it all durable, and then visible. */
 dt_status checkpoint_commit(struct checkpoint *checkpoint);
+
+/* After a commit, begins another checkpoint of the same trees and position, with nothing frozen. */
+dt_status checkpoint_restart(struct checkpoint *checkpoint, unsigned flags);
 
 /* Passes the turn on, undoing what was not committed, and returns `status` with its error text. */
 dt_status checkpoint_end(struct checkpoint *checkpoint, dt_status status);

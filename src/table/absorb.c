@@ -1,15 +1,14 @@
-/* When the database checkpoints, and how writers keep step with that.
+/* Running the database's checkpoints. budget.h says when.
  *
- * A checkpoint begins, with the writer's turn, by freezing the overlay and moving the log on to its
+ * A checkpoint begins, with the write lock, by freezing the overlay and moving the log on to its
  * next generation. The rest runs beside the writers. */
 #include "absorb.h"
-
-#include <signal.h>
+#include "build.h"
 
 #include "damage.h"
 #include "moved.h"
-#include "turn.h"
 #include "txn.h"
+#include "write_lock.h"
 
 /* Drops the trees that neither the head nor an index build has. */
 static dt_status collect_garbage(dt_db *db, struct checkpoint *checkpoint)
@@ -42,48 +41,71 @@ static struct log_position position_now(const dt_db *db)
     return db->log ? log_position(db->log) : db->closed_position;
 }
 
-/* Records the outcome. Needs no turn: whoever next gives that up refreshes the head. */
+static void note_absorbed(dt_db *db, dt_status status)
+{
+    struct absorption *absorption = &db->absorption;
+    pthread_mutex_lock(&db->mutex);
+    if (status == DT_OK || absorption->leaves_frozen) {
+        error_save(&db->last_checkpoint, status);
+        db->is_behind = status != DT_OK;
+    }
+    if (status == DT_OK)
+        db->checkpointed_generation = absorption->position.generation;
+    absorption->leaves_frozen = db->is_absorbing = false;
+    pthread_cond_broadcast(&db->checkpoint_ended);
+    pthread_mutex_unlock(&db->mutex);
+}
+
+/* Records the outcome. Needs no lock. */
 static dt_status conclude(dt_db *db, dt_status status)
 {
     struct absorption *absorption = &db->absorption;
     if (status == DT_ERR_CORRUPT && checkpoint_damaged_tree(absorption->checkpoint))
         damage_note(db, checkpoint_damaged_tree(absorption->checkpoint));
     status = checkpoint_end(absorption->checkpoint, status);
+    note_absorbed(db, status);
+    write_lock_request_tidying(db);
     pthread_mutex_lock(&db->mutex);
-    if (status == DT_OK || !absorption->thaws) /* one that thawed has left nothing to make good */
-        error_save(&db->last_checkpoint, status);
-    if (status == DT_OK)
-        db->checkpointed_generation = absorption->position.generation;
     db->is_checkpointing = false;
-    db->wants_fresh_head = true;
-    const bool takes_turn = writer_turn_take_if_free(db);
     pthread_cond_broadcast(&db->checkpoint_ended);
     pthread_mutex_unlock(&db->mutex);
-    if (takes_turn)
-        writer_turn_give(db);
     return status;
 }
 
-static void await_end(dt_db *db)
+/* Waits until one of the database's flags is false, and gives the last checkpoint's outcome. */
+static dt_status wait_while(dt_db *db, const bool *flag)
 {
     pthread_mutex_lock(&db->mutex);
-    while (db->is_checkpointing)
+    while (*flag) {
+        db->waiting_threads++;
         pthread_cond_wait(&db->checkpoint_ended, &db->mutex);
+        db->waiting_threads--;
+    }
+    const dt_status status = db->is_behind ? error_restore(&db->last_checkpoint) : DT_OK;
     pthread_mutex_unlock(&db->mutex);
+    return status;
+}
+
+dt_status absorb_wait_for_frozen(dt_db *db)
+{
+    return wait_while(db, &db->is_absorbing);
 }
 
 dt_status absorb_wait(dt_db *db)
 {
-    await_end(db);
-    pthread_mutex_lock(&db->mutex);
-    const dt_status status = db->last_checkpoint.status;
-    if (status != DT_OK)
-        error_restore(&db->last_checkpoint);
-    pthread_mutex_unlock(&db->mutex);
+    const dt_status status = wait_while(db, &db->is_checkpointing);
     if (db->absorption.has_thread)
         pthread_join(db->absorption.thread, NULL);
     db->absorption.has_thread = false;
     return status;
+}
+
+bool absorb_is_running(dt_db *db)
+{
+    pthread_mutex_lock(&db->mutex);
+    const bool is_running = db->is_checkpointing;
+    pthread_mutex_unlock(&db->mutex);
+    return is_running;
 }
 
 /* The last one has ended. On DT_OK, conclude() must follow. */
@@ -91,27 +113,34 @@ static dt_status open_checkpoint(dt_db *db, unsigned flags)
 {
     TRY(db_health(db));
     TRY(checkpoint_begin(db->store, flags, &db->absorption.checkpoint));
-    db->absorption.thaws = !(flags & CHECKPOINT_NO_THAW);
+    db->absorption.leaves_frozen = flags & CHECKPOINT_NO_THAW;
     pthread_mutex_lock(&db->mutex);
-    db->is_checkpointing = true;
+    db->is_checkpointing = db->is_absorbing = true;
     pthread_mutex_unlock(&db->mutex);
     return DT_OK;
 }
 
-/* The part that needs the writer's turn. On DT_OK, finish() must follow. */
-static dt_status begin(dt_db *db, unsigned flags, enum log_step step)
+static void restart_growth(dt_db *db)
+{
+    db->frozen_log_bytes = db->is_behind ? db->frozen_log_bytes : 0;
+    if (db->log) {
+        db->frozen_log_bytes += log_growth(db->log);
+        log_forget_growth(db->log);
+    }
+    db->trees_created = 0;
+    db->slots_at_freeze = store_slot_count(db->store);
+}
+
+/* The part that needs the write lock. On DT_OK, finish() must follow. */
+static dt_status begin(dt_db *db, enum log_step step)
 {
     absorb_wait(db);
     TRY(damage_record(db));
-    if (db->log) {
+    if (db->log)
         moved_check(db); /* a move changes what the checkpoint says about the log */
-        log_forget_growth(db->log);
-    }
-    TRY(open_checkpoint(db, flags | CHECKPOINT_NO_THAW));
+    TRY(open_checkpoint(db, CHECKPOINT_NO_THAW));
     db->head_is_stale = true;
-    db->is_starved = false;
-    db->trees_created = 0;
-    db->slots_at_freeze = store_slot_count(db->store);
+    restart_growth(db);
     dt_status status = collect_garbage(db, db->absorption.checkpoint);
     /* After a failed checkpoint both files are in use, and the log stays where it is. */
     if (status == DT_OK && step == LOG_MOVES_ON && db->log &&
@@ -125,15 +154,26 @@ static dt_status begin(dt_db *db, unsigned flags, enum log_step step)
     return status == DT_OK ? DT_OK : conclude(db, status);
 }
 
+static dt_status commit(dt_db *db)
+{
+    if (db->log) /* invariant 3 of the log */
+        TRY(log_flush(db->log, db->absorption.position.sequence, true));
+    return checkpoint_commit(db->absorption.checkpoint);
+}
+
 static dt_status write_out(dt_db *db, const struct extra_step *extra)
 {
-    struct absorption *absorption = &db->absorption;
-    TRY(checkpoint_write_frozen(absorption->checkpoint));
-    if (extra && extra->run)
-        TRY(extra->run(extra->context, absorption->checkpoint));
-    if (db->log) /* invariant 3 of the log */
-        TRY(log_flush(db->log, absorption->position.sequence, true));
-    return checkpoint_commit(absorption->checkpoint);
+    struct checkpoint *checkpoint = db->absorption.checkpoint;
+    TRY(checkpoint_write_frozen(checkpoint));
+    if (extra && extra->flags) {
+        TRY(commit(db));
+        note_absorbed(db, DT_OK);
+        write_lock_request_tidying(db);
+        TRY(checkpoint_restart(checkpoint, extra->flags));
+    }
+    if (extra)
+        TRY(extra->run(extra->context, checkpoint));
+    return commit(db);
 }
 
 static dt_status finish(dt_db *db, const struct extra_step *extra)
@@ -148,66 +188,16 @@ static void *finish_unasked(void *db)
     return NULL;
 }
 
-static void start_unasked(dt_db *db)
+void absorb_in_background(dt_db *db)
 {
-    if (begin(db, 0, LOG_MOVES_ON) != DT_OK) {
+    if (begin(db, LOG_MOVES_ON) != DT_OK) {
         db_warn(db, "a checkpoint could not begin");
         return;
     }
-    if (!(db->options.flags & DT_OPEN_NO_THREAD)) {
-        /* The program's signals are for its own threads. */
-        sigset_t all, before;
-        sigfillset(&all);
-        pthread_sigmask(SIG_SETMASK, &all, &before);
-        db->absorption.has_thread =
-            pthread_create(&db->absorption.thread, NULL, finish_unasked, db) == 0;
-        pthread_sigmask(SIG_SETMASK, &before, NULL);
-    }
+    db->absorption.has_thread = !(db->options.flags & DT_OPEN_NO_THREAD) &&
+                                thread_start(&db->absorption.thread, finish_unasked, db);
     if (!db->absorption.has_thread)
         finish_unasked(db);
-}
-
-/* How far the overlay, the log or the garbage is on its way to the next checkpoint: that is due
- * at 1. */
-static double pressure(dt_db *db)
-{
-    const double overlay = 2.0 * (double)store_overlay_usage(db->store).active_bytes /
-                           (double)db->options.overlay_bytes;
-    const double log = db->log ? (double)log_growth(db->log) / (double)db->options.log_bytes : 0;
-    enum { GARBAGE_TREES = 256 }; /* each makes every commit's snapshot a little dearer */
-    const size_t allowed_trees = GARBAGE_TREES + db->slots_at_freeze / 4;
-    const double trees = (double)db->trees_created / (double)allowed_trees;
-    const double larger = overlay > log ? overlay : log;
-    return larger > trees ? larger : trees;
-}
-
-static bool is_checkpointing(dt_db *db)
-{
-    pthread_mutex_lock(&db->mutex);
-    const bool running = db->is_checkpointing;
-    pthread_mutex_unlock(&db->mutex);
-    return running;
-}
-
-/* While a checkpoint runs and the next is over half due, a writer pauses for a growing multiple of
- * the time that it has worked, so that it seldom comes to a full stop. */
-uint64_t absorb_if_due(dt_db *db, uint64_t busy_ns)
-{
-    enum { SHORTEST_PAUSE_NS = 100000, LONGEST_PAUSE_NS = 20000000 };
-    const double level = pressure(db);
-    if (level <= 0.5)
-        return 0;
-    if (!is_checkpointing(db)) {
-        if (level >= 1)
-            start_unasked(db);
-        return 0;
-    }
-    const double pause =
-        level < 1 ? (double)busy_ns * (level - 0.5) / (1 - level) : LONGEST_PAUSE_NS;
-    db->owed_pause_ns += pause < LONGEST_PAUSE_NS ? (uint64_t)pause : LONGEST_PAUSE_NS;
-    const uint64_t due = db->owed_pause_ns >= SHORTEST_PAUSE_NS ? db->owed_pause_ns : 0;
-    db->owed_pause_ns -= due;
-    return due;
 }
 
 /* A checkpoint that meets a damaged index goes through once that index has been set aside. */
@@ -220,38 +210,22 @@ dt_status absorb_alone(dt_db *db, enum log_step step)
 {
     dt_status status;
     do {
-        TRY(begin(db, 0, step));
+        TRY(begin(db, step));
         status = finish(db, NULL);
     } while (is_worth_repeating(db, status));
     return status;
 }
 
-dt_status absorb_make_room(dt_db *db)
-{
-    TRY(db_health(db));
-    TRY(damage_record(db));
-    if (pressure(db) < 1 && !db->is_starved)
-        return DT_OK;
-    if (absorb_wait(db) == DT_OK && !db->is_starved) {
-        start_unasked(db);
-        return DT_OK;
-    }
-    /* The last one failed, and what it froze still takes up room. */
-    const dt_status status = absorb_alone(db, LOG_MOVES_ON);
-    db->is_starved = status != DT_OK;
-    return status;
-}
-
-/* Waiting for a running checkpoint with the turn in hand would stop every writer. Only a writer
+/* Waiting for a running checkpoint with the lock in hand would stop every writer. Only a writer
  * that begins one after another, again and again, makes it come to that. */
-static dt_status take_turn_between_checkpoints(dt_db *db, enum turn_claim claim)
+static dt_status lock_between_checkpoints(dt_db *db)
 {
     for (int patience = 3;; patience--) {
-        TRY(writer_turn_take(db, claim));
-        if (patience == 0 || !is_checkpointing(db))
+        TRY(write_lock_take(db));
+        if (patience == 0 || !absorb_is_running(db))
             return DT_OK;
-        writer_turn_give(db);
-        await_end(db);
+        write_lock_release(db);
+        wait_while(db, &db->is_checkpointing);
     }
 }
 
@@ -259,16 +233,16 @@ dt_status absorb_now(dt_db *db, const struct extra_step *extra)
 {
     dt_status status;
     do {
-        TRY(take_turn_between_checkpoints(db, extra ? TURN_SURELY : TURN_IN_LINE));
-        status = begin(db, extra ? extra->flags : 0, LOG_MOVES_ON);
-        writer_turn_give(db);
+        TRY(lock_between_checkpoints(db));
+        status = begin(db, LOG_MOVES_ON);
+        write_lock_release(db);
         if (status == DT_OK)
             status = finish(db, extra);
     } while (is_worth_repeating(db, status));
     return status;
 }
 
-/* The turn is held throughout, so nothing is built on the freeze and a failure thaws it. The log
+/* The lock is held throughout, so nothing is built on the freeze and a failure thaws it. The log
  * has nothing of the transaction, and does not move on. */
 dt_status absorb_transaction(dt_txn *txn, const struct extra_step *extra)
 {

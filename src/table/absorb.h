@@ -1,4 +1,4 @@
-/* The database's checkpoints. Call with the writer's turn, unless a comment says otherwise. */
+/* The database's checkpoints. Call with the write lock, unless a comment says otherwise. */
 #ifndef TABLE_ABSORB_H
 #define TABLE_ABSORB_H
 
@@ -7,20 +7,24 @@
 /* Waits for a running checkpoint, and gives the last one's outcome. */
 dt_status absorb_wait(dt_db *db);
 
-/* Before a transaction: makes sure that half of the overlay's budget is free. */
-dt_status absorb_make_room(dt_db *db);
+/* The same, but only until it has committed what it froze. */
+dt_status absorb_wait_for_frozen(dt_db *db);
 
-/* After a commit: begins a checkpoint if one is due. Returns how long the writer should pause. */
-uint64_t absorb_if_due(dt_db *db, uint64_t busy_ns);
+bool absorb_is_running(dt_db *db); /* needs no lock */
 
-/* What a checkpoint does besides absorbing. */
+/* Begins a checkpoint, which goes on in a thread of its own if there may be one. A failure is
+ * passed to the warning hook. */
+void absorb_in_background(dt_db *db);
+
+/* What a checkpoint does besides absorbing. With flags, which are for checkpoint_restart(), it is
+ * long work that may be cancelled: the frozen trees are then committed first, by themselves. */
 struct extra_step {
-    unsigned flags;                                                 /* for checkpoint_begin() */
+    unsigned flags;
     dt_status (*run)(void *context, struct checkpoint *checkpoint); /* after the frozen trees */
     void *context;
 };
 
-/* One checkpoint in the caller's thread. It takes the turn itself, and only for the freeze. */
+/* One checkpoint in the caller's thread. It takes the lock itself, and only for the freeze. */
 dt_status absorb_now(dt_db *db, const struct extra_step *extra);
 
 enum log_step {
@@ -29,7 +33,7 @@ enum log_step {
     LOG_CLOSES, /* the checkpoint says that it is all there is */
 };
 
-/* One checkpoint in the caller's thread, which keeps the turn. */
+/* One checkpoint in the caller's thread, which keeps the lock. */
 dt_status absorb_alone(dt_db *db, enum log_step step);
 
 /* A checkpoint of the open transaction's changes and `extra`, which commits them. */

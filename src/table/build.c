@@ -6,13 +6,16 @@
  * durable. The catalog does not name that tree, so after a crash it is garbage.
  * 3. The noted rows are brought from that version to the newest by small ordinary transactions, and
  *    again for those noted meanwhile, until so few are left that writers can wait for them.
- * 4. With the turn still held, a last transaction gives the index its tree. */
+ * 4. With the lock still held, a last transaction gives the index its tree. */
+#include "build.h"
+
 #include "absorb.h"
+#include "budget.h"
 #include "damage.h"
 #include "feed.h"
 #include "indexes.h"
 #include "moved.h"
-#include "turn.h"
+#include "write_lock.h"
 
 enum {
     CHUNK_ROWS = 512, /* that one transaction catches up */
@@ -25,8 +28,7 @@ struct build {
     const char *name;                      /* of the table, or for a rebuild of the index */
     const dt_index_definition *definition; /* NULL for a rebuild */
     const dt_progress *progress;
-    uint64_t table_id, index_id;
-    struct build_watch watch;
+    struct build_watch *watch;
     struct version *from, *to; /* the tree agrees with `from` */
     dt_index *tree;            /* the new one */
     struct edit *edit;
@@ -43,11 +45,11 @@ struct build {
 static dt_status locate(const struct build *build, const struct schema *schema,
                         const struct table **table, const struct table_index **index)
 {
-    *table = schema_table_by_id(schema, build->table_id);
-    *index = table_index_by_id(*table, build->index_id);
+    *table = schema_table_by_id(schema, build->watch->table_id);
+    *index = table_index_by_id(*table, build->watch->index_id);
     if (!*index)
         return FAIL(DT_ERR_BUSY, "the index or its table was dropped during the build");
-    return (*table)->rows.id == build->watch.rows_tree_id ? DT_OK : DT_MISMATCH;
+    return (*table)->rows.id == build->watch->rows_tree_id ? DT_OK : DT_MISMATCH;
 }
 
 static dt_status enlist(dt_txn *txn, void *context)
@@ -59,31 +61,49 @@ static dt_status enlist(dt_txn *txn, void *context)
         TRY(schema_need_index(txn->schema, build->name, &table, &index));
         if (index->info.state == DT_INDEX_BUILDING)
             return FAIL(DT_ERR_BUSY, "index %s is being built", build->name);
-        build->table_id = table->info.id;
-        build->index_id = index->info.id;
+        build->watch->table_id = table->info.id;
+        build->watch->index_id = index->info.id;
         return DT_OK;
     }
     struct table_index *index;
     TRY(draft_new_index(txn, build->name, build->definition, &index));
-    build->table_id = txn->db->bench->draft.id;
-    build->index_id = index->info.id;
+    build->watch->table_id = txn->db->bench->draft.id;
+    build->watch->index_id = index->info.id;
     index->tree = (struct tree_ref){0};
     return txn_put_draft(txn);
 }
 
 static dt_status delist(dt_txn *txn, void *context)
 {
-    const struct build *build = context;
-    const struct table *table = schema_table_by_id(txn->schema, build->table_id);
-    const struct table_index *index = table_index_by_id(table, build->index_id);
+    const struct build_watch *watch = context;
+    const struct table *table = schema_table_by_id(txn->schema, watch->table_id);
+    const struct table_index *index = table_index_by_id(table, watch->index_id);
     if (!index || index->info.state != DT_INDEX_BUILDING)
         return DT_OK;
     draft_of_table(&txn->db->bench->draft, table);
-    draft_remove_index(&txn->db->bench->draft, build->index_id);
+    draft_remove_index(&txn->db->bench->draft, watch->index_id);
     return txn_put_draft(txn);
 }
 
-/* With the turn. */
+void builds_remove_ended(dt_db *db)
+{
+    for (struct build_watch **link = &db->builds, *watch; (watch = *link);) {
+        if (!watch->has_ended) {
+            link = &watch->next;
+            continue;
+        }
+        *link = watch->next;
+        struct version *committed;
+        if (watch->has_failed &&
+            (txn_run(db, delist, watch, &committed) != DT_OK || txn_await(db, committed) != DT_OK))
+            db_warn(db,
+                    "a failed index stays listed until it is dropped or the database is reopened");
+        memory_free(watch->changed);
+        memory_free(watch);
+    }
+}
+
+/* With the lock. */
 static dt_status start_watching(struct build *build)
 {
     dt_db *db = build->db;
@@ -94,10 +114,10 @@ static dt_status start_watching(struct build *build)
         return DT_ERR_BUSY;
     dt_index *tree;
     TRY(store_create_tree(db->store, 0, index_tree_kind(index), &tree));
-    build->watch.rows_tree_id = table->rows.id;
-    build->watch.tree = tree_ref_of(tree);
-    build->watch.changed_count = 0;
-    build->watch.lost_track = false;
+    build->watch->rows_tree_id = table->rows.id;
+    build->watch->tree = tree_ref_of(tree);
+    build->watch->changed_count = 0;
+    build->watch->lost_track = false;
     build->tree = tree;
     version_release(build->from);
     build->from = version_retain(db->head);
@@ -185,14 +205,13 @@ static dt_status catch_up_chunk(dt_txn *txn, void *context)
             bytes_equal(dt_key_bytes(&build->keys[0]), dt_key_bytes(&build->keys[1])))
             continue;
         if (build->is_adding)
-            TRY(txn_add_entry(txn, index, build->watch.tree, key, id));
+            TRY(txn_add_entry(txn, index, build->watch->tree, key, id));
         else
-            TRY(txn_change(txn, build->watch.tree, CHANGE_ERASE,
+            TRY(txn_change(txn, build->watch->tree, CHANGE_ERASE,
                            &(struct entry){.place = {key, row_number(id)}}));
         /* Long keys must not make a chunk too large for a small overlay. */
         build->next = i + 1;
-        if (store_overlay_usage(txn->db->store).active_bytes >
-            txn->db->options.overlay_bytes / 4 * 3)
+        if (budget_is_nearly_spent(txn->db))
             return DT_OK;
     }
     build->next = min_size(build->first + CHUNK_ROWS, build->id_count);
@@ -204,10 +223,10 @@ static int by_value(const void *a, const void *b)
     return compare_u64(row_number(*(const int64_t *)a), row_number(*(const int64_t *)b));
 }
 
-/* With the turn: takes the noted rows, and the version that they lead to. */
+/* With the lock: takes the noted rows, and the version that they lead to. */
 static dt_status begin_round(struct build *build)
 {
-    struct build_watch *watch = &build->watch;
+    struct build_watch *watch = build->watch;
     const struct table *table;
     const struct table_index *index;
     TRY(locate(build, build->db->head->schema, &table, &index));
@@ -235,34 +254,34 @@ static void drop_repeated_ids(struct build *build)
     build->id_count = kept;
 }
 
-/* Takes the turn for `step` alone, unless `has_turn`. */
-static dt_status transact(struct build *build, bool has_turn, txn_step *step,
+/* Takes the lock for `step` alone, unless `has_lock`. */
+static dt_status transact(struct build *build, bool has_lock, txn_step *step,
                           struct version **committed)
 {
-    if (!has_turn)
-        TRY(writer_turn_take(build->db, TURN_SURELY));
-    dt_status status = absorb_make_room(build->db);
+    if (!has_lock)
+        TRY(write_lock_take(build->db));
+    dt_status status = budget_before_transaction(build->db);
     if (status == DT_OK)
         status = moved_refuse(build->db, moved_check(build->db));
     if (status == DT_OK)
         status = txn_run(build->db, step, build, committed);
-    if (!has_turn)
-        writer_turn_give(build->db);
+    if (!has_lock)
+        write_lock_release(build->db);
     return status;
 }
 
 /* All old keys go before any new one comes, so keys that only change hands do not collide. */
-static dt_status run_round(struct build *build, bool has_turn)
+static dt_status run_round(struct build *build, bool has_lock)
 {
     drop_repeated_ids(build);
     for (int adding = 0; adding < 2; adding++) {
         build->is_adding = adding;
         for (build->first = 0; build->first < build->id_count; build->first = build->next) {
-            if (!has_turn)
+            if (!has_lock)
                 TRY(progress_report(build->progress, "catching up",
                                     (size_t)adding * build->id_count + build->first,
                                     2 * build->id_count));
-            TRY(transact(build, has_turn, catch_up_chunk, NULL));
+            TRY(transact(build, has_lock, catch_up_chunk, NULL));
         }
     }
     version_release(build->from);
@@ -276,21 +295,21 @@ static dt_status make_ready(dt_txn *txn, void *context)
     const struct table *table;
     const struct table_index *found;
     TRY(locate(build, txn->schema, &table, &found));
-    if (damage_is_noted(txn->db, build->watch.tree.id))
+    if (damage_is_noted(txn->db, build->watch->tree.id))
         return FAIL(DT_ERR_CORRUPT, "the new tree of index %s is damaged already",
                     found->info.definition.name);
     struct table_draft *draft = &txn->db->bench->draft;
     draft_of_table(draft, table);
     struct table_index *index = &draft->indexes[found - table->indexes];
     index->info.state = DT_INDEX_READY;
-    index->tree = build->watch.tree;
+    index->tree = build->watch->tree;
     return txn_put_draft(txn);
 }
 
 static dt_status catch_up(struct build *build)
 {
     for (size_t round = 1;; round++) {
-        TRY(writer_turn_take(build->db, TURN_SURELY));
+        TRY(write_lock_take(build->db));
         struct version *committed = NULL;
         dt_status status = begin_round(build);
         const bool is_last = build->id_count <= CHUNK_ROWS || round == MAX_ROUNDS;
@@ -298,7 +317,7 @@ static dt_status catch_up(struct build *build)
             status = run_round(build, true);
         if (status == DT_OK && is_last)
             status = transact(build, true, make_ready, &committed);
-        writer_turn_give(build->db);
+        write_lock_release(build->db);
         TRY(status);
         if (is_last)
             return txn_await(build->db, committed);
@@ -308,25 +327,39 @@ static dt_status catch_up(struct build *build)
 
 static dt_status attempt(struct build *build)
 {
-    TRY(writer_turn_take(build->db, TURN_SURELY));
+    TRY(write_lock_take(build->db));
     const dt_status status = start_watching(build);
-    writer_turn_give(build->db);
+    write_lock_release(build->db);
     TRY(status);
     TRY(build_tree(build));
     return catch_up(build);
 }
 
+/* A failed build takes its index off the list before it returns, unless a writer is in the way for
+ * too long: that writer then does it. */
+static void end_watch(struct build *build, dt_status status)
+{
+    const bool has_lock =
+        status != DT_OK && status != DT_ERR_BUSY && write_lock_take(build->db) == DT_OK;
+    build->watch->has_failed = status != DT_OK;
+    build->watch->has_ended = true;
+    build->watch = NULL;
+    write_lock_request_tidying(build->db);
+    if (has_lock)
+        write_lock_release(build->db);
+}
+
 static dt_status run_build(struct build *build)
 {
     dt_db *db = build->db;
-    TRY(writer_turn_take(db, TURN_IN_LINE));
+    TRY(write_lock_take(db));
     struct version *committed = NULL;
     dt_status status = transact(build, true, enlist, &committed);
     if (status == DT_OK) {
-        build->watch.next = db->builds;
-        db->builds = &build->watch;
+        build->watch->next = db->builds;
+        db->builds = build->watch;
     }
-    writer_turn_give(db);
+    write_lock_release(db);
     TRY(status);
 
     status = txn_await(db, committed);
@@ -338,15 +371,7 @@ static dt_status run_build(struct build *build)
 
     struct saved_error outcome;
     error_save(&outcome, status);
-    writer_turn_take(db, TURN_SURELY);
-    struct build_watch **link = &db->builds;
-    while (*link != &build->watch)
-        link = &(*link)->next;
-    *link = build->watch.next;
-    if (status != DT_OK &&
-        (txn_run(db, delist, build, &committed) != DT_OK || txn_await(db, committed) != DT_OK))
-        db_warn(db, "a failed index stays listed until it is dropped or the database is reopened");
-    writer_turn_give(db);
+    end_watch(build, status);
     return status == DT_OK ? DT_OK : error_restore(&outcome);
 }
 
@@ -355,8 +380,10 @@ static dt_status build_index(dt_db *db, const char *name, const dt_index_definit
 {
     TRY(db_need_writable(db));
     struct build *build = memory_zeroed(1, sizeof *build);
-    if (!build)
+    if (!build || !(build->watch = memory_zeroed(1, sizeof *build->watch))) {
+        memory_free(build);
         return DT_ERR_NOMEM;
+    }
     build->db = db;
     build->name = name;
     build->definition = definition;
@@ -364,7 +391,7 @@ static dt_status build_index(dt_db *db, const char *name, const dt_index_definit
     const dt_status status = run_build(build);
     version_release(build->from);
     version_release(build->to);
-    memory_free(build->watch.changed);
+    memory_free(build->watch);
     memory_free(build->ids);
     image_free(&build->image);
     memory_free(build);

@@ -175,10 +175,33 @@ static dt_status parse_table(struct table *table)
     return DT_OK;
 }
 
+static void attachment_release(struct index_attachment *attachment)
+{
+    if (!attachment || --attachment->references > 0)
+        return;
+    memory_free(attachment->memory);
+    memory_free(attachment);
+}
+
+/* The draft's indexes, if there is one, keep the attachments that they have. */
+static dt_status attach_indexes(struct table *table, const struct table_draft *draft)
+{
+    for (size_t i = 0; i < table->info.index_count; i++) {
+        struct index_attachment *attachment = draft ? draft->indexes[i].attachment : NULL;
+        if (!attachment && !(attachment = memory_zeroed(1, sizeof *attachment)))
+            return DT_ERR_NOMEM;
+        attachment->references++;
+        table->indexes[i].attachment = attachment;
+    }
+    return DT_OK;
+}
+
 void table_release(struct table *table)
 {
     if (!table || --table->references > 0)
         return;
+    for (size_t i = 0; table->indexes && i < table->info.index_count; i++)
+        attachment_release(table->indexes[i].attachment);
     memory_free(table->columns);
     memory_free(table->indexes);
     memory_free(table->index_pointers);
@@ -186,8 +209,9 @@ void table_release(struct table *table)
     memory_free(table);
 }
 
-/* Takes the record over. */
-static dt_status make_table(uint64_t id, struct buffer record, struct table **table)
+/* Takes the record over. `draft` is what that was made from, or NULL. */
+static dt_status make_table(uint64_t id, struct buffer record, const struct table_draft *draft,
+                            struct table **table)
 {
     struct table *made = record.failed ? NULL : memory_alloc(sizeof *made);
     if (!made) {
@@ -196,7 +220,9 @@ static dt_status make_table(uint64_t id, struct buffer record, struct table **ta
     }
     *made = (struct table){
         .info.id = id, .references = 1, .row_id_column = NO_COLUMN, .record = record};
-    const dt_status status = parse_table(made);
+    dt_status status = parse_table(made);
+    if (status == DT_OK)
+        status = attach_indexes(made, draft);
     if (status == DT_OK)
         *table = made;
     else
@@ -208,7 +234,7 @@ dt_status table_from_record(uint64_t id, dt_bytes record, struct table **table)
 {
     struct buffer copy = {0};
     buffer_put(&copy, record);
-    return make_table(id, copy, table);
+    return make_table(id, copy, NULL, table);
 }
 
 dt_status table_from_draft(const struct table_draft *draft, struct table **table)
@@ -220,7 +246,7 @@ dt_status table_from_draft(const struct table_draft *draft, struct table **table
         return FAIL(DT_ERR_TOO_BIG, "the definition of table %s is over the limit of %d bytes",
                     draft->name, DT_MAX_ROW_SIZE);
     }
-    TRY(make_table(draft->id, record, table));
+    TRY(make_table(draft->id, record, draft, table));
     (*table)->rows = draft->rows;
     for (size_t i = 0; i < draft->index_count; i++)
         (*table)->indexes[i].tree = draft->indexes[i].tree;

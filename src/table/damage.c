@@ -16,12 +16,12 @@ void db_warn(dt_db *db, const char *context)
     db->options.warn(db->options.warn_context, message);
 }
 
-static bool is_listed(const dt_db *db, uint64_t tree_id)
+void damage_free(dt_db *db)
 {
-    for (size_t i = 0; i < db->damaged_count; i++)
-        if (db->damaged[i] == tree_id)
-            return true;
-    return false;
+    for (struct damaged_tree *tree = db->damaged, *next; tree; tree = next) {
+        next = tree->next;
+        memory_free(tree);
+    }
 }
 
 /* Without memory the note is lost, and the next reader finds the damage again. */
@@ -29,14 +29,13 @@ void damage_note(dt_db *db, uint64_t tree_id)
 {
     struct saved_error kept;
     error_save(&kept, DT_OK);
-    pthread_mutex_lock(&db->mutex);
-    if (!is_listed(db, tree_id) &&
-        ARRAY_RESERVE(db->damaged, db->damaged_capacity, db->damaged_count + 1) == DT_OK) {
-        db->damaged[db->damaged_count] = tree_id;
-        db->damaged_count++;
+    struct damaged_tree *tree = damage_is_noted(db, tree_id) ? NULL : memory_alloc(sizeof *tree);
+    if (tree) {
+        *tree = (struct damaged_tree){tree_id, db->damaged};
+        while (!atomic_compare_exchange_weak(&db->damaged, &tree->next, tree))
+            continue;
         db->has_unrecorded_damage = true;
     }
-    pthread_mutex_unlock(&db->mutex);
     error_restore(&kept);
 }
 
@@ -51,12 +50,10 @@ void db_report_damage(dt_db *db, const struct table_index *index)
 
 bool damage_is_noted(dt_db *db, uint64_t tree_id)
 {
-    if (likely(db->damaged_count == 0))
-        return false;
-    pthread_mutex_lock(&db->mutex);
-    const bool noted = is_listed(db, tree_id);
-    pthread_mutex_unlock(&db->mutex);
-    return noted;
+    const struct damaged_tree *tree = db->damaged;
+    while (unlikely(tree) && tree->id != tree_id)
+        tree = tree->next;
+    return tree != NULL;
 }
 
 bool index_is_usable(dt_db *db, const struct table_index *index)

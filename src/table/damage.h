@@ -4,6 +4,13 @@
 
 #include "db.h"
 
+struct damaged_tree {
+    uint64_t id;
+    struct damaged_tree *next;
+};
+
+void damage_free(dt_db *db);
+
 void damage_note(dt_db *db, uint64_t tree_id);
 bool damage_is_noted(dt_db *db, uint64_t tree_id);
 
@@ -13,7 +20,7 @@ static inline dt_status refuse_damaged(const struct table_index *index)
                 index->info.definition.name);
 }
 
-/* With the writer's turn and no transaction: marks the reported indexes in the catalog. */
+/* With the write lock and no transaction: marks the reported indexes in the catalog. */
 dt_status damage_record(dt_db *db);
 
 #endif

@@ -1,10 +1,10 @@
 /* The open database, as this folder sees it.
  *
- * 1. Only whoever has the writer's turn changes the store's overlays or freezes them. So a
+ * 1. Only whoever has the write lock changes the store's overlays or freezes them. So a
  *    checkpoint holds whole commits, and a rollback is a return to a snapshot.
  * 2. A commit is final once its record is in the log's buffer. It becomes the head, on which the
  *    next writer builds, and is made visible when the record is as durable as the mode promises.
- * 3. Readers touch only `visible`, under a mutex that is never held across I/O or a wait.
+ * 3. Readers take no lock that a writer takes, to begin or to end: neither waits for the other.
  * 4. One checkpoint runs at a time, and its failure loses nothing: the log still has it all. */
 #ifndef TABLE_DB_H
 #define TABLE_DB_H
@@ -14,24 +14,11 @@
 #include "replay.h"
 #include "version.h"
 
-/* A build watches as many changes as its sort budget holds, and at least these. */
-enum { MIN_WATCHED_CHANGES = 1 << 20 };
-
-/* An index build, as writers see it. It changes only with the writer's turn. */
-struct build_watch {
-    struct build_watch *next;
-    uint64_t rows_tree_id;
-    struct tree_ref tree; /* the new tree, which the catalog does not name yet */
-    int64_t *changed;     /* ids of the rows written since its last look */
-    size_t changed_count, changed_capacity;
-    bool lost_track; /* some changes are not in the list */
-};
-
 /* The checkpoint that is running, or the last one. */
 struct absorption {
     struct checkpoint *checkpoint;
     struct log_position position;
-    bool thaws; /* if it fails */
+    bool leaves_frozen; /* if it fails now */
     bool has_thread;
     pthread_t thread;
 };
@@ -52,35 +39,40 @@ struct dt_db {
     _Atomic(struct db_attachment *) attachment;
     atomic_size_t version_count;
 
-    pthread_mutex_t version_mutex; /* guards changes to these two, and readers' looks at them */
-    struct version *head, *visible;
+    _Atomic(struct version *) free_versions; /* see db_visible_version() */
+    _Atomic(struct damaged_tree *) damaged;  /* it only grows, at its front */
+    atomic_bool has_unrecorded_damage;
+    atomic_size_t open_writers;    /* transactions, until their commits are durable */
+    atomic_size_t waiting_threads; /* for the write lock or for a checkpoint */
+    _Atomic uint64_t lock_user;    /* the thread that last used the open transaction, or 0 */
 
-    /* With the writer's turn: */
+    pthread_mutex_t version_mutex; /* guards changes to these two */
+    struct version *head;
+    _Atomic(struct version *) visible;
+
+    /* With the write lock: */
     struct log *log;                     /* NULL if there is none */
     struct log_position closed_position; /* what checkpoints record while there is none */
     struct name_watch names;
     struct workbench *bench;
     struct build_watch *builds;
     struct absorption absorption;
-    bool head_is_stale; /* the store's layers have changed under it */
-    bool is_starved;    /* a transaction failed for lack of the room that a checkpoint makes */
+    bool head_is_stale;        /* the store's layers have changed under it */
+    uint64_t frozen_log_bytes; /* from the last checkpoint that succeeded to the last freeze */
     uint64_t owed_pause_ns;
     size_t trees_created, slots_at_freeze; /* any of the former may be garbage by now */
     uint64_t unlogged_checkpoint; /* a load's, until a record says that it builds on it; or 0 */
 
     pthread_mutex_t mutex; /* guards what follows */
     pthread_cond_t checkpoint_ended;
-    bool has_writer;
-    pthread_t writer;
-    struct turn_waiter *waiters; /* oldest first */
-    bool wants_fresh_head;       /* a checkpoint has ended while a writer had the turn */
+    bool is_locked;
+    struct lock_waiter *waiters; /* oldest first */
+    bool wants_tidying;          /* see write_lock_request_tidying() */
     bool is_checkpointing;
+    bool is_absorbing;     /* the running checkpoint has yet to commit what it froze */
+    atomic_bool is_behind; /* the last one failed at that, with this error: */
     struct saved_error last_checkpoint;
     uint64_t checkpointed_generation; /* of the log, in the last checkpoint that succeeded */
-    uint64_t *damaged;                /* the ids of index trees */
-    size_t damaged_capacity;
-    atomic_size_t damaged_count;
-    atomic_bool has_unrecorded_damage;
 };
 
 /* ---- open.c ---- */
@@ -105,7 +97,7 @@ static inline struct version *version_retain(struct version *version)
     return version;
 }
 
-/* The store as it stands, with the head's sequence numbers. With the writer's turn. */
+/* The store as it stands, with the head's sequence numbers. With the write lock. */
 dt_status version_capture(dt_db *db, struct schema *schema, struct version **version);
 
 /* The same in two steps, of which the second cannot fail. No tree may be created in between. */
@@ -118,6 +110,9 @@ void head_set(dt_db *db, struct version *version);
 
 /* Captures the head again if it is stale, so that it holds no old layers and can be returned to. */
 dt_status head_refresh(dt_db *db);
+
+/* When no version is in use any more. */
+void versions_free(dt_db *db);
 
 /* The commit is durable. */
 void version_publish(dt_db *db, struct version *version);

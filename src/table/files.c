@@ -1,7 +1,7 @@
 /* Opening a file of either kind, and the tools that are no more than that. */
 #include "absorb.h"
 #include "tools.h"
-#include "turn.h"
+#include "write_lock.h"
 
 static dt_status read_kind(const char *path, dt_file_kind *kind)
 {
@@ -75,10 +75,9 @@ dt_status dt_db_compact(dt_db *db, const dt_progress *progress)
          pass.number++) {
         TRY(absorb_now(db,
                        &(struct extra_step){compaction_flags(&pass), compaction_rewrite, &pass}));
-        /* Once the turn has been passed on, the head no longer holds the old checkpoint's blocks.
-         */
-        TRY(writer_turn_take(db, TURN_SURELY));
-        writer_turn_give(db);
+        /* Once the lock has been released, the head no longer holds the old blocks. */
+        TRY(write_lock_take(db));
+        write_lock_release(db);
     }
     store_trim(db->store);
     return DT_OK;

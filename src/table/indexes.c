@@ -1,5 +1,6 @@
 /* The registry of a table's indexes, and building one inside a transaction. */
 #include "indexes.h"
+#include "budget.h"
 
 #include "conflict.h"
 
@@ -70,7 +71,7 @@ dt_status txn_add_entry(dt_txn *txn, const struct table_index *index, struct tre
                        ? found
                        : refuse_conflict(index->info.table, index, id, row_id_of(owner.row_id));
     }
-    TRY(txn_need_room(txn));
+    TRY(budget_before_write(txn));
     return txn_change(txn, tree, CHANGE_ADD, &entry);
 }
 

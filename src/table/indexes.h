@@ -13,7 +13,7 @@ void draft_remove_index(struct table_draft *draft, uint64_t id);
 dt_status txn_add_entry(dt_txn *txn, const struct table_index *index, struct tree_ref tree,
                         dt_bytes key, int64_t id);
 
-/* Calls `each` with every row's key in an index, outside any section. */
+/* Calls `each` with every row's key in an index, with no guard in use. */
 typedef dt_status key_consumer(void *context, dt_bytes key, int64_t id);
 dt_status each_index_key(dt_store *store, const struct table *table,
                          const struct table_index *index, key_consumer *each, void *context);

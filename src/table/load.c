@@ -1,9 +1,11 @@
 /* Bulk loads: each tree's new entries are sorted, and one checkpoint merges them all. */
 #include "absorb.h"
+#include "build.h"
 #include "damage.h"
 #include "feed.h"
 #include "moved.h"
 #include "txn.h"
+#include "write_lock.h"
 
 struct dt_load {
     unsigned fork_generation;
@@ -85,6 +87,7 @@ dt_status dt_load_row(dt_load *load, const dt_row *row, unsigned flags, int64_t 
 {
     REQUIRE_HANDLE(load);
     REQUIRE(row);
+    write_lock_note_user(load->txn->db);
     if (flags & ~(unsigned)DT_WITH_ID)
         return FAIL(DT_ERR_INVALID, "flags 0x%x do not apply to a bulk load", flags);
     if (load->failure.status != DT_OK)

@@ -17,7 +17,7 @@ struct log {
     uint64_t identity, seed;
     bool syncs_often;
 
-    /* Changed only with the writer's turn: */
+    /* Changed only with the write lock: */
     uint64_t allocated[LOG_FILES]; /* bytes of each file that have been written at some time */
     bool is_abandoned;
     uint64_t generation, salt;

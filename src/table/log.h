@@ -1,4 +1,4 @@
-/* Writing the log. Whoever has the writer's turn appends; any thread may flush, and one flush does
+/* Writing the log. Whoever has the write lock appends; any thread may flush, and one flush does
  * the work of all who wait. After a failed write or sync every call gives that error. */
 #ifndef TABLE_LOG_H
 #define TABLE_LOG_H
@@ -20,7 +20,7 @@ struct io_file *const *log_files(const struct log *log);
  * position tells a checkpoint not to rely on it. With the writer's turn. */
 void log_abandon(struct log *log);
 
-/* Where the log stands, for a checkpoint. With the writer's turn. */
+/* Where the log stands, for a checkpoint. With the write lock. */
 struct log_position log_position(const struct log *log);
 
 /* Takes a commit as the next record, once the file has room for it. An error leaves it out. */

@@ -5,7 +5,7 @@
  *    checkpoint says that the log is closed. So the file is whole wherever it is.
  * 3. The first refusal makes such a checkpoint.
  *
- * All of these are called with the writer's turn. */
+ * All of these are called with the write lock. */
 #ifndef TABLE_MOVED_H
 #define TABLE_MOVED_H
 

@@ -4,10 +4,11 @@
  * does: a checkpoint that says "closed", and removal of the files. So every open log is a new one,
  * and nothing is ever appended after a torn tail. */
 #include "absorb.h"
+#include "damage.h"
 #include "log_files.h"
 #include "moved.h"
-#include "turn.h"
 #include "txn.h"
+#include "write_lock.h"
 
 const dt_db_options *db_options(const dt_db *db)
 {
@@ -71,13 +72,12 @@ static dt_status read_options(dt_db_options *options, const dt_db_options *given
 
 static dt_status open_store(const char *path, const dt_db_options *options, dt_store **store)
 {
-    /* The engine keeps to the overlay's budget itself, between one write and the next. */
     const struct store_config config = {
         .options = {.flags = options->flags & ~(unsigned)(DT_OPEN_AUTO_INDEX | DT_OPEN_NO_THREAD),
                     .pool_bytes = options->pool_bytes,
-                    .overlay_bytes = SIZE_MAX},
+                    .overlay_bytes = options->overlay_bytes},
         .features = FEATURE_TABLES,
-        .has_overlay = true,
+        .is_engines = true,
     };
     TRY(store_open(path, &config, store));
     dt_index *catalog = store_tree_at(*store, CATALOG_SLOT);
@@ -134,9 +134,9 @@ static dt_status load(dt_db *db, const dt_progress *progress)
     if (!(db->bench = memory_zeroed(1, sizeof *db->bench)))
         return DT_ERR_NOMEM;
     TRY(cursor_create(&db->bench->cursor));
-    TRY(writer_turn_take(db, TURN_SURELY));
+    TRY(write_lock_take(db));
     const dt_status opened = open_log(db);
-    writer_turn_give(db);
+    write_lock_release(db);
     return opened;
 }
 
@@ -159,7 +159,8 @@ static dt_status destroy(dt_db *db, dt_status status)
     memory_free(db->bench);
     log_close(db->log);
     dt_store_close(db->store);
-    memory_free(db->damaged);
+    damage_free(db);
+    versions_free(db);
     pthread_mutex_destroy(&db->version_mutex);
     pthread_mutex_destroy(&db->mutex);
     pthread_cond_destroy(&db->checkpoint_ended);
@@ -223,12 +224,12 @@ dt_status dt_db_identity(dt_db *db, uint64_t *identity)
     return DT_OK;
 }
 
-/* With no checkpoint running: whether anyone but the database holds a version, or the turn. */
+/* With no checkpoint running: whether anyone but the database holds a version. */
 static bool is_in_use(dt_db *db)
 {
     const bool is_shared = db->head == db->visible;
     return db->version_count > (is_shared ? 1U : 2U) || db->head->references > 1U + is_shared ||
-           db->visible->references > 1U + is_shared || db_has_writer(db);
+           db->visible->references > 1U + is_shared;
 }
 
 dt_status dt_db_close(dt_db *db)
@@ -236,12 +237,17 @@ dt_status dt_db_close(dt_db *db)
     REQUIRE(db);
     if (IS_INHERITED(db))
         return DT_OK;
-    absorb_wait(db);
-    if (is_in_use(db))
+    const bool has_writer = db->open_writers > 0;
+    struct db_attachment *attachment = db->attachment;
+    if (attachment && !has_writer)
+        attachment->stop(attachment);
+    if (!has_writer)
+        absorb_wait(db);
+    if (has_writer || is_in_use(db))
         return FAIL(DT_ERR_BUSY, "%s still has an open transaction or query",
                     store_facts(db->store)->path);
     dt_status status = DT_OK;
-    if (!store_facts(db->store)->read_only && (status = writer_turn_take(db, TURN_SURELY)) == DT_OK)
+    if (!store_facts(db->store)->read_only && (status = write_lock_take(db)) == DT_OK)
         status = absorb_alone(db, LOG_CLOSES);
     if (status == DT_OK && db->log)
         status = moved_discard_log(db);

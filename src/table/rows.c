@@ -1,6 +1,8 @@
 /* Writing and fetching rows. A write first reads all that could refuse it, and only then changes
  * the trees, without reading them again: so a refused write leaves no trace. */
 #include "rows.h"
+#include "budget.h"
+#include "build.h"
 
 #include <inttypes.h>
 
@@ -242,7 +244,7 @@ static dt_status write_row(dt_txn *txn, const struct table *table, const dt_row 
         if (may_collide(&table->indexes[i], old, fresh))
             TRY(check_key(txn, table, i, fresh, obstacles));
 
-    TRY(txn_need_room(txn));
+    TRY(budget_before_write(txn));
     TRY(remove_obstacles(txn, table, &found));
     return rewrite(txn, table, old, fresh);
 }
@@ -286,7 +288,7 @@ dt_status dt_row_delete(dt_txn *txn, const char *table, int64_t id)
     const struct table *found;
     TRY(table_to_write(txn, table, &found));
     TRY(fetch_for_change(txn, found, id, &txn->db->bench->old));
-    TRY(txn_need_room(txn));
+    TRY(budget_before_write(txn));
     return rewrite(txn, found, &txn->db->bench->old, NULL);
 }
 

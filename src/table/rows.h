@@ -1,4 +1,4 @@
-/* Giving rows their ids. With the writer's turn. */
+/* Giving rows their ids. With the write lock. */
 #ifndef TABLE_ROWS_H
 #define TABLE_ROWS_H
 

@@ -16,11 +16,19 @@ static inline dt_index *tree_in(dt_store *store, struct tree_ref tree)
     return store_tree_at(store, tree.slot);
 }
 
+/* Where the layer above may keep memory for an index, such as counters. All definitions of one
+ * index share it, and the last to go frees it. */
+struct index_attachment {
+    atomic_size_t references;
+    _Atomic(void *) memory;
+};
+
 struct table_index {
     dt_table_index info;
     struct tree_ref tree;                   /* only a ready index has one */
     uint16_t columns[DT_MAX_INDEX_COLUMNS]; /* their positions in the table */
     dt_index_column named_columns[DT_MAX_INDEX_COLUMNS];
+    struct index_attachment *attachment; /* NULL in a draft's new index */
 };
 
 #define NO_COLUMN SIZE_MAX

@@ -1,5 +1,6 @@
 /* Creating, changing and dropping tables. */
 #include "tables.h"
+#include "budget.h"
 
 #include "conflict.h"
 
@@ -54,7 +55,7 @@ dt_status txn_draft_table(dt_txn *txn, const char *name, const struct table **ta
 {
     TRY(txn_need_writer(txn));
     TRY(schema_need_table(txn->schema, name, table));
-    TRY(txn_need_room(txn));
+    TRY(budget_before_write(txn));
     draft_of_table(&txn->db->bench->draft, *table);
     return DT_OK;
 }
@@ -114,7 +115,7 @@ dt_status dt_table_create(dt_txn *txn, const char *name, const dt_column *column
         TRY(check_column(name, columns, i));
     if (schema_table(txn->schema, name))
         return refuse_taken_name("a table", name);
-    TRY(txn_need_room(txn));
+    TRY(budget_before_write(txn));
     struct table_draft *draft = &txn->db->bench->draft;
     TRY(txn_create_tree(txn, TREE_VALUES, &draft->rows));
     draft->id = draft->rows.id;

@@ -1,11 +1,9 @@
 /* Beginning and ending transactions, and savepoints. */
 #include "txn.h"
+#include "budget.h"
 
-#include <time.h>
-
-#include "absorb.h"
 #include "moved.h"
-#include "turn.h"
+#include "write_lock.h"
 
 dt_db *txn_db(const dt_txn *txn)
 {
@@ -17,14 +15,23 @@ bool txn_is_writer(const dt_txn *txn)
     return txn->is_writer;
 }
 
+/* Every call on a transaction comes by here. The engine's own belong to no thread. */
+static void note_use(const dt_txn *txn)
+{
+    if (txn->is_callers_writer)
+        write_lock_note_user(txn->db);
+}
+
 dt_status txn_sight(dt_txn *txn, struct sight *sight)
 {
+    note_use(txn);
     *sight = txn->sight;
     return unlikely(txn->abort) ? error_restore(txn->abort) : DT_OK;
 }
 
 dt_status txn_need_writer(dt_txn *txn)
 {
+    note_use(txn);
     if (unlikely(!txn->is_writer))
         return FAIL(DT_ERR_READONLY, "this transaction only reads");
     return unlikely(txn->abort) ? error_restore(txn->abort) : DT_OK;
@@ -42,35 +49,13 @@ dt_status txn_abort(dt_txn *txn, dt_status status)
 
 dt_status txn_version(dt_txn *txn, struct version **version)
 {
+    note_use(txn);
     if (txn->abort)
         return error_restore(txn->abort);
     if (txn->has_changes)
         return version_capture(txn->db, txn->schema, version);
     *version = version_retain(txn->base);
     return DT_OK;
-}
-
-dt_status txn_need_room(dt_txn *txn)
-{
-    dt_db *db = txn->db;
-    const size_t budget = db->options.overlay_bytes;
-    struct overlay_usage usage = store_overlay_usage(db->store);
-    if (likely(usage.bytes < budget && db->bench->redo.size < budget))
-        return DT_OK;
-    if (usage.active_bytes < budget && db->bench->redo.size < budget) {
-        const dt_status status = absorb_wait(db);
-        if (store_overlay_usage(db->store).bytes < budget)
-            return DT_OK;
-        db->is_starved = true;
-        if (status != DT_OK)
-            return txn_abort(
-                txn, FAIL_WITHIN(status, "%s", "the overlay is full, as a checkpoint failed"));
-    }
-    return txn_abort(txn,
-                     FAIL(DT_ERR_FULL,
-                          "the transaction is too large for the overlay's budget of %zu bytes: "
-                          "split it, or use a bulk load",
-                          budget));
 }
 
 dt_status txn_change(dt_txn *txn, struct tree_ref tree, enum known_change change,
@@ -238,15 +223,18 @@ dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **com
 static dt_status begin_writer(dt_db *db, dt_txn *txn)
 {
     TRY(db_need_writable(db));
-    TRY(writer_turn_take(db, TURN_IN_LINE));
-    dt_status status = absorb_make_room(db);
+    TRY(write_lock_take(db));
+    dt_status status = budget_before_transaction(db);
     if (status == DT_OK)
         status = txn_start(db, txn);
     if (status != DT_OK) {
-        writer_turn_give(db);
+        write_lock_release(db);
         return status;
     }
     txn->began_ns = clock_ns();
+    txn->is_callers_writer = true;
+    db->open_writers++;
+    note_use(txn);
     return DT_OK;
 }
 
@@ -278,9 +266,12 @@ void dt_txn_rollback(dt_txn *txn)
 {
     if (!txn || IS_INHERITED(txn))
         return;
+    note_use(txn);
     txn_undo(txn);
-    if (txn->is_writer)
-        writer_turn_give(txn->db);
+    if (txn->is_writer) {
+        write_lock_release(txn->db);
+        txn->db->open_writers--;
+    }
     memory_free(txn);
 }
 
@@ -290,7 +281,8 @@ dt_status txn_refuse(dt_txn *txn, dt_status status)
     txn_undo(txn);
     memory_free(txn);
     status = moved_refuse(db, status);
-    writer_turn_give(db);
+    write_lock_release(db);
+    db->open_writers--;
     return status;
 }
 
@@ -302,17 +294,22 @@ dt_status dt_txn_commit(dt_txn *txn)
         return DT_OK;
     }
     dt_db *db = txn->db;
+    note_use(txn);
     const dt_status located = txn->has_changes ? moved_check(db) : DT_OK;
     if (unlikely(located != DT_OK))
         return txn_refuse(txn, located);
     struct version *committed = NULL;
-    const dt_status status = txn_accept(txn, &committed);
-    const uint64_t pause_ns = status == DT_OK ? absorb_if_due(db, clock_ns() - txn->began_ns) : 0;
+    dt_status status = txn_accept(txn, &committed);
+    const uint64_t pause_ns =
+        status == DT_OK ? budget_after_commit(db, clock_ns() - txn->began_ns) : 0;
     if (pause_ns > 0)
-        nanosleep(&(struct timespec){.tv_nsec = (long)pause_ns}, NULL);
-    writer_turn_give(db);
+        sleep_ns(pause_ns);
+    write_lock_release(db);
     memory_free(txn);
-    return status == DT_OK ? txn_await(db, committed) : status;
+    if (status == DT_OK)
+        status = txn_await(db, committed);
+    db->open_writers--;
+    return status;
 }
 
 dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint)
@@ -330,6 +327,7 @@ dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint)
 
 static dt_status check_savepoint(const dt_txn *txn, size_t savepoint)
 {
+    note_use(txn);
     return savepoint < txn->savepoint_count
                ? DT_OK
                : FAIL(DT_ERR_INVALID, "there is no savepoint %zu", savepoint);
@@ -361,7 +359,7 @@ dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
     REQUIRE_HANDLE(txn);
     TRY(position_check(position));
     TRY(txn_need_writer(txn));
-    TRY(txn_need_room(txn));
+    TRY(budget_before_write(txn));
     /* It is never erased, so it makes no difference whether there was one. */
     return txn_change(txn, CATALOG_TREE, CHANGE_REPLACE,
                       &(struct entry){.place = CATALOG_POSITION_PLACE, .value = position});

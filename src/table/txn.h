@@ -6,7 +6,7 @@
 #include "image.h"
 #include "rows.h"
 
-/* The memory of whoever has the writer's turn. */
+/* The memory of whoever has the write lock. */
 struct workbench {
     struct row_image fresh, old, victim;
     struct buffer redo;
@@ -28,6 +28,7 @@ struct dt_txn {
     dt_db *db;
     unsigned fork_generation;
     bool is_writer;
+    bool is_callers_writer; /* and not one that the engine runs for itself */
     struct version *base;
     struct sight sight;
     struct buffer position; /* what dt_txn_position() hands out */
@@ -44,13 +45,13 @@ struct dt_txn {
     uint64_t began_ns;
 };
 
-/* Runs a transaction of the engine's own, with the writer's turn held. Anything but DT_OK from the
+/* Runs a transaction of the engine's own, with the write lock held. Anything but DT_OK from the
  * step rolls it back. `committed` receives a reference for txn_await(); if it is NULL, the next
  * commit that is awaited brings this one along. */
 typedef dt_status txn_step(dt_txn *txn, void *context);
 dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **committed);
 
-/* Waits until the commit is durable, makes it visible and gives up the reference. Needs no turn. */
+/* Waits until the commit is durable, makes it visible and gives up the reference. Needs no lock. */
 dt_status txn_await(dt_db *db, struct version *committed);
 
 /* Rolls back a caller's writer whose commit has failed, and returns moved_refuse(). */
@@ -61,9 +62,6 @@ void txn_set_schema(dt_txn *txn, struct schema *schema);
 
 /* Refuses a reader, or an aborted transaction. */
 dt_status txn_need_writer(dt_txn *txn);
-
-/* Call before a write's first change: it waits for room in the overlay, or aborts. */
-dt_status txn_need_room(dt_txn *txn);
 
 /* Changes a tree and notes it for the log. A failure aborts the transaction. */
 dt_status txn_change(dt_txn *txn, struct tree_ref tree, enum known_change change,

@@ -1,21 +1,47 @@
 #include "db.h"
 
+static void version_recycle(struct version *version)
+{
+    _Atomic(struct version *) *list = &version->db->free_versions;
+    version->next_free = *list;
+    while (!atomic_compare_exchange_weak(list, &version->next_free, version))
+        continue;
+}
+
+/* Only the holder of the write lock takes from the list, so its first cannot go and come back. */
+static struct version *version_alloc(dt_db *db)
+{
+    struct version *version = db->free_versions;
+    while (version &&
+           !atomic_compare_exchange_weak(&db->free_versions, &version, version->next_free))
+        continue;
+    if (!version && (version = memory_zeroed(1, sizeof *version)))
+        version->db = db;
+    return version;
+}
+
+void versions_free(dt_db *db)
+{
+    for (struct version *version = db->free_versions, *next; version; version = next) {
+        next = version->next_free;
+        memory_free(version);
+    }
+}
+
 dt_status version_reserve(dt_db *db, struct version **version)
 {
-    *version = memory_zeroed(1, sizeof **version);
-    const dt_status status =
-        *version ? snapshot_reserve(db->store, &(*version)->snapshot) : DT_ERR_NOMEM;
-    if (status == DT_OK)
-        (*version)->db = db;
-    else
-        memory_free(*version);
+    if (!(*version = version_alloc(db)))
+        return DT_ERR_NOMEM;
+    const dt_status status = snapshot_reserve(db->store, &(*version)->snapshot);
+    if (status != DT_OK)
+        version_recycle(*version);
     return status;
 }
 
 void version_unreserve(struct version *version)
 {
     snapshot_unreserve(version->snapshot);
-    memory_free(version);
+    version_recycle(version);
 }
 
 void version_fill(struct version *version, struct schema *schema)
@@ -46,16 +72,24 @@ void version_release(struct version *version)
     dt_db *db = version->db;
     dt_store_close(version->snapshot);
     schema_release(version->schema);
-    memory_free(version);
+    version_recycle(version);
     db->version_count--;
 }
 
+/* A version's memory stays a version's until the close. So one that has been replaced meanwhile has
+ * no references, or is in use as another, and looking at it is harmless. */
 struct version *db_visible_version(dt_db *db)
 {
-    pthread_mutex_lock(&db->version_mutex);
-    struct version *version = version_retain(db->visible);
-    pthread_mutex_unlock(&db->version_mutex);
-    return version;
+    for (;;) {
+        struct version *version = db->visible;
+        size_t references = version->references;
+        if (references == 0 ||
+            !atomic_compare_exchange_weak(&version->references, &references, references + 1))
+            continue;
+        if (likely(db->visible == version))
+            return version;
+        version_release(version);
+    }
 }
 
 void head_set(dt_db *db, struct version *version)

@@ -16,6 +16,7 @@ struct version {
     /* Of the last commit that did more than build or drop an index: two committed versions that
      * agree in this have the same tables and rows. */
     uint64_t content_sequence;
+    struct version *next_free;
 };
 
 void version_release(struct version *version); /* NULL is allowed */
@@ -57,11 +58,9 @@ dt_status db_check_process(const dt_db *db);
 const dt_db_options *db_options(const dt_db *db);
 dt_store *db_store(const dt_db *db);
 
-/* A clock that never goes back. */
-uint64_t clock_ns(void);
-
-/* Whether anyone has the writer's turn at this moment. */
-bool db_has_writer(dt_db *db);
+/* Whether a write transaction is under way, or a thread is waiting for the write lock or for a
+ * checkpoint, at this moment. */
+bool db_is_contended(const dt_db *db);
 
 /* Passes dt_last_error(), after `context`, to the caller's hook. */
 void db_warn(dt_db *db, const char *context);
@@ -75,6 +74,7 @@ bool index_is_usable(dt_db *db, const struct table_index *index);
 
 /* A place where the layer above keeps its own state for a database, such as counters. */
 struct db_attachment {
+    void (*stop)(struct db_attachment *attachment);    /* ends its threads, before a close */
     void (*destroy)(struct db_attachment *attachment); /* called when the database closes */
 };
 

@@ -131,17 +131,24 @@ static void parser_reads_what_a_buffer_wrote_and_refuses_every_cut(void **state)
     buffer_free(&buffer);
 }
 
-static void open_section_holds_back_reclamation(void **state)
+static void a_guard_holds_what_it_points_into_and_nothing_else(void **state)
 {
     (void)state;
-    struct section *section = section_of_thread();
-    section_begin(section);
-    const uint64_t unlinked_at = epoch_advance();
-    assert_true(epoch_oldest() <= unlinked_at);
-    section_end(section);
-    section_begin(section);
-    assert_true(epoch_oldest() > unlinked_at);
-    section_end(section);
+    struct guard *guard = guard_of_thread();
+    const uint8_t memory[30] = {0};
+    guard_hold_root(guard, memory);
+    guard_pin(guard, 7, memory + 10);
+    guard_pin(guard, 2, memory + 29);
+    assert_true(guards_hold_root(memory) && !guards_hold_root(memory + 1));
+    assert_true(guards_pin_within(memory + 10, 1) && guards_pin_within(memory + 20, 10));
+    assert_false(guards_pin_within(memory, 10) || guards_pin_within(memory + 11, 18));
+    guard_pin(guard, 7, memory);
+    assert_false(guards_pin_within(memory + 10, 1));
+    guard_unpin_all(guard);
+    guard_release_root(guard);
+    guard_pin(guard, 8, NULL);
+    assert_false(guards_hold_root(memory) || guards_pin_within(memory, sizeof memory));
+    guard_unpin_all(guard);
 }
 
 static void options_of_an_older_or_newer_caller_are_read_unless_one_is_unknown(void **state)
@@ -166,7 +173,7 @@ int main(void)
         cmocka_unit_test(every_search_path_agrees_with_a_linear_search),
         cmocka_unit_test(every_search_path_unpacks_every_width_from_every_bit),
         cmocka_unit_test(parser_reads_what_a_buffer_wrote_and_refuses_every_cut),
-        cmocka_unit_test(open_section_holds_back_reclamation),
+        cmocka_unit_test(a_guard_holds_what_it_points_into_and_nothing_else),
         cmocka_unit_test(options_of_an_older_or_newer_caller_are_read_unless_one_is_unknown),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

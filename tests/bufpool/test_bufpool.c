@@ -7,6 +7,7 @@ enum {
     BLOCK = 8000,
     STORED = BLOCK + BLOCK_LABEL_SIZE,
     BLOCKS = 2000,
+    PIN = PIN_PROBE + 1,
     SMALL_BUDGET = 512 << 10,
     SEGMENTED_BUDGET = 4 << 20
 };
@@ -78,13 +79,12 @@ static void new_pool(size_t budget_bytes)
 
 static dt_status get(struct block_ref ref, uint64_t content, enum block_use use)
 {
-    const struct pool_reader reader = {pool, section_of_thread()};
+    const struct pool_reader reader = {pool, guard_of_thread()};
     const struct frame *frame;
-    section_begin(reader.section);
-    const dt_status status = bufpool_get(reader, ref, NULL, use, &frame);
+    const dt_status status = bufpool_get(reader, PIN, ref, NULL, use, &frame);
     assert_that(status != DT_OK || (load_le64(frame->bytes) == content &&
                                     load_le64(frame->bytes + BLOCK - 8) == content));
-    section_end(reader.section);
+    pool_reader_end(reader);
     return status;
 }
 
@@ -165,10 +165,12 @@ static void new_working_set_displaces_an_old_one(void **state)
 
 static void read_early(size_t from, size_t count)
 {
-    const struct pool_reader reader = {pool, section_of_thread()};
-    section_begin(reader.section);
-    bufpool_read_early(reader, refs + from, count, NULL);
-    section_end(reader.section);
+    const struct pool_reader reader = {pool, guard_of_thread()};
+    struct wanted_block blocks[IO_BATCH_MAX];
+    for (size_t i = 0; i < count; i++)
+        blocks[i] = (struct wanted_block){refs[from + i], PIN_PROBE, NULL};
+    bufpool_read_early(reader, blocks, count, NULL);
+    pool_reader_end(reader);
 }
 
 static size_t started_reads;
@@ -315,13 +317,11 @@ static void reused_address_gives_the_new_bytes_even_with_a_read_in_flight(void *
 static void *join_miss(void *argument)
 {
     struct miss *miss = argument;
-    const struct pool_reader reader = {pool, section_of_thread()};
-    const struct frame *frames[2];
-    section_begin(reader.section);
-    miss->status =
-        bufpool_load(reader, (struct block_ref[]){miss->ref, refs[9]}, 2, NULL, USE_LOOKUP, frames);
-    assert_that(miss->status != DT_OK || frames[0]->offset == miss->ref.offset);
-    section_end(reader.section);
+    const struct pool_reader reader = {pool, guard_of_thread()};
+    struct wanted_block blocks[] = {{miss->ref, PIN, NULL}, {refs[9], PIN_PROBE, NULL}};
+    miss->status = bufpool_load(reader, blocks, COUNT_OF(blocks), NULL, USE_LOOKUP);
+    assert_that(miss->status != DT_OK || blocks[0].frame->offset == miss->ref.offset);
+    pool_reader_end(reader);
     return NULL;
 }
 
@@ -347,6 +347,78 @@ static void two_misses_share_one_read_and_its_error(void **state)
     }
 }
 
+static void a_writer_does_not_wait_for_a_readers_load(void **state)
+{
+    (void)state;
+    new_pool(SMALL_BUDGET);
+    struct miss reader = {.ref = refs[0]};
+    start_held_miss(&reader);
+    guard_of_thread()->is_writer = true;
+    assert_int_equal(get_range(0, 1, USE_LOOKUP), 1);
+    guard_of_thread()->is_writer = false;
+    holding = false;
+    pthread_join(reader.thread, NULL);
+    assert_ok(reader.status);
+}
+
+static void a_reader_gives_up_on_a_load_that_has_been_stopped(void **state)
+{
+    (void)state;
+    new_pool(SMALL_BUDGET);
+    struct miss stopped = {.ref = refs[0]};
+    start_held_miss(&stopped);
+    assert_int_equal(get_range(0, 1, USE_LOOKUP), 1);
+    holding = false;
+    pthread_join(stopped.thread, NULL);
+    assert_ok(stopped.status);
+}
+
+static void *get_all(void *unused)
+{
+    get_range(100, BLOCKS, USE_LOOKUP);
+    return unused;
+}
+
+static void pinned_frames_outlast_eviction_and_hold_nothing_else(void **state)
+{
+    (void)state;
+    for (size_t budget = SMALL_BUDGET; budget <= SEGMENTED_BUDGET; budget *= 8) {
+        new_pool(budget);
+        const struct pool_reader reader = {pool, guard_of_thread()};
+        const struct frame *frame;
+        assert_ok(bufpool_get(reader, PIN, refs[7], NULL, USE_SCAN, &frame));
+        bufpool_forget(pool, refs[7]);
+        pthread_t thread;
+        assert_int_equal(pthread_create(&thread, NULL, get_all, NULL), 0);
+        pthread_join(thread, NULL);
+        assert_int_equal(load_le64(frame->bytes + BLOCK - 8), 7);
+        const struct bufpool_stats stats = bufpool_stats(pool);
+        assert_in_range(stats.bytes, budget / 2, budget);
+        assert_in_range(stats.extra_bytes, 0, budget / 8);
+        assert_non_null(frame_find(reader, PIN_PROBE, refs[BLOCKS - 1], false));
+        pool_reader_end(reader);
+    }
+}
+
+static void blocks_are_read_privately_while_the_whole_pool_is_pinned(void **state)
+{
+    (void)state;
+    enum { FITS = 3, WANTED = 10 };
+    new_pool((size_t)(FITS + 1) * BLOCK);
+    const struct pool_reader reader = {pool, guard_of_thread()};
+    const struct frame *frames[WANTED];
+    for (size_t i = 0; i < WANTED; i++)
+        assert_ok(bufpool_get(reader, PIN + i, refs[i], NULL, USE_LOOKUP, &frames[i]));
+    for (size_t i = 0; i < WANTED; i++)
+        assert_int_equal(load_le64(frames[i]->bytes + BLOCK - 8), i);
+    assert_in_range(bufpool_stats(pool).bytes, FITS * BLOCK, (FITS + 1) * BLOCK);
+    assert_true(bufpool_stats(pool).extra_bytes >= (size_t)(WANTED - FITS) * BLOCK);
+    pool_reader_end(reader);
+    assert_int_equal(bufpool_stats(pool).extra_bytes, 0);
+    assert_int_equal(get_range(WANTED, WANTED + 1, USE_LOOKUP), 1);
+    assert_int_equal(get_range(WANTED, WANTED + 1, USE_LOOKUP), 0);
+}
+
 static bool admit_all(void)
 {
     return true;
@@ -359,7 +431,7 @@ static void hold_on_free(int change)
         hold();
 }
 
-static void miss_does_not_join_a_load_whose_frame_is_gone(void **state)
+static void miss_reads_again_if_the_frame_of_the_load_that_it_joined_is_gone(void **state)
 {
     (void)state;
     static const struct memory_simulator simulator = {admit_all, hold_on_free};
@@ -395,7 +467,11 @@ int main(void)
         cmocka_unit_test(damaged_block_is_an_error_and_is_not_cached),
         cmocka_unit_test(reused_address_gives_the_new_bytes_even_with_a_read_in_flight),
         cmocka_unit_test(two_misses_share_one_read_and_its_error),
-        cmocka_unit_test(miss_does_not_join_a_load_whose_frame_is_gone),
+        cmocka_unit_test(a_writer_does_not_wait_for_a_readers_load),
+        cmocka_unit_test(a_reader_gives_up_on_a_load_that_has_been_stopped),
+        cmocka_unit_test(pinned_frames_outlast_eviction_and_hold_nothing_else),
+        cmocka_unit_test(blocks_are_read_privately_while_the_whole_pool_is_pinned),
+        cmocka_unit_test(miss_reads_again_if_the_frame_of_the_load_that_it_joined_is_gone),
     };
     return cmocka_run_group_tests(tests, open_file, close_file);
 }

@@ -58,7 +58,7 @@ static void for_each_case(unsigned cases, void (*run)(struct fixture *))
         fixture->model = model_create(number);
         fixture->tree.kind = fixture->model->kind;
         fixture->end = (uint64_t)2 * IO_PAGE;
-        fixture->reader.section = section_of_thread();
+        fixture->reader.guard = guard_of_thread();
         allocator_start();
         assert_ok(
             io_open(scratch_path(), IO_WRITE | IO_CREATE, &fixture->counters, &fixture->file));
@@ -203,11 +203,10 @@ static void check(struct fixture *fixture)
     assert_ok(disk_walk(fixture->file, &fixture->tree,
                         &(struct disk_visitor){fixture, see_block, see_entry, NULL}));
     assert_int_equal(fixture->walked_blocks, fixture->live);
-    section_begin(fixture->reader.section);
     check_scan(fixture, model_whole_scan(fixture->model, fixture->written % 2));
     check_scan(fixture, model_random_scan(fixture->model));
     check_lookups(fixture);
-    section_end(fixture->reader.section);
+    pool_reader_end(fixture->reader);
 }
 
 static void run_generations(struct fixture *fixture)

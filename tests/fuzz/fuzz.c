@@ -8,7 +8,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
 static void begin(void)
 {
-    assert_that(section_of_thread()); /* it stays with the thread, and is no leak */
+    assert_that(guard_of_thread()); /* it stays with the thread, and is no leak */
     io_use_system(&ram_system);
     ram_reset();
     allocator_start();

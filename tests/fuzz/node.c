@@ -233,18 +233,17 @@ static bool run(dt_bytes input)
     struct io_file *file;
     assert_ok(io_open(PATH, 0, &counters, &file));
     assert_ok(bufpool_create(file, 256 << 10, &subject.reader.pool));
-    subject.reader.section = section_of_thread();
+    subject.reader.guard = guard_of_thread();
     struct census *census = &subject.census;
     take_census(file, &subject.tree, census);
     must_agree(&subject, disk_walk(file, &subject.tree, &(struct disk_visitor){0}));
     if (!census->is_sound)
         guess_samples(census);
-    section_begin(subject.reader.section);
     for (size_t i = 0; i < census->sample_count; i++)
         look_up(&subject, &census->samples[i]);
     for (unsigned way = 0; way < 4; way++)
         scan(&subject, way % 2, way / 2);
-    section_end(subject.reader.section);
+    pool_reader_end(subject.reader);
     rewrite(&subject);
     bufpool_destroy(subject.reader.pool);
     io_close(file);

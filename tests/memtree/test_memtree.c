@@ -83,7 +83,7 @@ static void check(struct tree_model *model, const struct memtree *tree, const ui
 
 static void renew_filter(struct fixture *fixture)
 {
-    memtree_retire_filter(fixture->tree,
+    memtree_retire_filter(fixture->arena,
                           memtree_renew_filter(fixture->tree, fixture->model->count));
 }
 
@@ -148,6 +148,7 @@ static void release_snapshot(struct fixture *fixture, struct snapshot *snapshot)
     if (snapshot->mark)
         check(fixture->model, &snapshot->tree, snapshot->stamps);
     mem_mark_release(snapshot->mark);
+    mem_arena_collect(fixture->arena);
     snapshot->mark = NULL;
 }
 
@@ -205,6 +206,7 @@ static void fail_each_allocation(struct fixture *fixture)
         }
         allocator_fail_at(0);
         mem_mark_release(mark);
+        mem_arena_collect(fixture->arena);
     }
     assert_that(failures > 0);
     check(model, fixture->tree, model->stamps);

@@ -495,6 +495,6 @@ int main(void)
         spied(whichever_unsynced_writes_are_lost_the_store_is_wholly_old_or_wholly_new),
     };
     /* A thread's own record lasts as long as the process, and must not count as a leak. */
-    assert_that(section_of_thread());
+    assert_that(guard_of_thread());
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -6,7 +6,9 @@
 
 #include "io/io.h"
 
-enum { MAX_RECORDS = 4096, STALL_MILLISECONDS = 40 };
+enum { MAX_RECORDS = 4096, STALL_MILLISECONDS = 40, DEADLOCK_MILLISECONDS = 120000 };
+
+static bool holds_to_the_end;
 
 static struct {
     _Atomic(enum spied_call) call;
@@ -43,8 +45,15 @@ static void *run_meanwhile(void *argument)
 static void hold(struct overlap *overlap)
 {
     assert_that(pthread_create(&overlap->thread, NULL, run_meanwhile, overlap) == 0);
-    for (int waited = 0; waited < STALL_MILLISECONDS && !overlap->has_ended; waited++)
+    const int longest = holds_to_the_end ? DEADLOCK_MILLISECONDS : STALL_MILLISECONDS;
+    for (int waited = 0; waited < longest && !overlap->has_ended; waited++)
         usleep(1000);
+    assert_that(overlap->has_ended || !holds_to_the_end);
+}
+
+void spy_hold_to_the_end(void)
+{
+    holds_to_the_end = true;
 }
 
 bool spy_overlap(enum spied_call call, long nth, spy_task *held, spy_task *meanwhile, void *context)
@@ -137,6 +146,7 @@ int spy_install(void **state)
     spied.start = NULL; /* so that every transfer comes through read() or write() */
     spied.finish = NULL;
     spy_fail_at(SPY_READ, 0, 0);
+    holds_to_the_end = false;
     io_use_system(&spied);
     return 0;
 }

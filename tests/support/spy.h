@@ -22,6 +22,9 @@ typedef void spy_task(void *context);
 bool spy_overlap(enum spied_call call, long nth, spy_task *held, spy_task *meanwhile,
                  void *context);
 
+/* Until the spy is installed anew, `meanwhile` must end while `held` is held. */
+void spy_hold_to_the_end(void);
+
 struct spy_record {
     enum spied_call call;
     uint64_t offset; /* of a write; the new length for a resize */

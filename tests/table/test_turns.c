@@ -4,6 +4,7 @@
 #include <sched.h>
 
 #include "table/absorb.h"
+#include "table/budget.h"
 
 struct contest {
     struct ledger ledger;
@@ -46,7 +47,7 @@ static uint64_t pause_at_percent(const struct ledger *ledger, uint64_t percent)
     for (;;) {
         dt_txn *txn = writer_of(ledger);
         if (log_growth(ledger->db->log) >= LOG_BYTES * percent / 100) {
-            const uint64_t pause_ns = absorb_if_due(ledger->db, WORK_NS);
+            const uint64_t pause_ns = budget_after_commit(ledger->db, WORK_NS);
             dt_txn_rollback(txn);
             return pause_ns;
         }

@@ -1,0 +1,105 @@
+/* Layer sets that have been replaced, and are freed when no guard holds them.
+ *
+ * Nothing here waits. A thread takes the whole list, and puts back what is still held, so one that
+ * is stopped on the way keeps only those sets from being freed. */
+#include "core.h"
+
+void layers_retain(const struct layer_set *set)
+{
+    mem_arena_retain(set->arena);
+    mem_mark_retain(set->frozen_mark);
+}
+
+void layers_destroy_unlinked(struct layer_set *set)
+{
+    if (set->retirement.tree)
+        memtree_destroy(set->retirement.tree);
+    memtree_retire_filter(set->arena, set->retirement.filter);
+    set->retirement.tree = NULL;
+    set->retirement.filter = NULL;
+}
+
+static void release_cold_layer(struct layer_set *set)
+{
+    durable_release(set->retirement.durable);
+    mem_mark_release(set->frozen_mark);
+    set->retirement.durable = NULL;
+    set->frozen_mark = NULL;
+}
+
+void layers_free(struct layer_set *set)
+{
+    if (!set)
+        return;
+    layers_destroy_unlinked(set);
+    release_cold_layer(set);
+    mem_arena_release(set->arena);
+    memory_free(set);
+}
+
+static void put_back(struct core *core, struct layer_set *set)
+{
+    set->retirement.next = core->retired;
+    while (!atomic_compare_exchange_weak(&core->retired, &set->retirement.next, set))
+        continue;
+}
+
+void layers_retire(struct core *core, struct layer_set *set)
+{
+    core->retired_count++;
+    put_back(core, set);
+    layers_reclaim(&core->store.host);
+}
+
+struct sorted_sets {
+    struct layer_set *held, *unheld;
+    bool are_all; /* no other thread has any */
+};
+
+static struct sorted_sets take_all(struct core *core)
+{
+    struct sorted_sets sets = {0};
+    size_t count = 0;
+    for (struct layer_set *set = atomic_exchange(&core->retired, NULL), *next; set; set = next) {
+        struct layer_set **list = guards_hold_root(set) ? &sets.held : &sets.unheld;
+        next = set->retirement.next;
+        set->retirement.next = *list;
+        *list = set;
+        count++;
+    }
+    sets.are_all = count == core->retired_count;
+    return sets;
+}
+
+/* Sets with one arena share their active trees, so another's reader may be in this one's. */
+static bool may_be_read(const struct layer_set *set, const struct sorted_sets *sets)
+{
+    if (!set->retirement.tree && !set->retirement.filter)
+        return false;
+    const struct layer_set *held = sets->held;
+    while (held && held->arena != set->arena)
+        held = held->retirement.next;
+    return held || !sets->are_all;
+}
+
+void layers_reclaim(struct index_host *host)
+{
+    struct core *core = ((dt_store *)host)->core;
+    if (!core->retired)
+        return;
+    const struct sorted_sets sets = take_all(core);
+    for (struct layer_set *set = sets.unheld, *next; set; set = next) {
+        next = set->retirement.next;
+        if (may_be_read(set, &sets)) {
+            release_cold_layer(set);
+            put_back(core, set);
+        } else {
+            layers_free(set);
+            core->retired_count--;
+        }
+    }
+    for (struct layer_set *set = sets.held, *next; set; set = next) {
+        next = set->retirement.next;
+        put_back(core, set);
+    }
+}
