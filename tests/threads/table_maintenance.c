@@ -41,6 +41,16 @@ dt_status compact_step(struct worker *worker)
     return settle(round, status, &cancellation, EVENT_COMPACTION, EVENT_CANCELLED_COMPACTION);
 }
 
+dt_status cancelled_compact_step(struct worker *worker)
+{
+    struct table_round *round = worker->context;
+    struct cancellation cancellation;
+    const dt_progress *progress = cancel_by_chance(worker, &cancellation);
+    cancellation.reports_left = 0;
+    return settle(round, dt_db_compact(round->db, progress), &cancellation, EVENT_COMPACTION,
+                  EVENT_CANCELLED_COMPACTION);
+}
+
 dt_status backup_step(struct worker *worker)
 {
     struct table_round *round = worker->context;

@@ -82,6 +82,39 @@ static dt_status read_step(struct worker *worker)
     return DT_OK;
 }
 
+/* ---- Steps that end while a writer keeps the write lock ---- */
+
+/* A reader never waits for that lock, and maintenance no longer than the busy timeout. */
+static dt_status count_step(struct worker *worker, dt_status (*step)(struct worker *worker))
+{
+    struct table_round *round = worker->context;
+    const bool counts = step == read_step || round->plan.options.busy_timeout_ms > 0;
+    atomic_fetch_add_explicit(&round->independent_steps, counts, memory_order_relaxed);
+    const dt_status status = step(worker);
+    atomic_fetch_sub_explicit(&round->independent_steps, counts, memory_order_relaxed);
+    return status;
+}
+
+static dt_status counted_read(struct worker *worker)
+{
+    return count_step(worker, read_step);
+}
+
+static dt_status counted_checkpoint(struct worker *worker)
+{
+    return count_step(worker, checkpoint_step);
+}
+
+static dt_status counted_compact(struct worker *worker)
+{
+    return count_step(worker, compact_step);
+}
+
+static dt_status counted_index(struct worker *worker)
+{
+    return count_step(worker, index_step);
+}
+
 /* ---- The round ---- */
 
 void table_round_init(struct table_round *round, const struct table_plan *plan)
@@ -121,10 +154,13 @@ dt_status table_round_work(struct table_round *round)
     const unsigned steps = plan->maintenance_steps, maintainers = steps > 0;
     const struct role roles[] = {
         {"a writer", write_step, plan->writers, 0},
-        {"a reader", read_step, plan->readers, 1 + plan->reads / (plan->readers + !plan->readers)},
-        {"a checkpoint", checkpoint_step, maintainers, steps},
-        {"a compaction", compact_step, maintainers, steps},
-        {"an index change", index_step, maintainers, 2 * steps},
+        {"a reader", counted_read, plan->readers,
+         1 + plan->reads / (plan->readers + !plan->readers)},
+        {"a checkpoint", counted_checkpoint, maintainers, steps},
+        {"a compaction", counted_compact, maintainers, steps},
+        {"a cancelled compaction", cancelled_compact_step, plan->cancelled_compactions > 0,
+         plan->cancelled_compactions},
+        {"an index change", counted_index, maintainers, 2 * steps},
         {"a backup", backup_step, plan->backup ? maintainers : 0, steps},
     };
     TRY(group_run(&round->group, roles, COUNT_OF(roles), round));

@@ -10,8 +10,9 @@ struct table_plan {
     dt_db_options options;
     uint32_t rows, commits, most_changes;
     unsigned writers, readers;
-    unsigned reads;             /* transactions, of all readers together */
-    unsigned maintenance_steps; /* of each kind: checkpoints, compactions, index changes */
+    unsigned reads;                 /* transactions, of all readers together */
+    unsigned maintenance_steps;     /* of each kind: checkpoints, compactions, index changes */
+    unsigned cancelled_compactions; /* besides those; each stops at its first report */
     unsigned yield_rarity;
     const char *backup; /* a real path for backups, or NULL for none */
 };
@@ -34,6 +35,7 @@ struct table_round {
     atomic_uint committing;        /* threads inside dt_txn_commit() */
     _Atomic enum tag_index tag_index;
     atomic_uint failed_writes;
+    atomic_uint independent_steps; /* under way, that must end even if the write lock stays taken */
 
     /* Over a simulated disk; otherwise NULL. */
     bool (*has_faulted)(void);
@@ -65,6 +67,7 @@ dt_status commit_next(struct table_round *round, dt_txn *txn, uint64_t commit);
 dt_status write_step(struct worker *worker);
 dt_status checkpoint_step(struct worker *worker);
 dt_status compact_step(struct worker *worker);
+dt_status cancelled_compact_step(struct worker *worker);
 dt_status index_step(struct worker *worker);
 dt_status backup_step(struct worker *worker);
 

@@ -1,5 +1,6 @@
 /* The threads that make the oracle's commits, amid changes that they undo. */
 #include <inttypes.h>
+#include <semaphore.h>
 
 #include "table_round.h"
 
@@ -92,6 +93,7 @@ struct writing {
     uint64_t random;
     uint64_t oldest; /* the last commit that had returned before it began */
     dt_txn *txn;
+    sem_t *was_used; /* if not NULL, posted once the thread that ends it has used it */
 };
 
 /* Changes that no reader and no crash may ever show. */
@@ -153,6 +155,8 @@ static dt_status end_writing(void *context)
     struct writing *writing = context;
     struct view view;
     dt_status status = prepare(writing, &view);
+    if (writing->was_used)
+        sem_post(writing->was_used);
     if (status == DT_OK && random_below(&writing->random, 8) != 0)
         return commit_next(writing->round, writing->txn, view.commit + 1);
     if (status == DT_OK)
@@ -175,13 +179,55 @@ static dt_status end_on_another_thread(struct writing *writing)
     return call_on_new_thread(end_writing, writing);
 }
 
+/* The thread that began it is gone, and a new one may get the same pthread_t. */
+static dt_status begin_on_another_thread(struct writing *writing)
+{
+    TRY(call_on_new_thread(begin_writing, writing));
+    count_event(EVENT_MOVED_TRANSACTION);
+    return end_writing(writing);
+}
+
+/* Having passed a transaction on, this thread waits for the write lock as any other does. */
+static dt_status pass_on_and_begin_again(struct writing *writing)
+{
+    struct writing next = {.round = writing->round, .random = random_next(&writing->random)};
+    TRY(begin_writing(writing));
+    sem_t was_used;
+    assert_that(sem_init(&was_used, 0, 0) == 0);
+    writing->was_used = &was_used;
+    struct task task;
+    task_start(&task, end_writing, writing);
+    assert_that(sem_wait(&was_used) == 0);
+    struct saved_error own;
+    error_save(&own, excuse(next.round, write_on_this_thread(&next)));
+    const dt_status passed_on = task_join(&task);
+    writing->was_used = NULL;
+    sem_destroy(&was_used);
+    count_event(EVENT_MOVED_TRANSACTION);
+    return own.status == DT_OK || own.status == DT_END ? passed_on : error_restore(&own);
+}
+
+/* The other threads are paced by commits, so they all come to rest. One that waits for this writer
+ * when it should not makes the round hang. */
+static dt_status keep_lock_until_others_rest(struct writing *writing)
+{
+    TRY(begin_writing(writing));
+    while (writing->round->independent_steps > 0)
+        sleep_microseconds(1000);
+    return end_writing(writing);
+}
+
 dt_status write_step(struct worker *worker)
 {
     enum { MOST_FAILED_WRITES = 12 }; /* after a failed sync, every write fails */
+    static dt_status (*const WAYS[])(struct writing *) = {
+        end_on_another_thread, begin_on_another_thread, pass_on_and_begin_again,
+        keep_lock_until_others_rest};
     struct table_round *round = worker->context;
     struct writing writing = {.round = round, .random = random_next(&worker->random)};
-    const dt_status status = worker_below(worker, 8) == 0 ? end_on_another_thread(&writing)
-                                                          : write_on_this_thread(&writing);
+    const uint32_t way = worker_below(worker, 20);
+    const dt_status status =
+        way < COUNT_OF(WAYS) ? WAYS[way](&writing) : write_on_this_thread(&writing);
     TRY(excuse(round, status));
     if (status == DT_ERR_BUSY)
         sleep_microseconds(worker_below(worker, 20000)); /* or timeouts would be most of the work */

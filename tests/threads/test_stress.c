@@ -2,7 +2,7 @@
 #include "store_round.h"
 #include "table_round.h"
 
-enum { TESTS = 2 };
+enum { TESTS = 3 };
 
 static dt_status table_round(uint64_t seed, const void *context)
 {
@@ -36,6 +36,31 @@ static void every_transaction_sees_exactly_one_commit_beside_all_other_work(void
         &(struct series){table_round, NULL, SANITIZED ? 3 : 4, needed, COUNT_OF(needed), TESTS});
 }
 
+/* Nothing but a filling overlay asks for a checkpoint. */
+static dt_status cancelling_round(uint64_t seed, const void *context)
+{
+    (void)context;
+    struct table_plan plan = table_stress_plan(seed);
+    plan.options.flags &= ~(unsigned)DT_OPEN_AUTO_INDEX;
+    plan.options.overlay_bytes = 512 << 10;
+    plan.options.log_bytes = 64 << 20;
+    plan.rows = 4000;
+    plan.commits = 99; /* the next would be a bulk load */
+    plan.most_changes = 200;
+    plan.readers = 2;
+    plan.reads = 20;
+    plan.maintenance_steps = 0;
+    plan.cancelled_compactions = 12;
+    return table_stress(&plan);
+}
+
+static void cancelled_compactions_leave_writers_their_room(void **state)
+{
+    (void)state;
+    static const enum event needed[] = {EVENT_COMMIT, EVENT_CANCELLED_COMPACTION};
+    run_series(&(struct series){cancelling_round, NULL, 1, needed, COUNT_OF(needed), TESTS});
+}
+
 static dt_status store_round(uint64_t seed, const void *context)
 {
     (void)context;
@@ -62,6 +87,7 @@ int main(void)
 {
     const struct CMUnitTest tests[TESTS] = {
         cmocka_unit_test(every_transaction_sees_exactly_one_commit_beside_all_other_work),
+        cmocka_unit_test(cancelled_compactions_leave_writers_their_room),
         cmocka_unit_test(a_bare_store_loses_no_write_and_shows_no_stale_one_beside_all_other_work),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
