@@ -129,7 +129,8 @@ static dt_status keep(struct sort *sort, const struct place *place, dt_bytes val
 
 static dt_status move_to_sorter(struct sort *sort)
 {
-    TRY(sorter_create(db_store(sort->db), db_options(sort->db)->sort_bytes, &sort->sorter));
+    TRY(sorter_create(store_facts(db_store(sort->db))->file, db_options(sort->db)->sort_bytes,
+                      &sort->sorter));
     while (sort->heap_count > 0) {
         struct kept_row *row = sort->heap[--sort->heap_count];
         const dt_status status = sorter_add(sort->sorter, &row->place, row->values);

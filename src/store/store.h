@@ -11,6 +11,7 @@
 #ifndef STORE_STORE_H
 #define STORE_STORE_H
 
+#include "tree_map.h"
 #include "upkeep.h"
 
 /* A file that has a required feature which a library does not know gives DT_ERR_VERSION. */

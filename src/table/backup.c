@@ -131,7 +131,8 @@ dt_status dt_store_backup(dt_store *store, const char *destination, const dt_pro
 
 dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *progress)
 {
-    REQUIRE_HANDLE(db);
+    REQUIRE(db);
+    TRY(db_check_process(db));
     REQUIRE(destination);
     struct version *version = db_visible_version(db);
     const dt_status status =

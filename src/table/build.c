@@ -167,7 +167,8 @@ static dt_status build_tree(struct build *build)
     dt_db *db = build->db;
     struct sorting sorting = {NULL, {build->progress, "reading rows", 0, 0}};
     TRY(edit_begin(db->store, PLACE_LOWEST, &build->edit));
-    dt_status status = sorter_create(db->store, db->options.sort_bytes, &sorting.sorter);
+    dt_status status =
+        sorter_create(store_facts(db->store)->file, db->options.sort_bytes, &sorting.sorter);
     if (status == DT_OK)
         status = write_tree(build, &sorting);
     sorter_destroy(sorting.sorter);

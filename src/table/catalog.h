@@ -14,17 +14,6 @@ struct place catalog_table_place(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE
 bool catalog_key_is_table(dt_bytes key, uint64_t *table_id);
 #define CATALOG_POSITION_PLACE ((struct place){{"P", 1}, 0})
 
-/* A store's trees in order of id, to find one by its id. All zero is empty. */
-struct tree_directory {
-    dt_index **trees;
-    size_t count, capacity;
-};
-
-dt_status directory_fill(struct tree_directory *directory, dt_store *store);
-dt_status directory_add(struct tree_directory *directory, dt_index *tree);
-dt_index *directory_find(const struct tree_directory *directory, uint64_t id); /* or NULL */
-void directory_free(struct tree_directory *directory);
-
 static inline struct tree_ref tree_ref_of(const dt_index *tree)
 {
     return (struct tree_ref){tree->id, tree->slot};
@@ -43,6 +32,7 @@ struct table_draft {
 };
 
 void draft_of_table(struct table_draft *draft, const struct table *table);
+void draft_remove_index(struct table_draft *draft, uint64_t id);
 
 /* A table of its own with the draft's content, whose `record` is what the catalog should hold. */
 dt_status table_from_draft(const struct table_draft *draft, struct table **table);

@@ -216,7 +216,7 @@ dt_status dt_file_check(const char *path, const dt_inspection *inspection)
     if (status == DT_ERR_CORRUPT)
         TRY(require_remains(path, progress));
     if (status == DT_OK)
-        status = any_close(&file, check_contents(file.store, file.db ? file.db->head->schema : NULL,
+        status = any_close(&file, check_contents(file.store, file.db ? db_schema(file.db) : NULL,
                                                  progress, &findings));
     if (status == DT_ERR_CORRUPT)
         findings_add(&findings, (dt_finding){.remedy = DT_REMEDY_RECOVER});

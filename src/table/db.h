@@ -82,13 +82,6 @@ dt_status db_need_writable(const dt_db *db);
 /* DT_ERR_IO once a sync has failed. */
 dt_status db_health(dt_db *db);
 
-/* dt_db_open() that reports on the replay of the log. */
-dt_status db_open(const char *path, const dt_db_options *options, const dt_progress *progress,
-                  dt_db **db);
-
-/* Opens a staged store as a database without a log. It takes the store over, also if it fails. */
-dt_status db_adopt(dt_store *store, dt_db **db);
-
 /* ---- version.c ---- */
 
 static inline struct version *version_retain(struct version *version)

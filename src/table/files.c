@@ -1,7 +1,5 @@
 /* Opening a file of either kind, and the tools that are no more than that. */
-#include "absorb.h"
 #include "tools.h"
-#include "write_lock.h"
 
 static dt_status read_kind(const char *path, dt_file_kind *kind)
 {
@@ -47,7 +45,7 @@ dt_status any_open(const char *path, bool writes, const dt_progress *progress,
     /* No tool commits, so none needs a log. */
     TRY(db_open(path, &(dt_db_options){.flags = flags, .durability = DT_DURABLE_NONE}, progress,
                 &file->db));
-    file->store = file->db->store;
+    file->store = db_store(file->db);
     return DT_OK;
 }
 
@@ -65,22 +63,6 @@ dt_status dt_file_checkpoint(const char *path, const dt_progress *progress)
     TRY(any_open(path, true, progress, &file));
     return any_close(&file,
                      file.db ? dt_db_checkpoint(file.db) : dt_store_checkpoint(file.store, NULL));
-}
-
-dt_status dt_db_compact(dt_db *db, const dt_progress *progress)
-{
-    REQUIRE_HANDLE(db);
-    TRY(db_need_writable(db));
-    for (struct compaction_pass pass = {0, progress}; pass.number < COMPACTION_PASSES;
-         pass.number++) {
-        TRY(absorb_now(db,
-                       &(struct extra_step){compaction_flags(&pass), compaction_rewrite, &pass}));
-        /* Once the lock has been released, the head no longer holds the old blocks. */
-        TRY(write_lock_take(db));
-        write_lock_release(db);
-    }
-    store_trim(db->store);
-    return DT_OK;
 }
 
 dt_status dt_file_compact(const char *path, const dt_progress *progress)

@@ -4,15 +4,6 @@
 
 #include "conflict.h"
 
-void draft_remove_index(struct table_draft *draft, uint64_t id)
-{
-    size_t kept = 0;
-    for (size_t i = 0; i < draft->index_count; i++)
-        if (draft->indexes[i].info.id != id)
-            draft->indexes[kept++] = draft->indexes[i];
-    draft->index_count = kept;
-}
-
 static dt_status check_definition(const dt_index_definition *definition)
 {
     TRY(name_check("an index", definition->name));

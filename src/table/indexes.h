@@ -7,7 +7,6 @@
 /* Drafts the table with one more index, which has an empty tree and is building. */
 dt_status draft_new_index(dt_txn *txn, const char *table, const dt_index_definition *definition,
                           struct table_index **index);
-void draft_remove_index(struct table_draft *draft, uint64_t id);
 
 /* Adds an entry to an index's tree, unless it is unique and has the key: DT_DUPLICATE. */
 dt_status txn_add_entry(dt_txn *txn, const struct table_index *index, struct tree_ref tree,

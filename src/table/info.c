@@ -83,9 +83,9 @@ static dt_status describe_table(struct file_record *file, dt_store *store,
 static dt_status describe_db(struct file_record *file, dt_db *db)
 {
     file->info.kind = DT_FILE_TABLES;
-    file->info.has_log = db->replay.position.state == LOG_OPEN;
-    file->info.log_commits = db->replay.commits;
-    file->info.log_bytes = db->replay.bytes;
+    file->info.has_log = db_replay(db)->position.state == LOG_OPEN;
+    file->info.log_commits = db_replay(db)->commits;
+    file->info.log_bytes = db_replay(db)->bytes;
     dt_txn *txn;
     dt_bytes position;
     TRY(dt_txn_begin(db, DT_READ, &txn));
@@ -96,8 +96,8 @@ static dt_status describe_db(struct file_record *file, dt_db *db)
     }
     dt_txn_rollback(txn);
     TRY(status);
-    for (size_t i = 0; i < db->head->schema->table_count; i++)
-        TRY(describe_table(file, db->store, db->head->schema->tables[i]));
+    for (size_t i = 0; i < db_schema(db)->table_count; i++)
+        TRY(describe_table(file, db_store(db), db_schema(db)->tables[i]));
     return DT_OK;
 }
 
@@ -123,8 +123,8 @@ dt_status dt_file_get_info(const char *path, dt_file_info **info)
     struct any_file source;
     TRY(any_open(path, false, NULL, &source));
     size_t capacity = source.db ? 0 : store_slot_count(source.store);
-    for (size_t i = 0; source.db && i < source.db->head->schema->table_count; i++)
-        capacity += 1 + source.db->head->schema->tables[i]->info.index_count;
+    for (size_t i = 0; source.db && i < db_schema(source.db)->table_count; i++)
+        capacity += 1 + db_schema(source.db)->tables[i]->info.index_count;
     struct file_record *file = memory_zeroed(1, sizeof *file + capacity * sizeof(dt_tree_info *));
     dt_status status = DT_ERR_NOMEM;
     if (file && (file->records = memory_zeroed(capacity, sizeof file->records[0])))

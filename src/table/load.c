@@ -30,13 +30,13 @@ static dt_status create_sorters(dt_load *load)
 {
     const dt_db *db = load->txn->db;
     const size_t share = db->options.sort_bytes / load->tree_count;
-    TRY(sorter_create(db->store, share, &load->sorters[0]));
+    TRY(sorter_create(store_facts(db->store)->file, share, &load->sorters[0]));
     for (size_t i = 1; i < load->tree_count; i++) {
         const struct table_index *index = &load->table->indexes[i - 1];
         if (index->info.state == DT_INDEX_DAMAGED && index_is_unique(index))
             return refuse_damaged(index);
         if (index->tree.id)
-            TRY(sorter_create(db->store, share, &load->sorters[i]));
+            TRY(sorter_create(store_facts(db->store)->file, share, &load->sorters[i]));
     }
     return DT_OK;
 }

@@ -2,15 +2,17 @@
 #ifndef TABLE_LOG_FILES_H
 #define TABLE_LOG_FILES_H
 
-#include "db.h"
+#include "log_format.h"
 
 /* Removes a log that a durable checkpoint has closed at `generation`. A file that is NULL, or whose
  * name leads elsewhere by now, is left alone. */
-dt_status log_files_remove(const dt_db *db, struct io_file *const *files, uint64_t generation);
+dt_status log_files_remove(const dt_store *store, struct io_file *const *files,
+                           uint64_t generation);
 
-/* Durably renames them to NAME.orphanN-log0 and -log1, with the first N that is free, and tells the
- * warn hook, beginning with `reason`. With NULL for `files` it takes whatever has the log's names.
- */
-dt_status log_files_set_aside(dt_db *db, struct io_file *const *files, const char *reason);
+/* Renames them to NAME.orphanN-log0 and -log1, with the first N that is free, and sets `number` to
+ * that. With NULL for `files` it takes whatever has the log's names. The folder is not synced.
+ * DT_NOT_FOUND: there was nothing to rename. */
+dt_status log_files_set_aside(const dt_store *store, struct io_file *const *files,
+                              unsigned *number);
 
 #endif

@@ -11,7 +11,7 @@
 #ifndef TABLE_LOG_FORMAT_H
 #define TABLE_LOG_FORMAT_H
 
-#include "catalog.h"
+#include "store/store.h"
 
 enum { LOG_FILES = 2, RECORD_HEADER_SIZE = 40, LOG_START_SIZE = 16, LOG_POSITION_SIZE = 25 };
 

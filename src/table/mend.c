@@ -3,7 +3,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "indexes.h"
 #include "tools.h"
 
 struct mending {

@@ -68,6 +68,18 @@ dt_status moved_refuse(dt_db *db, dt_status status)
     return error_restore(&db->names.refusal);
 }
 
+dt_status db_set_log_aside(dt_db *db, struct io_file *const *files, const char *reason)
+{
+    unsigned number;
+    const dt_status status = log_files_set_aside(db->store, files, &number);
+    if (status != DT_OK)
+        return status < 0 ? FAIL_WITHIN(status, "%s, and cannot be set aside", reason) : DT_OK;
+    const char *path = store_facts(db->store)->path;
+    error_set("it is kept as %s.orphan%u-log0 and -log1", path, number);
+    db_warn(db, reason);
+    return io_sync_folder(path);
+}
+
 /* Whether the file that has taken the database's name is a copy of it, made while the log was open.
  * One that cannot be opened may be. */
 static bool replacement_needs_log(const dt_db *db)
@@ -93,6 +105,6 @@ dt_status moved_discard_log(dt_db *db)
     if (location.is_replaced && replacement_needs_log(db))
         return DT_OK;
     if (location.is_deleted)
-        return log_files_set_aside(db, log_files(db->log), "the log has lost its database");
-    return log_files_remove(db, log_files(db->log), log_position(db->log).generation);
+        return db_set_log_aside(db, log_files(db->log), "the log has lost its database");
+    return log_files_remove(db->store, log_files(db->log), log_position(db->log).generation);
 }

@@ -24,6 +24,9 @@ static inline bool has_moved(const dt_db *db)
  */
 dt_status moved_refuse(dt_db *db, dt_status status);
 
+/* log_files_set_aside(), made durable. The warn hook hears of it, beginning with `reason`. */
+dt_status db_set_log_aside(dt_db *db, struct io_file *const *files, const char *reason);
+
 /* Does away with the open log's files, after a checkpoint that says it is closed. */
 dt_status moved_discard_log(dt_db *db);
 

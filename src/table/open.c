@@ -7,6 +7,7 @@
 #include "damage.h"
 #include "log_files.h"
 #include "moved.h"
+#include "table.h"
 #include "txn.h"
 #include "write_lock.h"
 
@@ -18,6 +19,16 @@ const dt_db_options *db_options(const dt_db *db)
 dt_store *db_store(const dt_db *db)
 {
     return db->store;
+}
+
+const struct replay *db_replay(const dt_db *db)
+{
+    return &db->replay;
+}
+
+struct schema *db_schema(const dt_db *db)
+{
+    return db->head->schema;
 }
 
 _Atomic(struct db_attachment *) *db_attachment(dt_db *db)
@@ -94,12 +105,12 @@ static dt_status clear_old_log(dt_db *db)
 {
     const struct replay *replay = &db->replay;
     if (replay->is_foreign)
-        return log_files_set_aside(db, NULL, "a log that is not this database's was in its way");
+        return db_set_log_aside(db, NULL, "a log that is not this database's was in its way");
     if (replay->position.state == LOG_OPEN)
         TRY(absorb_alone(db, LOG_CLOSES));
     if (!replay->files[0] && !replay->files[1])
         return DT_OK;
-    return log_files_remove(db, replay->files, replay->position.generation);
+    return log_files_remove(db->store, replay->files, replay->position.generation);
 }
 
 static dt_status open_log(dt_db *db)

@@ -149,7 +149,7 @@ static dt_status produce_readable(void *context, struct disk_writer *writer)
         return disk_walk(file, &rescue->old,
                          &(struct disk_visitor){rescue, NULL, copy_entry, on_loss});
     TRY(search(rescue));
-    TRY(sorter_create(rescue->copy, SORT_BYTES, &rescue->sorter));
+    TRY(sorter_create(store_facts(rescue->copy)->file, SORT_BYTES, &rescue->sorter));
     const dt_status status = copy_found_leaves(rescue);
     sorter_destroy(rescue->sorter);
     return status;
@@ -296,7 +296,7 @@ static dt_status finish_tables(struct rescue *rescue)
     struct any_file file = {store, NULL};
     rescue->copy = NULL;
     TRY(db_adopt(store, &file.db));
-    struct schema *schema = schema_retain(file.db->head->schema);
+    struct schema *schema = schema_retain(db_schema(file.db));
     report_losses(rescue, schema);
     dt_status status = rebuild_indexes(rescue, file.db, schema);
     schema_release(schema);

@@ -2,8 +2,6 @@
 
 #include <inttypes.h>
 
-#include "catalog.h"
-
 enum { READ_SIZE = 256 << 10 };
 
 /* One of the two files, read through a window. */

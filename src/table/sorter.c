@@ -20,7 +20,7 @@ struct pile {
 };
 
 struct sorter {
-    const dt_store *store;
+    const struct io_file *beside;
     size_t budget_bytes;
     uint8_t *block;
     size_t capacity, capacity_limit;
@@ -29,13 +29,13 @@ struct sorter {
     bool reading;
 };
 
-dt_status sorter_create(const dt_store *store, size_t budget_bytes, struct sorter **sorter)
+dt_status sorter_create(const struct io_file *beside, size_t budget_bytes, struct sorter **sorter)
 {
     *sorter = memory_alloc(sizeof **sorter);
     if (!*sorter)
         return DT_ERR_NOMEM;
     budget_bytes = max_size(budget_bytes, BLOCK_MIN_BYTES);
-    **sorter = (struct sorter){.store = store,
+    **sorter = (struct sorter){.beside = beside,
                                .budget_bytes = budget_bytes,
                                .capacity_limit = budget_bytes - spill_chunk_bytes(budget_bytes)};
     return DT_OK;
@@ -81,7 +81,7 @@ static dt_status spill_pile(struct sorter *sorter)
 {
     struct pile *pile = &sorter->pile;
     if (!sorter->spill)
-        TRY(spill_create(sorter->store, sorter->budget_bytes, &sorter->spill));
+        TRY(spill_create(sorter->beside, sorter->budget_bytes, &sorter->spill));
     sort_pile(sorter);
     TRY(spill_begin_run(sorter->spill, pile->refs ? pile->refs[0].record : sorter->block,
                         pile->refs ? pile->refs[pile->count - 1].record

@@ -3,13 +3,13 @@
 #ifndef TABLE_SORTER_H
 #define TABLE_SORTER_H
 
-#include "store/store.h"
+#include "io/io.h"
 
 struct sorter;
 
-/* Memory is taken as it is needed. A budget too small for a few of the entries is exceeded by that
- * much. */
-dt_status sorter_create(const dt_store *store, size_t budget_bytes, struct sorter **sorter);
+/* `beside` is the database's file, and outlives the sorter. Memory is taken as it is needed. A
+ * budget too small for a few of the entries is exceeded by that much. */
+dt_status sorter_create(const struct io_file *beside, size_t budget_bytes, struct sorter **sorter);
 void sorter_destroy(struct sorter *sorter); /* NULL is allowed */
 
 /* Copies an entry; keys may be of any length. After an error the sorter can only be destroyed. */

@@ -256,7 +256,7 @@ dt_status spill_finish(struct spill *spill)
 
 /* ---- The spill itself ---- */
 
-dt_status spill_create(const dt_store *store, size_t budget_bytes, struct spill **created)
+dt_status spill_create(const struct io_file *beside, size_t budget_bytes, struct spill **created)
 {
     struct spill *spill = memory_zeroed(1, sizeof *spill);
     if (!spill)
@@ -265,9 +265,8 @@ dt_status spill_create(const dt_store *store, size_t budget_bytes, struct spill 
     spill->chunk_bytes = spill_chunk_bytes(budget_bytes);
     spill->shared_bytes = SIZE_MAX;
     spill->pending = memory_alloc(spill->chunk_bytes);
-    const struct store_facts *facts = store_facts(store);
-    const dt_status status = spill->pending ? io_open(facts->path, IO_WRITE | IO_TEMPORARY,
-                                                      facts->counters, &spill->file)
+    const dt_status status = spill->pending ? io_open(beside->path, IO_WRITE | IO_TEMPORARY,
+                                                      beside->counters, &spill->file)
                                             : DT_ERR_NOMEM;
     if (status == DT_OK)
         *created = spill;

@@ -2,15 +2,15 @@
 #ifndef TABLE_SPILL_H
 #define TABLE_SPILL_H
 
+#include "io/io.h"
 #include "radix.h"
-#include "store/store.h"
 
 struct spill;
 
 /* The part of a budget that a spill needs while records are put. The merge uses all of it. */
 size_t spill_chunk_bytes(size_t budget_bytes);
 
-dt_status spill_create(const dt_store *store, size_t budget_bytes, struct spill **created);
+dt_status spill_create(const struct io_file *beside, size_t budget_bytes, struct spill **created);
 void spill_destroy(struct spill *spill); /* NULL is allowed */
 
 /* Announces the ordered records that are put next, by their first and last. They continue the

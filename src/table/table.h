@@ -6,9 +6,27 @@
 #ifndef TABLE_TABLE_H
 #define TABLE_TABLE_H
 
+#include "catalog.h"
+#include "image.h"
+#include "replay.h"
 #include "row.h"
 #include "schema.h"
 #include "sorter.h"
 #include "version.h"
+
+/* ---- For the file tools, which have a database to themselves ---- */
+
+/* dt_db_open() that reports on the replay of the log. */
+dt_status db_open(const char *path, const dt_db_options *options, const dt_progress *progress,
+                  dt_db **db);
+
+/* Opens a staged store as a database without a log. It takes the store over, also if it fails. */
+dt_status db_adopt(dt_store *store, dt_db **db);
+
+/* What the open found in the log. */
+const struct replay *db_replay(const dt_db *db);
+
+/* Of the last commit, without a reference. */
+struct schema *db_schema(const dt_db *db);
 
 #endif

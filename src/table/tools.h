@@ -2,7 +2,7 @@
 #ifndef TABLE_TOOLS_H
 #define TABLE_TOOLS_H
 
-#include "db.h"
+#include "table.h"
 
 /* A bare store, or a database and its store. */
 struct any_file {

@@ -61,7 +61,7 @@ static dt_status run_job(const struct rig *rig, struct job job)
     if (job.ordered)
         qsort(items, job.count, sizeof *items, compare_items);
     struct sorter *sorter = NULL;
-    dt_status status = sorter_create(rig->store, job.budget_bytes, &sorter);
+    dt_status status = sorter_create(store_facts(rig->store)->file, job.budget_bytes, &sorter);
     if (status == DT_OK)
         status = sort_items(sorter, job, items);
     sorter_destroy(sorter);
@@ -120,7 +120,7 @@ static void keys_and_values_may_be_larger_than_the_budget(void **state)
     memset(bytes, 'x', 16 << 20);
     struct rig rig = rig_open(DT_UNIQUE);
     struct sorter *sorter;
-    assert_ok(sorter_create(rig.store, SMALL_BUDGET, &sorter));
+    assert_ok(sorter_create(store_facts(rig.store)->file, SMALL_BUDGET, &sorter));
     for (size_t i = 0; i < COUNT_OF(sizes); i++)
         assert_ok(sorter_add(sorter, &(struct place){{bytes, sizes[i] / 16}, i},
                              bytes_of(bytes, sizes[i])));
