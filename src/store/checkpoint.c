@@ -26,23 +26,6 @@ struct checkpoint {
     bool lost_track; /* damage hid some blocks of a tree that goes */
 };
 
-void checkpoint_turn_take(struct core *core)
-{
-    pthread_mutex_lock(&core->mutex);
-    while (core->turn_is_taken)
-        pthread_cond_wait(&core->turn_is_free, &core->mutex);
-    core->turn_is_taken = true;
-    pthread_mutex_unlock(&core->mutex);
-}
-
-void checkpoint_turn_give(struct core *core)
-{
-    pthread_mutex_lock(&core->mutex);
-    core->turn_is_taken = false;
-    pthread_cond_signal(&core->turn_is_free);
-    pthread_mutex_unlock(&core->mutex);
-}
-
 static dt_status begin_edit(struct checkpoint *checkpoint, struct edit **edit)
 {
     dt_store *store = &checkpoint->core->store;

@@ -9,14 +9,6 @@ enum { DEFAULT_BUDGET = 256 << 20 };
  */
 static const char STAGING_SUFFIX[] = ".dualtree-new";
 
-dt_status require_writable(const dt_store *store)
-{
-    if (!is_snapshot(store) && !store->core->facts.read_only)
-        return DT_OK;
-    return FAIL(DT_ERR_READONLY, "%s of %s is read-only",
-                is_snapshot(store) ? "a snapshot" : "this handle", store->core->facts.path);
-}
-
 static dt_status write_first_header(struct core *core, const struct store_config *config)
 {
     const struct store_facts *original = config->original ? store_facts(config->original) : NULL;

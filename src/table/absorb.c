@@ -262,3 +262,18 @@ dt_status dt_db_checkpoint(dt_db *db)
     TRY(db_need_writable(db));
     return absorb_now(db, NULL);
 }
+
+dt_status absorb_if_moved(dt_db *db, dt_status status)
+{
+    if (!has_moved(db))
+        return status;
+    if (!db->names.is_saved) {
+        if (absorb_alone(db, LOG_CLOSES) != DT_OK)
+            return FAIL(DT_ERR_IO, "%s, and the checkpoint of the earlier ones failed: %s",
+                        db->names.refusal.text, dt_last_error());
+        db->names.is_saved = true;
+        if (db->log && moved_discard_log(db) != DT_OK)
+            db_warn(db, "the log stays until the database is closed");
+    }
+    return error_restore(&db->names.refusal);
+}

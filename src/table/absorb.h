@@ -39,4 +39,9 @@ dt_status absorb_alone(dt_db *db, enum log_step step);
 /* A checkpoint of the open transaction's changes and `extra`, which commits them. */
 dt_status absorb_transaction(dt_txn *txn, const struct extra_step *extra);
 
+/* Follows moved_check(), once no transaction's changes are left in the overlay. If a file has
+ * moved, it saves the earlier commits and gives the caller's error. Otherwise it returns `status`.
+ */
+dt_status absorb_if_moved(dt_db *db, dt_status status);
+
 #endif

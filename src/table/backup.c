@@ -140,3 +140,12 @@ dt_status dt_db_backup(dt_db *db, const char *destination, const dt_progress *pr
     version_release(version);
     return status;
 }
+
+dt_status dt_file_backup(const char *path, const char *destination, const dt_progress *progress)
+{
+    REQUIRE(destination);
+    struct any_file file;
+    TRY(any_open(path, false, progress, &file));
+    return any_close(&file, file.db ? dt_db_backup(file.db, destination, progress)
+                                    : dt_store_backup(file.store, destination, progress));
+}

@@ -8,7 +8,6 @@
  *    again for those noted meanwhile, until so few are left that writers can wait for them.
  * 4. With the lock still held, a last transaction gives the index its tree. */
 #include "build.h"
-
 #include "absorb.h"
 #include "budget.h"
 #include "damage.h"
@@ -71,36 +70,6 @@ static dt_status enlist(dt_txn *txn, void *context)
     build->watch->index_id = index->info.id;
     index->tree = (struct tree_ref){0};
     return txn_put_draft(txn);
-}
-
-static dt_status delist(dt_txn *txn, void *context)
-{
-    const struct build_watch *watch = context;
-    const struct table *table = schema_table_by_id(txn->schema, watch->table_id);
-    const struct table_index *index = table_index_by_id(table, watch->index_id);
-    if (!index || index->info.state != DT_INDEX_BUILDING)
-        return DT_OK;
-    draft_of_table(&txn->db->bench->draft, table);
-    draft_remove_index(&txn->db->bench->draft, watch->index_id);
-    return txn_put_draft(txn);
-}
-
-void builds_remove_ended(dt_db *db)
-{
-    for (struct build_watch **link = &db->builds, *watch; (watch = *link);) {
-        if (!watch->has_ended) {
-            link = &watch->next;
-            continue;
-        }
-        *link = watch->next;
-        struct version *committed;
-        if (watch->has_failed &&
-            (txn_run(db, delist, watch, &committed) != DT_OK || txn_await(db, committed) != DT_OK))
-            db_warn(db,
-                    "a failed index stays listed until it is dropped or the database is reopened");
-        memory_free(watch->changed);
-        memory_free(watch);
-    }
 }
 
 /* With the lock. */
@@ -263,7 +232,7 @@ static dt_status transact(struct build *build, bool has_lock, txn_step *step,
         TRY(write_lock_take(build->db));
     dt_status status = budget_before_transaction(build->db);
     if (status == DT_OK)
-        status = moved_refuse(build->db, moved_check(build->db));
+        status = absorb_if_moved(build->db, moved_check(build->db));
     if (status == DT_OK)
         status = txn_run(build->db, step, build, committed);
     if (!has_lock)

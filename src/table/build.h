@@ -20,6 +20,9 @@ struct build_watch {
     atomic_bool has_ended;
 };
 
+/* With the write lock: the table's row has been written. */
+void builds_note_row(dt_db *db, const struct table *table, int64_t id);
+
 /* With the write lock and no transaction: forgets the builds that have ended, and takes the index
  * of a failed one out of the catalog. */
 void builds_remove_ended(dt_db *db);

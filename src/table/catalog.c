@@ -138,14 +138,6 @@ static dt_status parse_table(struct table *table)
     return DT_OK;
 }
 
-static void attachment_release(struct index_attachment *attachment)
-{
-    if (!attachment || --attachment->references > 0)
-        return;
-    memory_free(attachment->memory);
-    memory_free(attachment);
-}
-
 /* The draft's indexes, if there is one, keep the attachments that they have. */
 static dt_status attach_indexes(struct table *table, const struct table_draft *draft)
 {
@@ -157,19 +149,6 @@ static dt_status attach_indexes(struct table *table, const struct table_draft *d
         table->indexes[i].attachment = attachment;
     }
     return DT_OK;
-}
-
-void table_release(struct table *table)
-{
-    if (!table || --table->references > 0)
-        return;
-    for (size_t i = 0; table->indexes && i < table->info.index_count; i++)
-        attachment_release(table->indexes[i].attachment);
-    memory_free(table->columns);
-    memory_free(table->indexes);
-    memory_free(table->index_pointers);
-    buffer_free(&table->record);
-    memory_free(table);
 }
 
 /* Takes the record over. `draft` is what that was made from, or NULL. */

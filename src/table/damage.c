@@ -5,16 +5,7 @@
 
 #include <stdio.h>
 
-#include "tables.h"
-
-void db_warn(dt_db *db, const char *context)
-{
-    if (!db->options.warn)
-        return;
-    char message[2 * ERROR_TEXT_SIZE];
-    snprintf(message, sizeof message, "%s: %s", context, dt_last_error());
-    db->options.warn(db->options.warn_context, message);
-}
+#include "catalog_write.h"
 
 void damage_free(dt_db *db)
 {

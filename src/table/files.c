@@ -1,4 +1,4 @@
-/* Opening a file of either kind, and the tools that are no more than that. */
+/* Opening a file of either kind: a bare store or a table database. */
 #include "tools.h"
 
 static dt_status read_kind(const char *path, dt_file_kind *kind)
@@ -55,29 +55,4 @@ dt_status any_close(const struct any_file *file, dt_status status)
     error_save(&outcome, status);
     const dt_status closed = file->db ? dt_db_close(file->db) : dt_store_close(file->store);
     return status == DT_OK ? closed : error_restore(&outcome);
-}
-
-dt_status dt_file_checkpoint(const char *path, const dt_progress *progress)
-{
-    struct any_file file;
-    TRY(any_open(path, true, progress, &file));
-    return any_close(&file,
-                     file.db ? dt_db_checkpoint(file.db) : dt_store_checkpoint(file.store, NULL));
-}
-
-dt_status dt_file_compact(const char *path, const dt_progress *progress)
-{
-    struct any_file file;
-    TRY(any_open(path, true, progress, &file));
-    return any_close(&file, file.db ? dt_db_compact(file.db, progress)
-                                    : dt_store_compact(file.store, progress));
-}
-
-dt_status dt_file_backup(const char *path, const char *destination, const dt_progress *progress)
-{
-    REQUIRE(destination);
-    struct any_file file;
-    TRY(any_open(path, false, progress, &file));
-    return any_close(&file, file.db ? dt_db_backup(file.db, destination, progress)
-                                    : dt_store_backup(file.store, destination, progress));
 }

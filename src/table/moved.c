@@ -1,6 +1,5 @@
 #include "moved.h"
 
-#include "absorb.h"
 #include "log_files.h"
 
 static const char *describe(const struct io_location *location)
@@ -51,21 +50,6 @@ dt_status moved_check(dt_db *db)
         TRY(check_file(db, log_files(db->log)[i], &(struct io_location){0}));
     db->names.folder_version = version;
     return DT_OK;
-}
-
-dt_status moved_refuse(dt_db *db, dt_status status)
-{
-    if (!has_moved(db))
-        return status;
-    if (!db->names.is_saved) {
-        if (absorb_alone(db, LOG_CLOSES) != DT_OK)
-            return FAIL(DT_ERR_IO, "%s, and the checkpoint of the earlier ones failed: %s",
-                        db->names.refusal.text, dt_last_error());
-        db->names.is_saved = true;
-        if (db->log && moved_discard_log(db) != DT_OK)
-            db_warn(db, "the log stays until the database is closed");
-    }
-    return error_restore(&db->names.refusal);
 }
 
 dt_status db_set_log_aside(dt_db *db, struct io_file *const *files, const char *reason)

@@ -19,11 +19,6 @@ static inline bool has_moved(const dt_db *db)
     return db->names.refusal.status != DT_OK;
 }
 
-/* Follows moved_check(), once no transaction's changes are left in the overlay. If a file has
- * moved, it saves the earlier commits and gives the caller's error. Otherwise it returns `status`.
- */
-dt_status moved_refuse(dt_db *db, dt_status status);
-
 /* log_files_set_aside(), made durable. The warn hook hears of it, beginning with `reason`. */
 dt_status db_set_log_aside(dt_db *db, struct io_file *const *files, const char *reason);
 

@@ -11,50 +11,6 @@
 #include "txn.h"
 #include "write_lock.h"
 
-const dt_db_options *db_options(const dt_db *db)
-{
-    return &db->options;
-}
-
-dt_store *db_store(const dt_db *db)
-{
-    return db->store;
-}
-
-const struct replay *db_replay(const dt_db *db)
-{
-    return &db->replay;
-}
-
-struct schema *db_schema(const dt_db *db)
-{
-    return db->head->schema;
-}
-
-_Atomic(struct db_attachment *) *db_attachment(dt_db *db)
-{
-    return &db->attachment;
-}
-
-dt_status db_check_process(const dt_db *db)
-{
-    return IS_INHERITED(db) ? REFUSE_INHERITED() : DT_OK;
-}
-
-dt_status db_need_writable(const dt_db *db)
-{
-    const struct store_facts *facts = store_facts(db->store);
-    return facts->read_only ? FAIL(DT_ERR_READONLY, "%s is open read-only", facts->path) : DT_OK;
-}
-
-/* After a failed sync the file may hold a checkpoint that later commits know nothing of. */
-dt_status db_health(dt_db *db)
-{
-    if (unlikely(store_is_broken(db->store)))
-        return store_settle(db->store);
-    return db->log ? log_health(db->log) : DT_OK;
-}
-
 static void fill_defaults(dt_db_options *options)
 {
 #define DEFAULT(field, value) options->field = options->field ? options->field : (value)
@@ -225,14 +181,6 @@ dt_status dt_db_open(const char *path, const dt_db_options *options, dt_db **db)
     REQUIRE(path);
     REQUIRE(db);
     return db_open(path, options, NULL, db);
-}
-
-dt_status dt_db_identity(dt_db *db, uint64_t *identity)
-{
-    REQUIRE_HANDLE(db);
-    REQUIRE(identity);
-    *identity = store_facts(db->store)->identity;
-    return DT_OK;
 }
 
 /* With no checkpoint running: whether anyone but the database holds a version. */

@@ -62,21 +62,6 @@ static void track_highest(struct highest_id *highest, int64_t id, enum known_cha
         highest->before = unknown;
 }
 
-/* A build that cannot be told starts again; that is not the writer's trouble. */
-static void tell_builds(dt_db *db, const struct table *table, int64_t id)
-{
-    for (struct build_watch *build = db->builds; build; build = build->next) {
-        if (build->rows_tree_id != table->rows.id || build->lost_track)
-            continue;
-        build->lost_track =
-            build->changed_count >= db->options.sort_bytes / sizeof id + MIN_WATCHED_CHANGES ||
-            ARRAY_RESERVE(build->changed, build->changed_capacity, build->changed_count + 1) !=
-                DT_OK;
-        if (!build->lost_track)
-            build->changed[build->changed_count++] = id;
-    }
-}
-
 static dt_status change_row(dt_txn *txn, const struct table *table, const struct row_image *image,
                             enum known_change change)
 {
@@ -85,7 +70,7 @@ static dt_status change_row(dt_txn *txn, const struct table *table, const struct
                                 .value = change == CHANGE_ERASE ? bytes_of(NULL, 0)
                                                                 : buffer_bytes(&image->stored)};
     track_highest(highest_of(txn, table), image->id, change);
-    tell_builds(txn->db, table, image->id);
+    builds_note_row(txn->db, table, image->id);
     return txn_change(txn, table->rows, change, &entry);
 }
 

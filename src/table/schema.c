@@ -108,6 +108,27 @@ void schema_mark_trees(const struct schema *schema, bool *in_use)
     }
 }
 
+static void attachment_release(struct index_attachment *attachment)
+{
+    if (!attachment || --attachment->references > 0)
+        return;
+    memory_free(attachment->memory);
+    memory_free(attachment);
+}
+
+void table_release(struct table *table)
+{
+    if (!table || --table->references > 0)
+        return;
+    for (size_t i = 0; table->indexes && i < table->info.index_count; i++)
+        attachment_release(table->indexes[i].attachment);
+    memory_free(table->columns);
+    memory_free(table->indexes);
+    memory_free(table->index_pointers);
+    buffer_free(&table->record);
+    memory_free(table);
+}
+
 struct schema *schema_retain(struct schema *schema)
 {
     schema->references++;

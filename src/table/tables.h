@@ -2,14 +2,11 @@
 #ifndef TABLE_TABLES_H
 #define TABLE_TABLES_H
 
-#include "txn.h"
+#include "catalog_write.h"
 
 dt_status name_check(const char *what, const char *name);
 
 /* Begins a change to a table: the bench's draft becomes a copy of it. */
 dt_status txn_draft_table(dt_txn *txn, const char *name, const struct table **table);
-
-/* Puts the bench's draft in the catalog and in the transaction's schema. */
-dt_status txn_put_draft(dt_txn *txn);
 
 #endif

@@ -1,8 +1,6 @@
-/* Beginning and ending transactions, and savepoints. */
+/* A transaction's state: its changes, its savepoints, and making it the head or undoing it. */
 #include "txn.h"
-#include "budget.h"
 
-#include "moved.h"
 #include "write_lock.h"
 
 dt_db *txn_db(const dt_txn *txn)
@@ -15,8 +13,7 @@ bool txn_is_writer(const dt_txn *txn)
     return txn->is_writer;
 }
 
-/* Every call on a transaction comes by here. The engine's own belong to no thread. */
-static void note_use(const dt_txn *txn)
+void txn_note_use(const dt_txn *txn)
 {
     if (txn->is_callers_writer)
         write_lock_note_user(txn->db);
@@ -24,14 +21,14 @@ static void note_use(const dt_txn *txn)
 
 dt_status txn_sight(dt_txn *txn, struct sight *sight)
 {
-    note_use(txn);
+    txn_note_use(txn);
     *sight = txn->sight;
     return unlikely(txn->abort) ? error_restore(txn->abort) : DT_OK;
 }
 
 dt_status txn_need_writer(dt_txn *txn)
 {
-    note_use(txn);
+    txn_note_use(txn);
     if (unlikely(!txn->is_writer))
         return FAIL(DT_ERR_READONLY, "this transaction only reads");
     return unlikely(txn->abort) ? error_restore(txn->abort) : DT_OK;
@@ -49,7 +46,7 @@ dt_status txn_abort(dt_txn *txn, dt_status status)
 
 dt_status txn_version(dt_txn *txn, struct version **version)
 {
-    note_use(txn);
+    txn_note_use(txn);
     if (txn->abort)
         return error_restore(txn->abort);
     if (txn->has_changes)
@@ -100,7 +97,7 @@ void txn_set_schema(dt_txn *txn, struct schema *schema)
     txn->sight.schema = txn->schema = schema;
 }
 
-static dt_status txn_start(dt_db *db, dt_txn *txn)
+dt_status txn_start(dt_db *db, dt_txn *txn)
 {
     TRY(db_health(db));
     TRY(head_refresh(db));
@@ -149,7 +146,7 @@ static void return_to(dt_txn *txn, const struct version *version)
     memset(txn->db->bench->highest, 0, sizeof txn->db->bench->highest);
 }
 
-static void txn_undo(dt_txn *txn)
+void txn_undo(dt_txn *txn)
 {
     drop_savepoints(txn, 0);
     return_to(txn, txn->base);
@@ -176,8 +173,7 @@ static dt_status make_head(dt_txn *txn)
     return DT_OK;
 }
 
-/* Invariant 2. `committed` receives a reference for txn_await(). On failure it has been undone. */
-static dt_status txn_accept(dt_txn *txn, struct version **committed)
+dt_status txn_accept(dt_txn *txn, struct version **committed)
 {
     dt_status status = txn->abort ? error_restore(txn->abort) : DT_OK;
     if (status == DT_OK && txn->has_changes)
@@ -220,98 +216,6 @@ dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **com
     return DT_OK;
 }
 
-static dt_status begin_writer(dt_db *db, dt_txn *txn)
-{
-    TRY(db_need_writable(db));
-    TRY(write_lock_take(db));
-    dt_status status = budget_before_transaction(db);
-    if (status == DT_OK)
-        status = txn_start(db, txn);
-    if (status != DT_OK) {
-        write_lock_release(db);
-        return status;
-    }
-    txn->began_ns = clock_ns();
-    txn->is_callers_writer = true;
-    db->open_writers++;
-    note_use(txn);
-    return DT_OK;
-}
-
-dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn)
-{
-    REQUIRE_HANDLE(db);
-    REQUIRE(txn);
-    if (mode != DT_READ && mode != DT_WRITE)
-        return FAIL(DT_ERR_INVALID, "%d is not a mode of transaction", (int)mode);
-    dt_txn *begun = memory_alloc(sizeof *begun);
-    if (!begun)
-        return DT_ERR_NOMEM;
-    if (mode == DT_READ) {
-        struct version *version = db_visible_version(db);
-        *begun = (dt_txn){.db = db, .base = version, .sight = {version->snapshot, version->schema}};
-    } else {
-        const dt_status status = begin_writer(db, begun);
-        if (status != DT_OK) {
-            memory_free(begun);
-            return status;
-        }
-    }
-    begun->fork_generation = db->fork_generation;
-    *txn = begun;
-    return DT_OK;
-}
-
-void dt_txn_rollback(dt_txn *txn)
-{
-    if (!txn || IS_INHERITED(txn))
-        return;
-    note_use(txn);
-    txn_undo(txn);
-    if (txn->is_writer) {
-        write_lock_release(txn->db);
-        txn->db->open_writers--;
-    }
-    memory_free(txn);
-}
-
-dt_status txn_refuse(dt_txn *txn, dt_status status)
-{
-    dt_db *db = txn->db;
-    txn_undo(txn);
-    memory_free(txn);
-    status = moved_refuse(db, status);
-    write_lock_release(db);
-    db->open_writers--;
-    return status;
-}
-
-dt_status dt_txn_commit(dt_txn *txn)
-{
-    REQUIRE_HANDLE(txn);
-    if (!txn->is_writer) {
-        dt_txn_rollback(txn);
-        return DT_OK;
-    }
-    dt_db *db = txn->db;
-    note_use(txn);
-    const dt_status located = txn->has_changes ? moved_check(db) : DT_OK;
-    if (unlikely(located != DT_OK))
-        return txn_refuse(txn, located);
-    struct version *committed = NULL;
-    dt_status status = txn_accept(txn, &committed);
-    const uint64_t pause_ns =
-        status == DT_OK ? budget_after_commit(db, clock_ns() - txn->began_ns) : 0;
-    if (pause_ns > 0)
-        sleep_ns(pause_ns);
-    write_lock_release(db);
-    memory_free(txn);
-    if (status == DT_OK)
-        status = txn_await(db, committed);
-    db->open_writers--;
-    return status;
-}
-
 dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint)
 {
     REQUIRE_HANDLE(txn);
@@ -327,7 +231,7 @@ dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint)
 
 static dt_status check_savepoint(const dt_txn *txn, size_t savepoint)
 {
-    note_use(txn);
+    txn_note_use(txn);
     return savepoint < txn->savepoint_count
                ? DT_OK
                : FAIL(DT_ERR_INVALID, "there is no savepoint %zu", savepoint);
@@ -352,28 +256,4 @@ dt_status dt_txn_release(dt_txn *txn, size_t savepoint)
     TRY(check_savepoint(txn, savepoint));
     drop_savepoints(txn, savepoint);
     return DT_OK;
-}
-
-dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
-{
-    REQUIRE_HANDLE(txn);
-    TRY(position_check(position));
-    TRY(txn_need_writer(txn));
-    TRY(budget_before_write(txn));
-    /* It is never erased, so it makes no difference whether there was one. */
-    return txn_change(txn, CATALOG_TREE, CHANGE_REPLACE,
-                      &(struct entry){.place = CATALOG_POSITION_PLACE, .value = position});
-}
-
-dt_status dt_txn_position(dt_txn *txn, dt_bytes *position)
-{
-    REQUIRE_HANDLE(txn);
-    REQUIRE(position);
-    struct sight sight;
-    TRY(txn_sight(txn, &sight));
-    buffer_truncate(&txn->position, 0);
-    const dt_status status = index_find(tree_in(sight.store, CATALOG_TREE), &CATALOG_POSITION_PLACE,
-                                        &(dt_owner){0}, &txn->position);
-    *position = buffer_bytes(&txn->position);
-    return status < 0 ? status : DT_OK;
 }

@@ -45,6 +45,17 @@ struct dt_txn {
     uint64_t began_ns;
 };
 
+/* With the write lock: begins on the head. One of the next two must follow. */
+dt_status txn_start(dt_db *db, dt_txn *txn);
+
+/* Invariant 2 of db.h. `committed` receives a reference for txn_await(). On failure it has been
+ * undone. */
+dt_status txn_accept(dt_txn *txn, struct version **committed);
+void txn_undo(dt_txn *txn); /* of a reader too */
+
+/* Every call on a transaction comes by here. The engine's own belong to no thread. */
+void txn_note_use(const dt_txn *txn);
+
 /* Runs a transaction of the engine's own, with the write lock held. Anything but DT_OK from the
  * step rolls it back. `committed` receives a reference for txn_await(); if it is NULL, the next
  * commit that is awaited brings this one along. */
@@ -54,7 +65,7 @@ dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **com
 /* Waits until the commit is durable, makes it visible and gives up the reference. Needs no lock. */
 dt_status txn_await(dt_db *db, struct version *committed);
 
-/* Rolls back a caller's writer whose commit has failed, and returns moved_refuse(). */
+/* Rolls back a caller's writer whose commit has failed, and returns absorb_if_moved(). */
 dt_status txn_refuse(dt_txn *txn, dt_status status);
 
 /* Takes over the reference. */

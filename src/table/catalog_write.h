@@ -1,0 +1,13 @@
+/* Changing a table's definition in the catalog and in a transaction's schema together. */
+#ifndef TABLE_CATALOG_WRITE_H
+#define TABLE_CATALOG_WRITE_H
+
+#include "txn.h"
+
+/* `table` is NULL to remove the table with that id. */
+dt_status txn_put_table(dt_txn *txn, uint64_t id, struct table *table);
+
+/* The same for the bench's draft. */
+dt_status txn_put_draft(dt_txn *txn);
+
+#endif
