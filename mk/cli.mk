@@ -1,7 +1,7 @@
 # The dualtree command, a client of the static library and of the SQLite module.
 
 COMMAND := $(BUILD)/dualtree
-COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/cli/*.c))
+COMMAND_OBJECTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard src/cli/*.c src/cli/*/*.c))
 
 all: $(COMMAND)
 

@@ -1,6 +1,6 @@
 # The static and the shared library.
 
-LAYERS := base key io bufpool memtree disktree composite store table query
+LAYERS := base key io sort bufpool memtree disktree composite store log table query tools
 LIBRARY_SOURCES := $(wildcard $(LAYERS:%=src/%/*.c))
 LIBRARY_OBJECTS := $(LIBRARY_SOURCES:%.c=$(BUILD)/%.o)
 STATIC_LIBRARY := $(BUILD)/libdualtree.a

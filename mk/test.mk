@@ -16,11 +16,14 @@ $(TEST_PROGRAMS): $(BUILD)/%: $(BUILD)/%.o $$(call test_helpers,$$(dir $$*)) \
 
 test: $(TEST_RUNS) ## run all tests; `make run/store/test_store` runs one program
 
+# The log and the file tools are tested on the table engine's sample database.
+$(filter $(BUILD)/tests/log/% $(BUILD)/tests/tools/%,$(TEST_PROGRAMS)): $(BUILD)/tests/table/ledger.o
+
 test-library: $(filter-out run/cli/% run/sql/%,$(TEST_RUNS)) ## run the tests that need no SQLite
 
 # The programs that start threads, and those in which a database checkpoints on one of its own.
 THREADED_TESTS := $(shell grep -lE 'pthread_create|start_thread|spy_overlap' tests/*/test_*.c) \
-                  $(wildcard tests/table/test_*.c tests/threads/test_*.c) tests/crash/test_crashes.c
+                  $(wildcard $(patsubst %,tests/%/test_*.c,log table tools threads)) tests/crash/test_crashes.c
 
 test-threads: $(THREADED_TESTS:tests/%.c=run/%) ## run the tests with threads, for SANITIZE=thread
 

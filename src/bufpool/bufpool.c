@@ -1,7 +1,7 @@
 /* Misses: reading blocks, and offering them to the cache. */
 #include "cache.h"
-#include "early.h"
-#include "loads.h"
+#include "readahead.h"
+#include "shared_loads.h"
 
 struct pool {
     struct bufpool shared;

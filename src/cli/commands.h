@@ -2,11 +2,9 @@
 #ifndef CLI_COMMANDS_H
 #define CLI_COMMANDS_H
 
-#include "arguments.h"
+#include "cli/command/command.h"
 
 extern const struct command INFO_COMMAND;
-extern const struct command SQL_COMMAND;
-extern const struct command IMPORT_COMMAND;
 extern const struct command CHECK_COMMAND, RECOVER_COMMAND;
 extern const struct command CHECKPOINT_COMMAND, COMPACT_COMMAND, BACKUP_COMMAND;
 extern const struct command DUMP_COMMAND;

@@ -3,9 +3,9 @@
 
 #include <unistd.h>
 
+#include "cli/command/command.h"
+#include "cli/output/output.h"
 #include "commands.h"
-#include "literal.h"
-#include "progress.h"
 
 enum { ROWS_PER_REPORT = 1024 };
 

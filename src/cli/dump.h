@@ -2,7 +2,7 @@
 #ifndef CLI_DUMP_H
 #define CLI_DUMP_H
 
-#include "database.h"
+#include "cli/command/command.h"
 
 enum side { LOWER, UPPER, SIDES };
 

@@ -1,9 +1,9 @@
 /* Dumping an index of a bare store, whose keys may be tuples or any other bytes. */
 #include <stdlib.h>
 
+#include "cli/command/command.h"
+#include "cli/output/output.h"
 #include "dump.h"
-#include "literal.h"
-#include "value.h"
 
 struct store_dump {
     struct dump *dump;

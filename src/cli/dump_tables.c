@@ -5,9 +5,9 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include "cli/command/command.h"
+#include "cli/output/output.h"
 #include "dump.h"
-#include "literal.h"
-#include "value.h"
 
 /* A bound, as the dump meets it: with --reverse the upper one is the start. */
 struct edge {

@@ -2,12 +2,9 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "cli/command/command.h"
+#include "cli/output/output.h"
 #include "commands.h"
-#include "database.h"
-#include "escape.h"
-#include "literal.h"
-#include "progress.h"
-#include "value.h"
 
 static enum exit_code refuse_table(const struct arguments *arguments)
 {

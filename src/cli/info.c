@@ -1,6 +1,6 @@
 /* dualtree info */
+#include "cli/command/command.h"
 #include "commands.h"
-#include "database.h"
 
 static void print_file(struct style style, const dt_file_info *info)
 {

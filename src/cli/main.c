@@ -4,8 +4,10 @@
 #include <signal.h>
 #include <unistd.h>
 
+#include "cli/import/import.h"
+#include "cli/output/output.h"
+#include "cli/shell/shell.h"
 #include "commands.h"
-#include "progress.h"
 
 static const struct command *const COMMANDS[] = {
     &SQL_COMMAND,           &IMPORT_COMMAND,

@@ -1,7 +1,7 @@
 /* Refusing what a caller should not have given. */
 #include <inttypes.h>
 
-#include "layers.h"
+#include "access.h"
 
 dt_status key_refuse(dt_bytes key)
 {

@@ -1,5 +1,5 @@
 /* Counts: the DiskTree's own, corrected for what the MemTrees add and take away. */
-#include "layers.h"
+#include "access.h"
 
 static const struct memtree *tree_of(const struct visit *visit, bool frozen)
 {

@@ -1,5 +1,5 @@
 /* Point reads. */
-#include "layers.h"
+#include "access.h"
 
 static dt_status take_value(const struct entry *entry, struct buffer *value)
 {

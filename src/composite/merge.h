@@ -7,7 +7,7 @@
 #ifndef COMPOSITE_MERGE_H
 #define COMPOSITE_MERGE_H
 
-#include "layers.h"
+#include "access.h"
 
 enum source_name { ACTIVE, FROZEN, DISK, SOURCE_COUNT }; /* the first to have a place wins it */
 

@@ -1,6 +1,6 @@
 /* Point writes. Each is a rule that looks at a place's state and says what the overlay should hold;
  * one loop applies the rule and tries again if another writer got in between. */
-#include "layers.h"
+#include "access.h"
 
 struct state {
     enum { NOWHERE, COLD, OVERLAY } where;

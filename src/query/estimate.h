@@ -2,7 +2,7 @@
 #ifndef QUERY_ESTIMATE_H
 #define QUERY_ESTIMATE_H
 
-#include "path.h"
+#include "access_path.h"
 
 /* DT_MISMATCH: the path's index is damaged, as dt_last_error() says. It may overwrite the
  * request's slots. */

@@ -2,7 +2,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "automatic.h"
+#include "auto_index.h"
 
 static void say(dt_plan *told, const char *format, ...) PRINTF_LIKE(2, 3);
 

@@ -2,7 +2,7 @@
 #ifndef QUERY_PLAN_H
 #define QUERY_PLAN_H
 
-#include "path.h"
+#include "access_path.h"
 
 enum plan_reason {
     REASON_ASKED,       /* the query said so */

@@ -1,8 +1,8 @@
 /* A running query: the source's rows through the filter, a sort if need be, offset and limit. */
-#include "automatic.h"
+#include "auto_index.h"
 #include "counters.h"
-#include "sort.h"
-#include "source.h"
+#include "order_by.h"
+#include "row_source.h"
 
 enum stage {
     STAGE_STREAMING, /* rows come straight from the source */

@@ -1,7 +1,7 @@
 /* The steps of a checkpoint. store.h has the invariants that they keep. */
 #include <inttypes.h>
 
-#include "edit.h"
+#include "block_writer.h"
 
 /* One tree as the checkpoint will publish it. */
 struct planned_tree {

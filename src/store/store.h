@@ -11,8 +11,8 @@
 #ifndef STORE_STORE_H
 #define STORE_STORE_H
 
+#include "maintenance.h"
 #include "tree_map.h"
-#include "upkeep.h"
 
 /* A file that has a required feature which a library does not know gives DT_ERR_VERSION. */
 enum store_feature {

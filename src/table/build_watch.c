@@ -1,4 +1,4 @@
-#include "build.h"
+#include "build_watch.h"
 
 #include "catalog_write.h"
 

@@ -2,7 +2,7 @@
 #ifndef TABLE_CATALOG_H
 #define TABLE_CATALOG_H
 
-#include "row.h"
+#include "row_format.h"
 
 /* It is the first tree, and is never dropped. */
 enum { CATALOG_TREE_ID = 1, CATALOG_SLOT = 0, CATALOG_KEY_SIZE = 9 };

@@ -1,5 +1,5 @@
 /* Compacting a database: each pass of the store's is one of the database's checkpoints. */
-#include "absorb.h"
+#include "checkpointer.h"
 #include "write_lock.h"
 
 dt_status dt_db_compact(dt_db *db, const dt_progress *progress)

@@ -10,8 +10,7 @@
 #define TABLE_DB_H
 
 #include "catalog.h"
-#include "log.h"
-#include "replay.h"
+#include "log/log.h"
 #include "version.h"
 
 /* The checkpoint that is running, or the last one. */

@@ -3,10 +3,10 @@
  * The checkpoint says whether the log is open. Recovery replays it and then does what a clean close
  * does: a checkpoint that says "closed", and removal of the files. So every open log is a new one,
  * and nothing is ever appended after a torn tail. */
-#include "absorb.h"
-#include "damage.h"
-#include "log_files.h"
-#include "moved.h"
+#include "checkpointer.h"
+#include "damaged_indexes.h"
+#include "log/log.h"
+#include "moved_files.h"
 #include "table.h"
 #include "txn.h"
 #include "write_lock.h"

@@ -1,5 +1,5 @@
 /* The caller's position, which is an entry of the catalog. */
-#include "budget.h"
+#include "checkpoint_policy.h"
 
 dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
 {

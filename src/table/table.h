@@ -7,11 +7,11 @@
 #define TABLE_TABLE_H
 
 #include "catalog.h"
-#include "image.h"
-#include "replay.h"
-#include "row.h"
+#include "log/log.h"
+#include "row_format.h"
+#include "row_image.h"
 #include "schema.h"
-#include "sorter.h"
+#include "sort/sort.h"
 #include "version.h"
 
 /* ---- For the file tools, which have a database to themselves ---- */

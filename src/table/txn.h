@@ -3,8 +3,8 @@
 #define TABLE_TXN_H
 
 #include "db.h"
-#include "image.h"
-#include "rows.h"
+#include "row_image.h"
+#include "row_ops.h"
 
 /* The memory of whoever has the write lock. */
 struct workbench {

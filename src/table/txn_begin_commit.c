@@ -1,8 +1,8 @@
 /* Beginning and ending a caller's transaction: the write lock, the checkpoint policy, and the wait
  * for the log. */
-#include "absorb.h"
-#include "budget.h"
-#include "moved.h"
+#include "checkpoint_policy.h"
+#include "checkpointer.h"
+#include "moved_files.h"
 #include "write_lock.h"
 
 static dt_status begin_writer(dt_db *db, dt_txn *txn)

@@ -1,6 +1,6 @@
 #include "write_lock.h"
 
-#include "build.h"
+#include "build_watch.h"
 
 /* It lives on the stack of a thread that waits for the lock. */
 struct lock_waiter {

@@ -1,8 +1,8 @@
 /* Damage to a database at rest, and to the log of one that crashed. */
 #include <errno.h>
 
+#include "log/format.h"
 #include "run.h"
-#include "table/log_format.h"
 
 /* ---- A closed database ---- */
 

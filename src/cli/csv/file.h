@@ -1,0 +1,31 @@
+/* A file or a stream in any encoding, as valid UTF-8 that can be read more than once. */
+#ifndef CLI_CSV_FILE_H
+#define CLI_CSV_FILE_H
+
+#include <sys/stat.h>
+
+#include "cli/output/output.h"
+
+struct csv_file {
+    const char *name;     /* for messages */
+    const char *encoding; /* that it came in */
+    int descriptor;       /* of the file itself, or of a nameless copy */
+    off_t start;          /* of the text, after any byte-order mark */
+    struct stat opened;
+};
+
+/* `path` is "-" for standard input. A NULL `encoding` is detected. A copy, if one is needed, takes
+ * its room beside `neighbour`. Whatever the outcome, the caller closes the file. */
+enum exit_code csv_file_open(struct csv_file *file, const char *path, const char *encoding,
+                             const char *neighbour);
+
+void csv_file_close(struct csv_file *file);
+
+/* Fails if the file has been written since it was opened. */
+enum exit_code csv_file_check_unchanged(const struct csv_file *file);
+
+/* Prints one line that names the file and the line. Returns FAILURE. */
+enum exit_code complain_at(const struct csv_file *file, uint64_t line, const char *format, ...)
+    PRINTF_LIKE(3);
+
+#endif

@@ -1,0 +1,140 @@
+/* The second pass: the rows go through a bulk load.
+ *
+ * A load finds duplicates only when it commits, and names them by row id. Rather than keep a line
+ * number for every row, the load is then rehearsed until it has given out those ids again. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "cli/command/command.h"
+#include "cli/output/output.h"
+#include "import.h"
+
+enum { SHOWN_BYTES = 60 };
+
+struct duplicate {
+    int64_t ids[2];
+    uint64_t lines[2]; /* in the file's order; a row that the table had before has none */
+    size_t line_count;
+    int64_t found_id; /* on the last of those lines */
+};
+
+static enum exit_code refuse_cell(const struct import *import, const struct csv_record *record,
+                                  size_t i, const char *problem)
+{
+    const dt_bytes cell = record->cells[i];
+    const bool is_cut = cell.size > SHOWN_BYTES;
+    return complain_at(&import->file, record->line, "in column %s, '%.*s%s' %s",
+                       import->columns[i].name.data, is_cut ? SHOWN_BYTES : (int)cell.size,
+                       (const char *)cell.data, is_cut ? "..." : "", problem);
+}
+
+static enum exit_code convert_record(const struct import *import, const struct csv_record *record,
+                                     dt_value *values)
+{
+    if (import_check_width(import, record) != SUCCESS)
+        return FAILURE;
+    for (size_t i = 0; i < record->count; i++) {
+        struct import_column *column = &import->columns[i];
+        if (column->is_dropped)
+            continue;
+        const char *problem = import_convert(column, import->decimal_mark, record->cells[i],
+                                             &values[column->position]);
+        if (problem)
+            return refuse_cell(import, record, i, problem);
+    }
+    return SUCCESS;
+}
+
+/* With `sought`, it stops once it has both lines. */
+static enum exit_code add_rows(const struct import *import, const dt_table *table, dt_load *load,
+                               struct duplicate *sought)
+{
+    dt_value *values = need_memory(calloc(table->column_count, sizeof *values));
+    for (size_t i = 0; i < table->column_count; i++)
+        values[i] = table->columns[i].default_value;
+    const dt_row row = {.values = values, .count = table->column_count};
+    struct csv_reader *reader =
+        import_open_rows(import, sought ? "finding the duplicate" : "loading rows");
+    enum exit_code code = SUCCESS;
+    for (const struct csv_record *record; code == SUCCESS && !(sought && sought->line_count == 2) &&
+                                          (record = csv_reader_next(reader));) {
+        int64_t id;
+        if ((code = convert_record(import, record, values)) != SUCCESS)
+            break;
+        const dt_status status = dt_load_row(load, &row, 0, &id);
+        if (status == DT_ERR_INVALID || status == DT_ERR_TOO_BIG) {
+            code = complain_at(&import->file, record->line, "%s", dt_last_error());
+        } else if (status != DT_OK) {
+            code = conclude_for(import->path, status);
+        } else if (sought && (id == sought->ids[0] || id == sought->ids[1])) {
+            sought->lines[sought->line_count++] = record->line;
+            sought->found_id = id;
+        }
+    }
+    free(values);
+    return csv_reader_finish(reader) == SUCCESS ? code : FAILURE;
+}
+
+/* The reader shows the progress until the commit, and knows the total. */
+static bool report_commit(void *context, const char *phase, uint64_t done, uint64_t total)
+{
+    (void)context;
+    return total == 0 ? !interrupt_is_pending() : progress_report(phase, done, total);
+}
+
+/* Does all but the commit. The caller ends `load` if it is set, whatever the outcome. */
+static enum exit_code prepare(struct import *import, dt_db *db, struct duplicate *sought,
+                              dt_load **load)
+{
+    dt_txn *txn = NULL;
+    const dt_table *table = NULL;
+    *load = NULL;
+    enum exit_code code = conclude_for(import->path, dt_txn_begin(db, DT_WRITE, &txn));
+    if (code == SUCCESS)
+        code = import_define(import, txn, &table);
+    if (code == SUCCESS)
+        code = conclude_for(import->path, dt_load_begin(txn, import->table,
+                                                        &(dt_progress){report_commit, NULL}, load));
+    if (code != SUCCESS) {
+        dt_txn_rollback(txn);
+        return code;
+    }
+    code = add_rows(import, table, *load, sought);
+    return code == SUCCESS ? csv_file_check_unchanged(&import->file) : code;
+}
+
+static enum exit_code refuse_duplicate(struct import *import, dt_db *db)
+{
+    const dt_conflict *conflict = dt_last_conflict();
+    struct duplicate duplicate = {.ids = {conflict->row_id, conflict->other_row_id}};
+    struct text key = {0};
+    if (conflict->index && conflict->index[0])
+        text_printf(&key, "key in unique index %s", conflict->index);
+    else
+        text_add_string(&key, "row id");
+    dt_load *load;
+    const enum exit_code code = prepare(import, db, &duplicate, &load);
+    dt_load_abort(load);
+    if (code == SUCCESS && duplicate.line_count == 2)
+        complain_at(&import->file, duplicate.lines[1],
+                    "a duplicate: line %" PRIu64 " has the same %s", duplicate.lines[0], key.data);
+    else if (code == SUCCESS)
+        complain_at(&import->file, duplicate.lines[0],
+                    "a duplicate: row %" PRId64 " of table %s has the same %s",
+                    duplicate.ids[duplicate.found_id == duplicate.ids[0]], import->table, key.data);
+    text_free(&key);
+    return FAILURE;
+}
+
+enum exit_code import_load(struct import *import, dt_db *db)
+{
+    dt_load *load;
+    const enum exit_code code = prepare(import, db, NULL, &load);
+    if (code != SUCCESS) {
+        dt_load_abort(load);
+        return code;
+    }
+    const dt_status status = dt_load_commit(load);
+    return status == DT_DUPLICATE ? refuse_duplicate(import, db)
+                                  : conclude_for(import->path, status);
+}

@@ -1,0 +1,48 @@
+/* Standard output: results as a table, CSV or JSON, in bounded memory. Nothing here calls into the
+ * library, so its callbacks may print. */
+#ifndef CLI_OUTPUT_OUTPUT_H
+#define CLI_OUTPUT_OUTPUT_H
+
+#include "escape.h"
+#include "message.h"
+#include "progress.h"
+#include "text.h"
+#include "value.h"
+
+enum format { FORMAT_TABLE, FORMAT_CSV, FORMAT_JSON };
+
+struct style {
+    enum format format;
+    bool guards_formulas; /* in CSV */
+};
+
+struct result;
+
+/* There is at least one column. The names need only last for the call. */
+struct result *result_begin(struct style style, const char *const *names, size_t column_count);
+
+/* Takes one value for each column. False: standard output has failed, so stop. */
+bool result_add_row(struct result *result, const dt_value *values);
+
+/* Flushes and frees the result. Unless it `is_whole`, JSON gets no closing bracket, so that no
+ * parser takes a part for the whole. */
+void result_end(struct result *result, bool is_whole);
+
+struct field {
+    const char *name;
+    dt_value value;
+};
+
+/* A result of one row. In the table format it has a line for each field. */
+void output_record(struct style style, const struct field *fields, size_t count);
+
+/* One escaped line for people. */
+void output_line(const char *format, ...) PRINTF_LIKE(1);
+
+/* Writes our own text as it is, and empties it. */
+void output_text(struct text *text);
+
+/* Closes standard output. Returns `code`, or FAILURE if any write to it has failed. */
+enum exit_code output_close(enum exit_code code);
+
+#endif

@@ -1,0 +1,209 @@
+/* The shell's SQLite connection, and the authorizer that keeps anything from living only there. */
+#include "shell.h"
+
+#include "cli/command/command.h"
+#include "cli/output/output.h"
+
+enum { STEPS_BETWEEN_INTERRUPT_CHECKS = 4096 };
+
+bool shell_fail(struct shell *shell, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *message = need_memory(sqlite3_vmprintf(format, arguments));
+    va_end(arguments);
+    sqlite3_free(shell->error);
+    shell->error = message;
+    return false;
+}
+
+bool shell_check(struct shell *shell, dt_status status)
+{
+    if (status != DT_OK)
+        sql_failure(status, &shell->error);
+    return status == DT_OK;
+}
+
+bool shell_check_sqlite(struct shell *shell, int result)
+{
+    if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE)
+        return true;
+    if (shell->refusal.size > 0)
+        return shell_fail(shell, "dualtree does not support %s", shell->refusal.data);
+    return shell_fail(shell, "%s", sqlite3_errmsg(shell->sqlite));
+}
+
+bool shell_execute(struct shell *shell, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *sql = need_memory(sqlite3_vmprintf(format, arguments));
+    va_end(arguments);
+    shell->runs_own_sql = true;
+    const int result = sqlite3_exec(shell->sqlite, sql, NULL, NULL, NULL);
+    shell->runs_own_sql = false;
+    sqlite3_free(sql);
+    return shell_check_sqlite(shell, result);
+}
+
+bool shell_begin_reading(struct shell *shell, dt_txn **txn)
+{
+    *txn = connection_writer(shell->connection, shell->db);
+    return *txn || shell_check(shell, dt_txn_begin(shell->db, DT_READ, txn));
+}
+
+void shell_end_reading(struct shell *shell, dt_txn *txn)
+{
+    if (txn != connection_writer(shell->connection, shell->db))
+        dt_txn_rollback(txn);
+}
+
+bool shell_atomically(struct shell *shell, shell_work *work, void *context)
+{
+    const char *undo = sqlite3_get_autocommit(shell->sqlite)
+                           ? "ROLLBACK"
+                           : "ROLLBACK TO dualtree_change; RELEASE dualtree_change";
+    if (!shell_execute(shell, "SAVEPOINT dualtree_change"))
+        return false;
+    dt_txn *txn;
+    if (connection_join(shell->connection, shell->db, &txn, &shell->error) == SQLITE_OK &&
+        work(context, txn) && shell_execute(shell, "RELEASE dualtree_change"))
+        return true;
+    /* This fails only if the error has rolled everything back already. */
+    sqlite3_exec(shell->sqlite, undo, NULL, NULL, NULL);
+    return false;
+}
+
+bool name_is_reserved(const char *name)
+{
+    return sqlite3_strlike("sqlite\\_%", name, '\\') == 0 ||
+           sqlite3_stricmp(name, LISTING_NAME) == 0 ||
+           sqlite3_stricmp(name, "dualtree_transaction") == 0 ||
+           sqlite3_stricmp(name, "dualtree_counters") == 0;
+}
+
+/* The others would describe or configure the database in memory, as if it were the file. */
+static bool pragma_is_harmless(const char *name, const char *value)
+{
+    static const char *const names[] = {
+        "case_sensitive_like", "collation_list", "compile_options", "foreign_keys", "function_list",
+        "module_list",         "table_info",     "table_list",      "table_xinfo",  "temp_store",
+    };
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (sqlite3_stricmp(name, names[i]) == 0)
+            return true;
+    return sqlite3_stricmp(name, "encoding") == 0 && !value;
+}
+
+static const char *refusal_in_main(int action)
+{
+    switch (action) {
+    case SQLITE_CREATE_VIEW:
+        return "CREATE VIEW; a TEMP view lasts until the command ends";
+    case SQLITE_CREATE_TRIGGER:
+        return "CREATE TRIGGER";
+    case SQLITE_CREATE_VTABLE:
+        return "CREATE VIRTUAL TABLE; one named temp.NAME lasts until the command ends";
+    case SQLITE_CREATE_TABLE:
+    case SQLITE_CREATE_INDEX:
+    case SQLITE_DROP_VTABLE:
+    case SQLITE_ALTER_TABLE:
+        return "this form of change to the schema";
+    default:
+        return NULL;
+    }
+}
+
+static int authorize(void *context, int action, const char *first, const char *second,
+                     const char *schema, const char *trigger)
+{
+    (void)trigger;
+    struct shell *shell = context;
+    if (shell->runs_own_sql)
+        return SQLITE_OK;
+    if (action == SQLITE_ALTER_TABLE)
+        schema = first;
+    const char *refusal = refusal_in_main(action), *detail = "";
+    if (refusal && schema && strcmp(schema, "main") != 0)
+        refusal = NULL;
+    if (action == SQLITE_ATTACH && (!first || !*first || strcmp(first, ":memory:") == 0 ||
+                                    sqlite3_strglob("file:*", first) == 0))
+        refusal = "ATTACH of anything but the plain path of an SQLite file";
+    if (action == SQLITE_PRAGMA && !pragma_is_harmless(first, second)) {
+        refusal = "PRAGMA ";
+        detail = first;
+    }
+    if (refusal && shell->refusal.size == 0)
+        text_printf(&shell->refusal, "%s%s", refusal, detail);
+    return refusal ? SQLITE_DENY : SQLITE_OK;
+}
+
+static char *attachment(const struct shell *shell, const char *table)
+{
+    return need_memory(sqlite3_mprintf("\"%w\" USING dualtree(%Q%s)", table, shell->path,
+                                       shell->is_read_only ? ", readonly=on" : ""));
+}
+
+bool shell_attach(struct shell *shell, const char *table)
+{
+    return shell_execute(shell, "CREATE VIRTUAL TABLE main.%z", attachment(shell, table));
+}
+
+/* Each CREATE VIRTUAL TABLE reads the whole schema. Writing its rows instead takes linear time, and
+ * SQLite connects a table only when a statement names it. */
+static bool list_tables_in_main(struct shell *shell, dt_txn *txn)
+{
+    const dt_table *table;
+    dt_status status;
+    for (size_t i = 0; (status = dt_table_at(txn, i, &table)) == DT_OK; i++) {
+        if (name_is_reserved(table->name)) {
+            complain(SUCCESS, "table %s is left out, as its name is reserved in SQL", table->name);
+            continue;
+        }
+        char *definition = attachment(shell, table->name);
+        const bool is_listed = shell_execute(
+            shell,
+            "INSERT INTO main.sqlite_master VALUES ('table', %Q, %Q, 0, 'CREATE VIRTUAL TABLE %q')",
+            table->name, table->name, definition);
+        sqlite3_free(definition);
+        if (!is_listed)
+            return false;
+    }
+    return status == DT_END || shell_check(shell, status);
+}
+
+static bool attach_all(struct shell *shell)
+{
+    dt_txn *txn;
+    if (!shell_execute(shell, "PRAGMA writable_schema = ON; BEGIN") ||
+        !shell_begin_reading(shell, &txn))
+        return false;
+    const bool is_listed = list_tables_in_main(shell, txn);
+    shell_end_reading(shell, txn);
+    return is_listed && listing_install(shell) &&
+           shell_execute(shell, "COMMIT; PRAGMA writable_schema = RESET");
+}
+
+static int should_stop(void *context)
+{
+    (void)context;
+    return interrupt_is_pending();
+}
+
+bool shell_connect(struct shell *shell)
+{
+    const int flags = SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX;
+    if (!shell_check_sqlite(shell, sqlite3_open_v2(":memory:", &shell->sqlite, flags, NULL)) ||
+        sql_register_on(shell->sqlite, shell->db, &shell->connection, &shell->error) != SQLITE_OK)
+        return false;
+    sqlite3_set_authorizer(shell->sqlite, authorize, shell);
+    sqlite3_progress_handler(shell->sqlite, STEPS_BETWEEN_INTERRUPT_CHECKS, should_stop, NULL);
+    return attach_all(shell);
+}
+
+void shell_disconnect(struct shell *shell)
+{
+    sqlite3_close(shell->sqlite);
+    sqlite3_free(shell->error);
+    text_free(&shell->refusal);
+}

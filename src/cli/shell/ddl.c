@@ -1,0 +1,282 @@
+/* Statements that change the file's schema. A head that is not understood is left to SQLite, which
+ * names the syntax error. */
+#include <stdlib.h>
+
+#include "cli/command/command.h"
+#include "cli/output/output.h"
+#include "shell.h"
+
+struct change {
+    struct shell *shell;
+    const char *sql;  /* the whole statement */
+    const char *rest; /* what follows the name */
+    struct sql_name name;
+    bool is_conditional;     /* IF EXISTS or IF NOT EXISTS */
+    bool is_table, is_index; /* what the file has under the name */
+};
+
+static enum schema_outcome outcome_of(bool succeeded)
+{
+    return succeeded ? SCHEMA_CHANGED : SCHEMA_FAILED;
+}
+
+static bool is_at_end(const char *rest)
+{
+    accept_words(&rest, ";");
+    return token_next(&rest).kind == TOKEN_END;
+}
+
+static bool refuse_token(struct shell *shell, struct token token)
+{
+    return shell_fail(shell, "near \"%.*s\": syntax error", (int)token.size, token.start);
+}
+
+static bool check_end(const struct change *change)
+{
+    const char *rest = change->rest;
+    return is_at_end(rest) || refuse_token(change->shell, token_next(&rest));
+}
+
+static bool look_up(struct change *change)
+{
+    dt_txn *txn;
+    if (!shell_begin_reading(change->shell, &txn))
+        return false;
+    const dt_table *table;
+    const dt_table_index *index;
+    change->is_table = dt_table_find(txn, change->name.text, &table) == DT_OK;
+    change->is_index = dt_table_find_index(txn, change->name.text, &index) == DT_OK;
+    shell_end_reading(change->shell, txn);
+    return true;
+}
+
+static enum schema_outcome atomically(struct change *change, shell_work *work)
+{
+    return outcome_of(shell_atomically(change->shell, work, change));
+}
+
+static bool check_new_name(struct shell *shell, const char *name)
+{
+    if (strlen(name) > DT_MAX_NAME_SIZE)
+        return shell_fail(shell, "a name has at most %d bytes", DT_MAX_NAME_SIZE);
+    return !name_is_reserved(name) || shell_fail(shell, "the name %s is reserved", name);
+}
+
+static bool define_and_attach(void *context, dt_txn *txn)
+{
+    const struct change *change = context;
+    return define_table(txn, change->sql, NULL, 0, &change->shell->error) == SQLITE_OK &&
+           shell_attach(change->shell, change->name.text);
+}
+
+static enum schema_outcome create_table(struct change *change)
+{
+    const char *name = change->name.text;
+    if (change->is_table)
+        return outcome_of(change->is_conditional ||
+                          shell_fail(change->shell, "table %s already exists", name));
+    if (!check_new_name(change->shell, name))
+        return SCHEMA_FAILED;
+    if (!accept_words(&change->rest, "AS"))
+        return atomically(change, define_and_attach);
+    struct text select = {0};
+    listing_redirect(change->rest, &select);
+    const bool is_created = create_table_as(change->shell, name, select.data);
+    text_free(&select);
+    return outcome_of(is_created);
+}
+
+static enum schema_outcome create_index(struct change *change)
+{
+    struct shell *shell = change->shell;
+    struct sql_name table;
+    if (!accept_words(&change->rest, "ON") || !accept_name(&change->rest, &table) ||
+        (change->name.schema == UNQUALIFIED && name_is_foreign(shell, &table, "table")))
+        return SCHEMA_LEFT_TO_SQLITE;
+    if (change->is_index)
+        return outcome_of(change->is_conditional ||
+                          shell_fail(shell, "index %s already exists", change->name.text));
+    dt_txn *txn;
+    if (!shell_begin_reading(shell, &txn))
+        return SCHEMA_FAILED;
+    struct index_spec spec;
+    const int parsed = define_parse_index(txn, change->sql, &spec, &shell->error);
+    shell_end_reading(shell, txn);
+    return outcome_of(parsed == SQLITE_OK && index_create(shell->connection, shell->db, &spec,
+                                                          &PROGRESS, &shell->error) == SQLITE_OK);
+}
+
+static bool detach(const struct change *change)
+{
+    return shell_execute(change->shell, "DROP TABLE main.\"%w\"", change->name.text);
+}
+
+static bool detach_and_drop(void *context, dt_txn *txn)
+{
+    const struct change *change = context;
+    return check_end(change) && detach(change) &&
+           shell_check(change->shell, dt_table_drop(txn, change->name.text));
+}
+
+static bool names_table_of_file(const struct change *change)
+{
+    return change->is_table && !name_is_foreign(change->shell, &change->name, "table");
+}
+
+static enum schema_outcome drop_table(struct change *change)
+{
+    return names_table_of_file(change) ? atomically(change, detach_and_drop)
+                                       : SCHEMA_LEFT_TO_SQLITE;
+}
+
+static bool remove_index(void *context, dt_txn *txn)
+{
+    const struct change *change = context;
+    return shell_check(change->shell, dt_table_drop_index(txn, change->name.text));
+}
+
+static enum schema_outcome drop_index(struct change *change)
+{
+    return change->is_index && !name_is_foreign(change->shell, &change->name, "index") &&
+                   is_at_end(change->rest)
+               ? atomically(change, remove_index)
+               : SCHEMA_LEFT_TO_SQLITE;
+}
+
+/* The module renames the file's table along with the virtual one. */
+static bool rename_table(void *context, dt_txn *txn)
+{
+    const struct change *change = context;
+    (void)txn;
+    const char *rest = change->rest;
+    struct sql_name name;
+    return (!accept_name(&rest, &name) || check_new_name(change->shell, name.text)) &&
+           shell_execute(change->shell, "%s", change->sql);
+}
+
+/* SQLite learns a virtual table's columns only when that is attached. */
+static bool add_column(void *context, dt_txn *txn)
+{
+    const struct change *change = context;
+    struct shell *shell = change->shell;
+    const char *end = change->rest;
+    size_t depth = 0;
+    for (const char *rest = end; !is_at_end(rest); end = rest) {
+        const struct token token = token_next(&rest);
+        if (depth == 0 && (token_is(token, ")") || token_is(token, ",")))
+            return refuse_token(shell, token);
+        depth = depth + token_is(token, "(") - token_is(token, ")");
+    }
+    const dt_table *table;
+    if (!shell_check(shell, dt_table_find(txn, change->name.text, &table)))
+        return false;
+    char *name = need_memory(strdup(table->name));
+    char *column = need_memory(strndup(change->rest, (size_t)(end - change->rest)));
+    const bool is_added = define_added_column(txn, name, column, &shell->error) == SQLITE_OK &&
+                          detach(change) && shell_attach(shell, name);
+    free(column);
+    free(name);
+    return is_added;
+}
+
+static enum schema_outcome alter_table(struct change *change)
+{
+    if (!names_table_of_file(change))
+        return SCHEMA_LEFT_TO_SQLITE;
+    if (accept_words(&change->rest, "RENAME TO"))
+        return atomically(change, rename_table);
+    if (accept_words(&change->rest, "ADD COLUMN") || accept_words(&change->rest, "ADD"))
+        return atomically(change, add_column);
+    const char *verb = accept_words(&change->rest, "RENAME") ? "RENAME"
+                       : accept_words(&change->rest, "DROP") ? "DROP"
+                                                             : NULL;
+    if (!verb)
+        return SCHEMA_LEFT_TO_SQLITE;
+    return outcome_of(shell_fail(change->shell,
+                                 "dualtree does not support ALTER TABLE %s COLUMN; copy the table "
+                                 "with CREATE TABLE AS SELECT",
+                                 verb));
+}
+
+/* Lists, each with its terminator, the indexes that `name` or a table of that name stands for. */
+static bool list_indexes(struct shell *shell, const char *name, struct text *names)
+{
+    dt_txn *txn;
+    if (!shell_begin_reading(shell, &txn))
+        return false;
+    const dt_table *table;
+    dt_status status;
+    for (size_t position = 0; (status = dt_table_at(txn, position, &table)) == DT_OK; position++) {
+        for (size_t i = 0; i < table->index_count; i++) {
+            const char *index = table->indexes[i]->definition.name;
+            if (!name || sqlite3_stricmp(name, table->name) == 0 ||
+                sqlite3_stricmp(name, index) == 0)
+                text_add(names, index, strlen(index) + 1);
+        }
+    }
+    shell_end_reading(shell, txn);
+    return status == DT_END || shell_check(shell, status);
+}
+
+/* All indexes if `name` is NULL. */
+static bool rebuild_indexes(struct shell *shell, const char *name)
+{
+    if (!sqlite3_get_autocommit(shell->sqlite))
+        return shell_fail(shell, "dualtree does not support REINDEX inside a transaction");
+    struct text names = {0};
+    bool succeeded = list_indexes(shell, name, &names);
+    for (size_t at = 0; succeeded && at < names.size; at += strlen(names.data + at) + 1)
+        succeeded = shell_check(shell, dt_db_rebuild_index(shell->db, names.data + at, &PROGRESS));
+    text_free(&names);
+    return succeeded;
+}
+
+static enum schema_outcome reindex(struct change *change)
+{
+    return (change->is_index || names_table_of_file(change)) && is_at_end(change->rest)
+               ? outcome_of(rebuild_indexes(change->shell, change->name.text))
+               : SCHEMA_LEFT_TO_SQLITE;
+}
+
+static const struct {
+    const char *head, *condition;
+    enum schema_outcome (*run)(struct change *change);
+} CHANGES[] = {
+    {"CREATE TABLE", "IF NOT EXISTS", create_table},
+    {"CREATE INDEX", "IF NOT EXISTS", create_index},
+    {"CREATE UNIQUE INDEX", "IF NOT EXISTS", create_index},
+    {"DROP TABLE", "IF EXISTS", drop_table},
+    {"DROP INDEX", "IF EXISTS", drop_index},
+    {"ALTER TABLE", "", alter_table},
+    {"REINDEX", "", reindex},
+};
+
+/* SQLite would do nothing for these, or give a reason that misleads. */
+static const struct {
+    const char *head, *advice;
+} REFUSED[] = {
+    {"VACUUM", "VACUUM; run `dualtree compact` or `dualtree backup`"},
+    {"ANALYZE", "ANALYZE, and needs none: estimates come from the indexes themselves"},
+    {"CREATE TRIGGER", "CREATE TRIGGER"},
+    {".", "dot commands; SELECT sql FROM sqlite_schema lists the tables, and Ctrl-D leaves"},
+};
+
+enum schema_outcome schema_run(struct shell *shell, const char *sql)
+{
+    const char *rest = sql;
+    for (size_t i = 0; i < COUNT_OF(REFUSED); i++)
+        if (accept_words(&rest, REFUSED[i].head))
+            return outcome_of(shell_fail(shell, "dualtree does not support %s", REFUSED[i].advice));
+    if (accept_words(&rest, "REINDEX") && is_at_end(rest))
+        return outcome_of(rebuild_indexes(shell, NULL));
+    struct change change = {.shell = shell, .sql = sql, .rest = sql};
+    for (size_t i = 0; i < COUNT_OF(CHANGES); i++) {
+        if (!accept_words(&change.rest, CHANGES[i].head))
+            continue;
+        change.is_conditional = accept_words(&change.rest, CHANGES[i].condition);
+        if (!accept_name(&change.rest, &change.name) || change.name.schema == ELSEWHERE)
+            break;
+        return look_up(&change) ? CHANGES[i].run(&change) : SCHEMA_FAILED;
+    }
+    return SCHEMA_LEFT_TO_SQLITE;
+}

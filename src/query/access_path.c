@@ -1,0 +1,166 @@
+#include "access_path.h"
+
+/* Two long lists must not multiply: past this many ranges, a further one is checked row by row. */
+enum { MAX_COMBINATIONS = 4096 };
+
+static size_t key_width(const struct path *path)
+{
+    return path->index ? path->index->info.definition.column_count : 1;
+}
+
+/* Past the key's columns comes the row id, by which equal keys are ordered. */
+static size_t slot_at(const struct path *path, const struct request *request, size_t position)
+{
+    return path->index && position < key_width(path) ? path->index->columns[position]
+                                                     : request->id_slot;
+}
+
+static bool descends_at(const struct path *path, size_t position)
+{
+    return path->index && position < key_width(path) &&
+           path->index->named_columns[position].descending;
+}
+
+void path_make(struct path *path, const struct request *request, const struct table_index *index)
+{
+    path->index = index;
+    path->list_count = path->condition_count = 0;
+    path->range_count = 1;
+    bool is_unique = !index || index_is_unique(index);
+    for (size_t i = 0; i < key_width(path); i++) {
+        const struct condition *condition = request_condition(request, slot_at(path, request, i));
+        if (!condition || (condition->has_list && condition->count > 1 && path->range_count > 1 &&
+                           condition->count > MAX_COMBINATIONS / path->range_count))
+            break;
+        path->conditions[path->condition_count++] = condition;
+        if (!condition->has_list)
+            break;
+        path->list_count++;
+        path->range_count *= condition->count;
+        is_unique &= !condition->admits_null;
+    }
+    path->has_whole_keys = is_unique && path->list_count == key_width(path);
+}
+
+bool path_enforces(const struct path *path, const struct condition *condition)
+{
+    for (size_t i = 0; i < path->condition_count; i++)
+        if (path->conditions[i] == condition)
+            return true;
+    return false;
+}
+
+bool path_is_single(const struct path *path)
+{
+    for (size_t i = 0; i < path->list_count; i++)
+        if (!path->conditions[i]->is_single)
+            return false;
+    return path->has_whole_keys;
+}
+
+bool path_gives_order(const struct path *path, const struct request *request, bool *reverse)
+{
+    *reverse = false;
+    if (path_is_single(path))
+        return true;
+    size_t matched = 0;
+    for (size_t i = 0; i <= key_width(path) && matched < request->order_count; i++) {
+        const size_t slot = slot_at(path, request, i);
+        const struct condition *condition = request_condition(request, slot);
+        if (condition && condition->is_single)
+            continue;
+        const dt_order *term = &request->order[matched];
+        const bool is_opposite = term->descending != descends_at(path, i);
+        if (term->column != slot || (matched > 0 && is_opposite != *reverse))
+            break;
+        *reverse = is_opposite;
+        matched++;
+    }
+    *reverse &= matched == request->order_count;
+    return matched == request->order_count;
+}
+
+static bool holds_slot(const struct path *path, const struct request *request, size_t slot)
+{
+    for (size_t i = 0; i <= key_width(path); i++)
+        if (slot_at(path, request, i) == slot)
+            return true;
+    return false;
+}
+
+bool path_covers(const struct path *path, const struct request *request)
+{
+    bool covers = path->index != NULL;
+    for (size_t i = 0; covers && i < request->column_count; i++)
+        covers = holds_slot(path, request, request->columns[i]);
+    for (size_t i = 0; covers && i < request->condition_count; i++)
+        covers = holds_slot(path, request, request->conditions[i].slot);
+    for (size_t i = 0; covers && i < request->order_count; i++)
+        covers = holds_slot(path, request, request->order[i].column);
+    return covers;
+}
+
+dt_index *path_tree(const struct path *path, const struct request *request, dt_store *snapshot)
+{
+    return tree_in(snapshot, path->index ? path->index->tree : request->table->rows);
+}
+
+/* The number's digits, with the lists' lengths as their bases, pick a value from each list. */
+static void pick_values(const struct path *path, uint64_t number, const dt_value *stand_in,
+                        dt_value *values)
+{
+    for (size_t i = path->list_count; i-- > 0;) {
+        const struct condition *condition = path->conditions[i];
+        const bool descending = descends_at(path, i);
+        size_t digit = 0;
+        if (condition->count > 1) {
+            digit = number % condition->count;
+            number /= condition->count;
+        }
+        if (stand_in && !condition->list)
+            values[i] = stand_in[condition->slot];
+        else
+            values[i] = condition->list[descending ? condition->count - 1 - digit : digit];
+        values[i].descending = descending;
+    }
+}
+
+static dt_bound bound_of_id(dt_value_bound bound, dt_key *key)
+{
+    if (bound.kind == DT_UNBOUNDED || bound.value.type == DT_NULL)
+        return (dt_bound){.kind = DT_UNBOUNDED};
+    return (dt_bound){bound.kind, row_place(bound.value.as.integer, key->data).key};
+}
+
+dt_status path_span(const struct path *path, uint64_t number, const dt_value *stand_in,
+                    dt_range_storage *storage, struct span *span)
+{
+    dt_value values[DT_MAX_INDEX_COLUMNS];
+    pick_values(path, number, stand_in, values);
+    dt_column_bounds bounds = {0};
+    if (path->condition_count > path->list_count)
+        bounds = path->conditions[path->list_count]->bounds;
+    dt_range range;
+    if (path->index) {
+        bounds.lower.value.descending = bounds.upper.value.descending =
+            descends_at(path, path->list_count);
+        TRY(dt_key_range(bytes_of(NULL, 0), values, path->list_count, &bounds, storage, &range));
+    } else {
+        assert(path->list_count == 0); /* a list of ids has whole keys */
+        range = (dt_range){bound_of_id(bounds.lower, &storage->lower),
+                           bound_of_id(bounds.upper, &storage->upper)};
+    }
+    return span_of_range(&range, span);
+}
+
+bool path_key(const struct path *path, uint64_t number, dt_key *key)
+{
+    if (!path->index) {
+        key->size = row_place(path->conditions[0]->list[number].as.integer, key->data).key.size;
+        return true;
+    }
+    dt_value values[DT_MAX_INDEX_COLUMNS];
+    pick_values(path, number, NULL, values);
+    key->size = 0;
+    return dt_key_append(key, values, path->list_count) == DT_OK;
+}

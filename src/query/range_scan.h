@@ -1,0 +1,28 @@
+/* The entries of a path, range after range. */
+#ifndef QUERY_RANGE_SCAN_H
+#define QUERY_RANGE_SCAN_H
+
+#include "access_path.h"
+
+/* Only the fields before `path` need to be zero at first. */
+struct walk {
+    const struct entry *next, *end; /* what is left of the run */
+    dt_cursor *cursor;              /* made when a range first needs it */
+    struct buffer row;              /* of `found`, in the row tree */
+    struct path path;
+    dt_index *tree;
+    bool reverse, is_in_range;
+    uint64_t ranges_begun;
+    struct entry found; /* the run of a whole key */
+    dt_range_storage keys;
+};
+
+void walk_start(struct walk *walk, const struct request *request, dt_store *snapshot,
+                const struct table_index *index, bool reverse);
+
+/* Replaces the run by the next one, which is not empty, or gives DT_END. */
+dt_status walk_advance(struct walk *walk);
+
+void walk_free(struct walk *walk);
+
+#endif

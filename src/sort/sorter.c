@@ -1,0 +1,166 @@
+/* Records pile up in one block until it is as large as the budget, and are then sorted and spilled.
+ * The block keeps room after them for their references, which ordered input never needs. */
+#include "sort.h"
+
+#include "spill.h"
+
+enum {
+    BLOCK_MIN_BYTES = 16 << 10,
+    REF_ROOM = 2 * sizeof(struct record_ref), /* a reference, and a spare one for the sort */
+    PREFETCH_AHEAD = 8,
+};
+
+/* The records that are in memory. */
+struct pile {
+    size_t size, count;
+    size_t last_offset;      /* of the record that came last */
+    bool disordered;         /* some record came before a lesser one */
+    struct record_ref *refs; /* once it is sorted, if it was disordered */
+    size_t taken, taken_bytes;
+};
+
+struct sorter {
+    const struct io_file *beside;
+    size_t budget_bytes;
+    uint8_t *block;
+    size_t capacity, capacity_limit;
+    struct pile pile;
+    struct spill *spill; /* NULL while everything fits */
+    bool reading;
+};
+
+dt_status sorter_create(const struct io_file *beside, size_t budget_bytes, struct sorter **sorter)
+{
+    *sorter = memory_alloc(sizeof **sorter);
+    if (!*sorter)
+        return DT_ERR_NOMEM;
+    budget_bytes = max_size(budget_bytes, BLOCK_MIN_BYTES);
+    **sorter = (struct sorter){.beside = beside,
+                               .budget_bytes = budget_bytes,
+                               .capacity_limit = budget_bytes - spill_chunk_bytes(budget_bytes)};
+    return DT_OK;
+}
+
+void sorter_destroy(struct sorter *sorter)
+{
+    if (!sorter)
+        return;
+    spill_destroy(sorter->spill);
+    memory_free(sorter->block);
+    memory_free(sorter);
+}
+
+static void sort_pile(struct sorter *sorter)
+{
+    struct pile *pile = &sorter->pile;
+    if (!pile->disordered)
+        return;
+    pile->refs = (void *)(sorter->block + round_up(pile->size, sizeof *pile->refs));
+    const uint8_t *record = sorter->block;
+    for (size_t i = 0; i < pile->count; i++, record += record_size(record))
+        pile->refs[i].record = record;
+    radix_sort(pile->refs, pile->refs + pile->count, pile->count);
+}
+
+/* The next record of the sorted pile, which must have one. */
+static const uint8_t *take_record(struct sorter *sorter)
+{
+    struct pile *pile = &sorter->pile;
+    const size_t number = pile->taken++;
+    if (!pile->refs) {
+        const uint8_t *record = sorter->block + pile->taken_bytes;
+        pile->taken_bytes += record_size(record);
+        return record;
+    }
+    if (number + PREFETCH_AHEAD < pile->count)
+        prefetch_bytes(pile->refs[number + PREFETCH_AHEAD].record, CACHE_LINE);
+    return pile->refs[number].record;
+}
+
+static dt_status spill_pile(struct sorter *sorter)
+{
+    struct pile *pile = &sorter->pile;
+    if (!sorter->spill)
+        TRY(spill_create(sorter->beside, sorter->budget_bytes, &sorter->spill));
+    sort_pile(sorter);
+    TRY(spill_begin_run(sorter->spill, pile->refs ? pile->refs[0].record : sorter->block,
+                        pile->refs ? pile->refs[pile->count - 1].record
+                                   : sorter->block + pile->last_offset));
+    while (pile->taken < pile->count)
+        TRY(spill_put(sorter->spill, take_record(sorter)));
+    *pile = (struct pile){0};
+    return DT_OK;
+}
+
+/* The block that the pile needs with one more record, the references' alignment included. */
+static size_t needed_with(const struct pile *pile, size_t record_bytes)
+{
+    return pile->size + record_bytes + sizeof *pile->refs + (pile->count + 1) * REF_ROOM;
+}
+
+static dt_status make_room(struct sorter *sorter, size_t record_bytes)
+{
+    if (sorter->pile.count > 0 && needed_with(&sorter->pile, record_bytes) > sorter->capacity_limit)
+        TRY(spill_pile(sorter));
+    const size_t needed = needed_with(&sorter->pile, record_bytes);
+    if (needed <= sorter->capacity)
+        return DT_OK;
+    /* Only a block of up to half the limit is ever moved, so it and its copy fit the budget. */
+    size_t capacity = max_size(2 * needed, BLOCK_MIN_BYTES);
+    if (capacity > sorter->capacity_limit / 2)
+        capacity = max_size(needed, sorter->capacity_limit);
+    uint8_t *block = memory_resize(sorter->block, capacity);
+    if (!block)
+        return DT_ERR_NOMEM;
+    sorter->block = block;
+    sorter->capacity = capacity;
+    return DT_OK;
+}
+
+dt_status sorter_add(struct sorter *sorter, const struct place *place, dt_bytes value)
+{
+    if (unlikely(place->key.size > UINT32_MAX || value.size > UINT32_MAX))
+        return FAIL(DT_ERR_TOO_BIG, "a key or value of 4 GiB or more cannot be sorted");
+    struct pile *pile = &sorter->pile;
+    const size_t size = RECORD_HEADER + place->key.size + value.size;
+    if (unlikely(needed_with(pile, size) > sorter->capacity))
+        TRY(make_room(sorter, size));
+    if (!pile->disordered && pile->count > 0) {
+        const struct place last = record_place(sorter->block + pile->last_offset);
+        pile->disordered = place_compare(TREE_PAIRS, &last, place) > 0;
+    }
+    record_write(sorter->block + pile->size, place, value);
+    pile->last_offset = pile->size;
+    pile->size += size;
+    pile->count++;
+    return DT_OK;
+}
+
+static dt_status end_adding(struct sorter *sorter)
+{
+    sorter->reading = true;
+    if (!sorter->spill) {
+        sort_pile(sorter);
+        return DT_OK;
+    }
+    TRY(spill_pile(sorter));
+    assert(sorter->spill); /* so nothing more is taken from the block */
+    memory_free(sorter->block);
+    sorter->block = NULL;
+    return spill_finish(sorter->spill);
+}
+
+dt_status sorter_next(struct sorter *sorter, struct entry *entry)
+{
+    if (unlikely(!sorter->reading))
+        TRY(end_adding(sorter));
+    const uint8_t *record;
+    if (sorter->spill)
+        TRY(spill_next(sorter->spill, &record));
+    else if (sorter->pile.taken < sorter->pile.count)
+        record = take_record(sorter);
+    else
+        return DT_END;
+    *entry = (struct entry){.place = record_place(record), .value = record_value(record)};
+    return DT_OK;
+}

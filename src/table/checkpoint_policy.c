@@ -1,0 +1,85 @@
+#include "checkpoint_policy.h"
+
+#include "checkpointer.h"
+#include "damaged_indexes.h"
+
+/* How far the changes since the last freeze are on their way to a checkpoint: that is due at 1. */
+static double pressure(dt_db *db)
+{
+    const double overlay = 2.0 * (double)store_overlay_usage(db->store).active_bytes /
+                           (double)db->options.overlay_bytes;
+    const double log = db->log ? (double)log_growth(db->log) / (double)db->options.log_bytes : 0;
+    enum { GARBAGE_TREES = 256 }; /* each makes every commit's snapshot a little dearer */
+    const size_t allowed_trees = GARBAGE_TREES + db->slots_at_freeze / 4;
+    const double trees = (double)db->trees_created / (double)allowed_trees;
+    const double larger = overlay > log ? overlay : log;
+    return larger > trees ? larger : trees;
+}
+
+/* Whether failed checkpoints have left so much that no transaction should add to it. */
+static bool is_exhausted(dt_db *db)
+{
+    return pressure(db) >= 1 || store_overlay_usage(db->store).bytes >= db->options.overlay_bytes ||
+           db->frozen_log_bytes / 2 >= db->options.log_bytes;
+}
+
+dt_status budget_before_transaction(dt_db *db)
+{
+    TRY(db_health(db));
+    TRY(damage_record(db));
+    if (pressure(db) < 1 && (!db->is_behind || (absorb_is_running(db) && !is_exhausted(db))))
+        return DT_OK;
+    if (absorb_wait(db) != DT_OK && is_exhausted(db))
+        return absorb_alone(db, LOG_MOVES_ON);
+    if (db->is_behind || pressure(db) >= 1)
+        absorb_in_background(db);
+    return DT_OK;
+}
+
+dt_status budget_before_write(dt_txn *txn)
+{
+    dt_db *db = txn->db;
+    const size_t budget = db->options.overlay_bytes;
+    const struct overlay_usage usage = store_overlay_usage(db->store);
+    if (likely(usage.bytes < budget && db->bench->redo.size < budget))
+        return DT_OK;
+    if (usage.active_bytes < budget && db->bench->redo.size < budget) {
+        const dt_status status = absorb_wait_for_frozen(db);
+        if (store_overlay_usage(db->store).bytes < budget)
+            return DT_OK;
+        if (status != DT_OK)
+            return txn_abort(
+                txn, FAIL_WITHIN(status, "%s", "the overlay is full, as a checkpoint failed"));
+    }
+    return txn_abort(txn,
+                     FAIL(DT_ERR_FULL,
+                          "the transaction is too large for the overlay's budget of %zu bytes: "
+                          "split it, or use a bulk load",
+                          budget));
+}
+
+bool budget_is_nearly_spent(dt_db *db)
+{
+    return store_overlay_usage(db->store).active_bytes > db->options.overlay_bytes / 4 * 3;
+}
+
+/* While a checkpoint runs and the next is over half due, a writer pauses for a growing multiple of
+ * the time that it has worked, so that it seldom comes to a full stop. */
+uint64_t budget_after_commit(dt_db *db, uint64_t busy_ns)
+{
+    enum { SHORTEST_PAUSE_NS = 100000, LONGEST_PAUSE_NS = 20000000 };
+    const double level = pressure(db);
+    if (level <= 0.5)
+        return 0;
+    if (!absorb_is_running(db)) {
+        if (level >= 1)
+            absorb_in_background(db);
+        return 0;
+    }
+    const double pause =
+        level < 1 ? (double)busy_ns * (level - 0.5) / (1 - level) : LONGEST_PAUSE_NS;
+    db->owed_pause_ns += pause < LONGEST_PAUSE_NS ? (uint64_t)pause : LONGEST_PAUSE_NS;
+    const uint64_t due = db->owed_pause_ns >= SHORTEST_PAUSE_NS ? db->owed_pause_ns : 0;
+    db->owed_pause_ns -= due;
+    return due;
+}

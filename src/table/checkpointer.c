@@ -1,0 +1,279 @@
+/* Running the database's checkpoints. budget.h says when.
+ *
+ * A checkpoint begins, with the write lock, by freezing the overlay and moving the log on to its
+ * next generation. The rest runs beside the writers. */
+#include "checkpointer.h"
+#include "build_watch.h"
+
+#include "damaged_indexes.h"
+#include "moved_files.h"
+#include "txn.h"
+#include "write_lock.h"
+
+/* Drops the trees that neither the head nor an index build has. */
+static dt_status collect_garbage(dt_db *db, struct checkpoint *checkpoint)
+{
+    const size_t slots = store_slot_count(db->store);
+    bool *in_use = memory_zeroed(slots, sizeof *in_use);
+    if (!in_use)
+        return DT_ERR_NOMEM;
+    schema_mark_trees(db->head->schema, in_use);
+    for (const struct build_watch *build = db->builds; build; build = build->next)
+        in_use[build->tree.slot] |= build->tree.id != 0;
+    dt_status status = DT_OK;
+    for (size_t slot = 0; status == DT_OK && slot < slots; slot++)
+        if (!in_use[slot] && store_tree_at(db->store, slot))
+            status = checkpoint_drop_tree(checkpoint, store_tree_at(db->store, slot));
+    memory_free(in_use);
+    return status;
+}
+
+static dt_status freeze(struct absorption *absorption, const struct log_position *position)
+{
+    uint8_t bytes[LOG_POSITION_SIZE];
+    absorption->position = *position;
+    checkpoint_set_position(absorption->checkpoint, log_position_encode(position, bytes));
+    return checkpoint_freeze(absorption->checkpoint);
+}
+
+static struct log_position position_now(const dt_db *db)
+{
+    return db->log ? log_position(db->log) : db->closed_position;
+}
+
+static void note_absorbed(dt_db *db, dt_status status)
+{
+    struct absorption *absorption = &db->absorption;
+    pthread_mutex_lock(&db->mutex);
+    if (status == DT_OK || absorption->leaves_frozen) {
+        error_save(&db->last_checkpoint, status);
+        db->is_behind = status != DT_OK;
+    }
+    if (status == DT_OK)
+        db->checkpointed_generation = absorption->position.generation;
+    absorption->leaves_frozen = db->is_absorbing = false;
+    pthread_cond_broadcast(&db->checkpoint_ended);
+    pthread_mutex_unlock(&db->mutex);
+}
+
+/* Records the outcome. Needs no lock. */
+static dt_status conclude(dt_db *db, dt_status status)
+{
+    struct absorption *absorption = &db->absorption;
+    if (status == DT_ERR_CORRUPT && checkpoint_damaged_tree(absorption->checkpoint))
+        damage_note(db, checkpoint_damaged_tree(absorption->checkpoint));
+    status = checkpoint_end(absorption->checkpoint, status);
+    note_absorbed(db, status);
+    write_lock_request_tidying(db);
+    pthread_mutex_lock(&db->mutex);
+    db->is_checkpointing = false;
+    pthread_cond_broadcast(&db->checkpoint_ended);
+    pthread_mutex_unlock(&db->mutex);
+    return status;
+}
+
+/* Waits until one of the database's flags is false, and gives the last checkpoint's outcome. */
+static dt_status wait_while(dt_db *db, const bool *flag)
+{
+    pthread_mutex_lock(&db->mutex);
+    while (*flag) {
+        db->waiting_threads++;
+        pthread_cond_wait(&db->checkpoint_ended, &db->mutex);
+        db->waiting_threads--;
+    }
+    const dt_status status = db->is_behind ? error_restore(&db->last_checkpoint) : DT_OK;
+    pthread_mutex_unlock(&db->mutex);
+    return status;
+}
+
+dt_status absorb_wait_for_frozen(dt_db *db)
+{
+    return wait_while(db, &db->is_absorbing);
+}
+
+dt_status absorb_wait(dt_db *db)
+{
+    const dt_status status = wait_while(db, &db->is_checkpointing);
+    if (db->absorption.has_thread)
+        pthread_join(db->absorption.thread, NULL);
+    db->absorption.has_thread = false;
+    return status;
+}
+
+bool absorb_is_running(dt_db *db)
+{
+    pthread_mutex_lock(&db->mutex);
+    const bool is_running = db->is_checkpointing;
+    pthread_mutex_unlock(&db->mutex);
+    return is_running;
+}
+
+/* The last one has ended. On DT_OK, conclude() must follow. */
+static dt_status open_checkpoint(dt_db *db, unsigned flags)
+{
+    TRY(db_health(db));
+    TRY(checkpoint_begin(db->store, flags, &db->absorption.checkpoint));
+    db->absorption.leaves_frozen = flags & CHECKPOINT_NO_THAW;
+    pthread_mutex_lock(&db->mutex);
+    db->is_checkpointing = db->is_absorbing = true;
+    pthread_mutex_unlock(&db->mutex);
+    return DT_OK;
+}
+
+static void restart_growth(dt_db *db)
+{
+    db->frozen_log_bytes = db->is_behind ? db->frozen_log_bytes : 0;
+    if (db->log) {
+        db->frozen_log_bytes += log_growth(db->log);
+        log_forget_growth(db->log);
+    }
+    db->trees_created = 0;
+    db->slots_at_freeze = store_slot_count(db->store);
+}
+
+/* The part that needs the write lock. On DT_OK, finish() must follow. */
+static dt_status begin(dt_db *db, enum log_step step)
+{
+    absorb_wait(db);
+    TRY(damage_record(db));
+    if (db->log)
+        moved_check(db); /* a move changes what the checkpoint says about the log */
+    TRY(open_checkpoint(db, CHECKPOINT_NO_THAW));
+    db->head_is_stale = true;
+    restart_growth(db);
+    dt_status status = collect_garbage(db, db->absorption.checkpoint);
+    /* After a failed checkpoint both files are in use, and the log stays where it is. */
+    if (status == DT_OK && step == LOG_MOVES_ON && db->log &&
+        log_position(db->log).generation == db->checkpointed_generation)
+        status = log_advance(db->log);
+    struct log_position recorded = position_now(db);
+    if (step == LOG_CLOSES && recorded.state == LOG_OPEN)
+        recorded.state = LOG_CLOSED;
+    if (status == DT_OK)
+        status = freeze(&db->absorption, &recorded);
+    return status == DT_OK ? DT_OK : conclude(db, status);
+}
+
+static dt_status commit(dt_db *db)
+{
+    if (db->log) /* invariant 3 of the log */
+        TRY(log_flush(db->log, db->absorption.position.sequence, true));
+    return checkpoint_commit(db->absorption.checkpoint);
+}
+
+static dt_status write_out(dt_db *db, const struct extra_step *extra)
+{
+    struct checkpoint *checkpoint = db->absorption.checkpoint;
+    TRY(checkpoint_write_frozen(checkpoint));
+    if (extra && extra->flags) {
+        TRY(commit(db));
+        note_absorbed(db, DT_OK);
+        write_lock_request_tidying(db);
+        TRY(checkpoint_restart(checkpoint, extra->flags));
+    }
+    if (extra)
+        TRY(extra->run(extra->context, checkpoint));
+    return commit(db);
+}
+
+static dt_status finish(dt_db *db, const struct extra_step *extra)
+{
+    return conclude(db, write_out(db, extra));
+}
+
+static void *finish_unasked(void *db)
+{
+    if (finish(db, NULL) != DT_OK)
+        db_warn(db, "a checkpoint failed");
+    return NULL;
+}
+
+void absorb_in_background(dt_db *db)
+{
+    if (begin(db, LOG_MOVES_ON) != DT_OK) {
+        db_warn(db, "a checkpoint could not begin");
+        return;
+    }
+    db->absorption.has_thread = !(db->options.flags & DT_OPEN_NO_THREAD) &&
+                                thread_start(&db->absorption.thread, finish_unasked, db);
+    if (!db->absorption.has_thread)
+        finish_unasked(db);
+}
+
+/* A checkpoint that meets a damaged index goes through once that index has been set aside. */
+static bool is_worth_repeating(dt_db *db, dt_status status)
+{
+    return status == DT_ERR_CORRUPT && db->has_unrecorded_damage;
+}
+
+dt_status absorb_alone(dt_db *db, enum log_step step)
+{
+    dt_status status;
+    do {
+        TRY(begin(db, step));
+        status = finish(db, NULL);
+    } while (is_worth_repeating(db, status));
+    return status;
+}
+
+/* Waiting for a running checkpoint with the lock in hand would stop every writer. Only a writer
+ * that begins one after another, again and again, makes it come to that. */
+static dt_status lock_between_checkpoints(dt_db *db)
+{
+    for (int patience = 3;; patience--) {
+        TRY(write_lock_take(db));
+        if (patience == 0 || !absorb_is_running(db))
+            return DT_OK;
+        write_lock_release(db);
+        wait_while(db, &db->is_checkpointing);
+    }
+}
+
+dt_status absorb_now(dt_db *db, const struct extra_step *extra)
+{
+    dt_status status;
+    do {
+        TRY(lock_between_checkpoints(db));
+        status = begin(db, LOG_MOVES_ON);
+        write_lock_release(db);
+        if (status == DT_OK)
+            status = finish(db, extra);
+    } while (is_worth_repeating(db, status));
+    return status;
+}
+
+/* The lock is held throughout, so nothing is built on the freeze and a failure thaws it. The log
+ * has nothing of the transaction, and does not move on. */
+dt_status absorb_transaction(dt_txn *txn, const struct extra_step *extra)
+{
+    dt_db *db = txn->db;
+    absorb_wait(db);
+    TRY(open_checkpoint(db, 0));
+    const struct log_position position = position_now(db);
+    dt_status status = freeze(&db->absorption, &position);
+    if (status == DT_OK)
+        status = write_out(db, extra);
+    return conclude(db, status);
+}
+
+dt_status dt_db_checkpoint(dt_db *db)
+{
+    REQUIRE_HANDLE(db);
+    TRY(db_need_writable(db));
+    return absorb_now(db, NULL);
+}
+
+dt_status absorb_if_moved(dt_db *db, dt_status status)
+{
+    if (!has_moved(db))
+        return status;
+    if (!db->names.is_saved) {
+        if (absorb_alone(db, LOG_CLOSES) != DT_OK)
+            return FAIL(DT_ERR_IO, "%s, and the checkpoint of the earlier ones failed: %s",
+                        db->names.refusal.text, dt_last_error());
+        db->names.is_saved = true;
+        if (db->log && moved_discard_log(db) != DT_OK)
+            db_warn(db, "the log stays until the database is closed");
+    }
+    return error_restore(&db->names.refusal);
+}

@@ -1,0 +1,71 @@
+/* Rows as their tree holds them, and the keys that they have in indexes. */
+#ifndef TABLE_ROW_FORMAT_H
+#define TABLE_ROW_FORMAT_H
+
+#include "schema.h"
+
+enum { ROW_KEY_SIZE = 8 };
+
+/* A row id as the trees hold it, in the same order: an index entry's row, and as eight big-endian
+ * bytes the row's key. */
+static inline dt_row_id row_number(int64_t id)
+{
+    return (uint64_t)id ^ (uint64_t)1 << 63;
+}
+
+static inline int64_t row_id_of(dt_row_id number)
+{
+    return (int64_t)(number ^ (uint64_t)1 << 63);
+}
+
+static inline struct place row_place(int64_t id, uint8_t key[ROW_KEY_SIZE])
+{
+    store_be64(key, row_number(id));
+    return (struct place){{key, ROW_KEY_SIZE}, 0};
+}
+
+/* DT_ERR_CORRUPT unless the key is a row's. */
+static inline dt_status row_id_of_key(dt_bytes key, int64_t *id)
+{
+    if (unlikely(key.size != ROW_KEY_SIZE))
+        return FAIL(DT_ERR_CORRUPT, "a row's key has %zu bytes", key.size);
+    *id = row_id_of(load_be64(key.data));
+    return DT_OK;
+}
+
+/* The type of a column's values. */
+dt_type column_value_type(dt_column_type type);
+
+/* What counts against DT_MAX_ROW_SIZE. */
+static inline size_t value_size_in_row(const dt_value *value)
+{
+    return value->type == DT_TEXT || value->type == DT_BYTES ? value->as.bytes.size : 0;
+}
+
+/* Makes `value` one of the column's type, if that loses nothing. NULL always passes. */
+bool value_convert(dt_column_type type, dt_value *value);
+
+/* value_convert() and NOT NULL, with an error that names the column. */
+dt_status value_admit(const char *table, const dt_column *column, dt_value *value);
+
+/* Appends a value of a column's type, or NULL. Its first byte tells its type. */
+void value_encode(struct buffer *to, const dt_value *value);
+
+/* Text and bytes point into the input. Malformed input fails the parser. */
+void value_decode(struct parser *parser, dt_value *value);
+
+/* Appends a row whose values have all been admitted. */
+void row_encode(const struct table *table, const dt_value *values, struct buffer *to);
+
+/* Gives the first `count` columns, with the defaults of those that were added since, and the id in
+ * a DT_ROW_ID column. Text and bytes point into `stored` or the table. DT_ERR_CORRUPT: malformed.
+ */
+dt_status row_decode(const struct table *table, int64_t id, dt_bytes stored, dt_value *values,
+                     size_t count);
+
+/* A row's key in an index: the tuple of its columns, each in its direction. In a unique index, a
+ * key with a NULL in it ends with the row id, ascending, so that it collides with no other. */
+dt_status index_key(const struct table_index *index, const dt_value *values, int64_t id,
+                    dt_key *key);
+
+#endif

@@ -1,0 +1,56 @@
+/* What the functions of <dualtree/tools.h> share. */
+#ifndef TOOLS_TOOLS_H
+#define TOOLS_TOOLS_H
+
+#include "table/table.h"
+
+/* A bare store, or a database and its store. */
+struct any_file {
+    dt_store *store;
+    dt_db *db;
+};
+
+/* It never creates the file. `progress`, which may be NULL, hears of a log's replay. */
+dt_status any_open(const char *path, bool writes, const dt_progress *progress,
+                   struct any_file *file);
+
+/* Opens whatever is left of a file, read-only. store_facts() says what it lacks. */
+dt_status open_remains(const char *path, dt_store **store);
+
+/* Returns `status` with its error text, or if that is DT_OK the outcome of closing. */
+dt_status any_close(const struct any_file *file, dt_status status);
+
+struct findings {
+    dt_inspection inspection;
+    uint64_t count;
+    struct saved_error first;
+};
+
+/* `inspection` is the caller's, and may be NULL. */
+dt_status findings_begin(struct findings *findings, const dt_inspection *inspection);
+
+/* A finding without a message has dt_last_error() for one. */
+void findings_add(struct findings *findings, dt_finding finding);
+
+/* The count and the row ids of a loss in a tree of rows. */
+dt_finding finding_of_lost_rows(const struct disk_loss *loss);
+
+/* Checks a store that nobody changes. `schema` is NULL for a bare one. Findings are no error. */
+dt_status check_contents(dt_store *store, const struct schema *schema, const dt_progress *progress,
+                         struct findings *findings);
+
+/* A staged store with a catalog tree, if it is for tables. It refuses a destination that has, or
+ * has a log's, name. */
+dt_status stage_destination(dt_store *source, const char *destination, bool has_tables,
+                            dt_store **copy);
+
+/* Checks a staged store that has been checkpointed, and gives it its name. */
+dt_status verify_and_publish(dt_store *copy, const dt_progress *progress);
+
+/* ---- mend.c ---- */
+
+/* Makes the catalog and the rows of a rescued store agree, with every index listed as damaged. With
+ * `adopts_orphans`, a tree of rows that no table has becomes a table of its own. */
+dt_status mend_tables(dt_store *store, bool adopts_orphans, struct findings *findings);
+
+#endif
