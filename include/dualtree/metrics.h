@@ -38,7 +38,8 @@ dt_status dt_db_get_query_stats(dt_db *db, dt_query_stats *stats);
 /* DT_NOT_FOUND: no such index has been committed. A rebuild keeps its counters. */
 dt_status dt_db_get_lookup_stats(dt_db *db, const char *index, dt_lookup_stats *stats);
 
-/* The pool, the file, syncs, checkpoints, the overlay and what old snapshots hold. */
+/* The pool, the file, syncs, checkpoints, the overlay and what old snapshots hold. What a reader
+ * kept of the current overlay is freed, and stops counting, with the next write. */
 dt_status dt_db_get_store_stats(dt_db *db, dt_store_stats *stats);
 
 /* Calls `take` once with all of the above in the Prometheus text format, version 0.0.4. The text

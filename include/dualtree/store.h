@@ -101,8 +101,9 @@ dt_status dt_store_checkpoint(dt_store *store, const dt_checkpoint_options *opti
  * writers back for a moment. */
 dt_status dt_store_cleanup(dt_store *store, uint64_t *removed);
 
-/* True once the overlay has used three quarters of its budget, or one quarter while a stalled call
- * keeps an older overlay in memory. False for NULL or a snapshot. */
+/* True once the overlay has used three quarters of its budget. While a stalled call keeps an older
+ * overlay in memory, that budget is smaller, though at least a quarter. False for NULL or a
+ * snapshot. */
 bool dt_store_checkpoint_due(dt_store *store);
 
 /* Copies the position of the last checkpoint and sets `size`, which is 0 if there is none.

@@ -27,7 +27,7 @@ struct guard {
     unsigned owned_count;                           /* likewise */
     unsigned thread;         /* a small number that no other live thread has */
     bool last_found_nothing; /* whether its last cold lookup missed: the best guess at the next */
-    bool is_writer;          /* the operation must not wait for a reader, nor a reader for it */
+    bool reads_alone;        /* it waits for no other thread's read, and none waits for its */
     _Atomic(const void *) pins[GUARD_PINS]; /* what it has reached from the root */
     void *owned[GUARD_PINS];                /* by pin: private memory that stands in for that */
     atomic_bool taken;

@@ -283,6 +283,6 @@ dt_status bufpool_load(struct pool_reader reader, struct wanted_block *blocks, s
     gate_leave(reader.guard);
     collect_early(reader, blocks->ref);
     const struct miss miss = {reader, prepare, use, blocks};
-    TRY(load_blocks(&miss, blocks, count, !reader.guard->is_writer));
+    TRY(load_blocks(&miss, blocks, count, !reader.guard->reads_alone));
     return blocks->frame ? DT_OK : load_blocks(&miss, blocks, 1, false);
 }

@@ -1,5 +1,6 @@
 /* The reads that readers have under way, so that those who miss on one block share one read.
- * Writers take no part in this: they wait for no reader, and no reader waits for them. */
+ * Writers take no part in this: they wait for no reader, and no reader waits for them. Nor do a
+ * table engine's readers, since its writer runs queries on the same snapshots as they do. */
 #ifndef BUFPOOL_SHARED_LOADS_H
 #define BUFPOOL_SHARED_LOADS_H
 

@@ -66,7 +66,7 @@ HOT_INLINE dt_status visit_begin(struct visit *visit, const dt_index *index, boo
     visit->reader = (struct pool_reader){visit->host->pool, guard_of_thread()};
     if (unlikely(!visit->reader.guard))
         return DT_ERR_NOMEM;
-    visit->reader.guard->is_writer = writes || visit->host->is_engines;
+    visit->reader.guard->reads_alone = writes || visit->host->is_engines;
     const dt_status status = visit_refresh(visit, index, writes);
     visit->first_set = visit->set;
     if (unlikely(status != DT_OK))

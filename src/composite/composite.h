@@ -46,7 +46,9 @@ struct index_host {
     /* Frees the replaced sets that no guard holds. It never waits. */
     void (*reclaim)(struct index_host *host);
     size_t overlay_budget;
-    bool is_engines; /* its one writer is its only reader, and keeps to the budget by itself */
+    atomic_size_t overlay_limit; /* the budget, or less while stalled calls keep old overlays */
+    /* A table engine's. That keeps to the budget by itself, and any read may be its writer's. */
+    bool is_engines;
     bool read_only;
     atomic_bool
         built_on_frozen; /* a write has come since the last freeze, so it cannot be undone */

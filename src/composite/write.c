@@ -31,6 +31,21 @@ static dt_status refuse_write(const dt_index *index)
                 index->name);
 }
 
+static bool is_over_limit(const struct visit *visit)
+{
+    return overlay_bytes(visit->set) >=
+           atomic_load_explicit(&visit->host->overlay_limit, memory_order_relaxed);
+}
+
+/* The calls that lowered the limit may have ended since. */
+static __attribute__((noinline)) bool is_full(const struct visit *visit)
+{
+    if (visit->host->is_engines)
+        return false;
+    visit->host->reclaim(visit->host);
+    return is_over_limit(visit);
+}
+
 static dt_status refuse_growth(const dt_index *index)
 {
     return FAIL(DT_ERR_FULL, "the overlay has used its budget of %zu bytes: checkpoint the store",
@@ -57,8 +72,7 @@ HOT_INLINE dt_status carry_out(const struct visit *visit, const dt_index *index,
         return DT_OK;
     if (verdict.action == REMOVE)
         return memtree_remove_at(visit->layers->active, spot);
-    if (!spot->found && unlikely(overlay_bytes(visit->set) >= index->host->overlay_budget) &&
-        !index->host->is_engines)
+    if (!spot->found && unlikely(is_over_limit(visit)) && is_full(visit))
         return refuse_growth(index);
     if (unlikely(!memtree_filter_is_settled(visit->layers->active)))
         memtree_settle_filter(visit->layers->active,

@@ -59,7 +59,7 @@ static dt_status open_node(struct disk_writer *writer, const struct open_node *p
         return DT_ERR_NOMEM;
     const struct frame *node;
     dt_status status;
-    reader.guard->is_writer = true;
+    reader.guard->reads_alone = true;
     if (parent && !frame_find(reader, PIN_PROBE, ref, true)) {
         const struct read_ahead ahead = {
             .these = {parent->frame, parent->next, view_of(parent->frame)->count - 1U},

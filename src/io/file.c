@@ -218,10 +218,12 @@ dt_status io_locate(struct io_file *file, struct io_location *location)
         return system_error(-result, "look for", file->path);
     if (result == 0 && is_same_file(&named, &file->inode)) {
         location->access = named.access;
+        location->content = named.content;
         return DT_OK;
     }
     TRY(checked(os->inspect(file->fd, NULL, &file->inode), "inspect", file->path));
     location->access = file->inode.access;
+    location->content = file->inode.content;
     /* A process that has given up its privileges may no longer see its folder. */
     location->is_in_place = result == 0 ? is_same_file(&named, &file->inode)
                                         : result == -EACCES && file->inode.links > 0;

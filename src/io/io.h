@@ -34,7 +34,8 @@ enum io_direction { IO_READING, IO_WRITING };
 struct io_inode {
     uint64_t device, number;
     uint64_t links, size;
-    uint64_t access; /* changes when its owner, group, mode or ACL does, and seldom otherwise */
+    uint64_t access;  /* changes when its owner, group, mode or ACL does, and seldom otherwise */
+    uint64_t content; /* changes when it is written */
 };
 
 /* The system calls, as a table that tests replace with a simulated disk. Each returns a negative
@@ -144,9 +145,9 @@ dt_status io_result(const struct io_batch *batch, const struct io_request *reque
 /* Whether a file still has the name under which it was opened. */
 struct io_location {
     bool is_in_place;
-    bool is_replaced; /* another file has that name */
-    bool is_deleted;  /* it has no name at all */
-    uint64_t access;  /* as in io_inode */
+    bool is_replaced;         /* another file has that name */
+    bool is_deleted;          /* it has no name at all */
+    uint64_t access, content; /* as in io_inode */
 };
 
 /* This, and the next two, are for one thread at a time. */

@@ -155,8 +155,12 @@ static int linux_inspect(int fd, const char *path, struct io_inode *inode)
     const int64_t changed = nanoseconds_of(info.st_ctim);
     const int64_t access[] = {info.st_mode, info.st_uid, info.st_gid,
                               changed == nanoseconds_of(info.st_mtim) ? 0 : changed};
-    *inode = (struct io_inode){info.st_dev, info.st_ino, info.st_nlink, (uint64_t)info.st_size,
-                               checksum_of(bytes_of(access, sizeof access))};
+    *inode = (struct io_inode){info.st_dev,
+                               info.st_ino,
+                               info.st_nlink,
+                               (uint64_t)info.st_size,
+                               checksum_of(bytes_of(access, sizeof access)),
+                               (uint64_t)changed ^ (uint64_t)info.st_size << 32};
     return 0;
 }
 

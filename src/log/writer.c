@@ -81,6 +81,13 @@ static void put_record(struct log *log, dt_bytes payload)
     log->growth += RECORD_HEADER_SIZE + payload.size;
 }
 
+dt_status log_check_length(struct log *log, uint64_t generation)
+{
+    uint64_t size;
+    TRY(io_size(log->files[generation % LOG_FILES], &size));
+    return size < log->allocated[generation % LOG_FILES] ? DT_MISMATCH : DT_OK;
+}
+
 dt_status log_health(struct log *log)
 {
     return likely(!log->is_broken) ? DT_OK : error_restore(&log->breakage);

@@ -36,6 +36,9 @@ dt_status log_advance(struct log *log);
 uint64_t log_growth(const struct log *log);
 void log_forget_growth(struct log *log);
 
+/* With the write lock. DT_MISMATCH: something else has cut the file, which is `generation`'s. */
+dt_status log_check_length(struct log *log, uint64_t generation);
+
 /* DT_OK, or the error that stopped the log. */
 dt_status log_health(struct log *log);
 

@@ -213,7 +213,7 @@ void mem_arena_collect(struct mem_arena *arena)
 
 struct mem_arena *mem_mark_arena(const struct mem_mark *mark)
 {
-    return mark->arena;
+    return mark ? mark->arena : NULL;
 }
 
 /* What was born before the mark and retired after it was part of the trees at the mark. */

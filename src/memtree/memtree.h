@@ -52,7 +52,7 @@ struct mem_mark *mem_mark_retain(struct mem_mark *mark); /* NULL is allowed */
 void mem_mark_release(struct mem_mark *mark);
 void mem_arena_collect(struct mem_arena *arena);
 
-struct mem_arena *mem_mark_arena(const struct mem_mark *mark);
+struct mem_arena *mem_mark_arena(const struct mem_mark *mark); /* NULL for NULL */
 
 /* Going back to a mark, with nobody else in the live trees: memtree_revert() each tree of the
  * arena to its snapshot at the mark, or to NULL if it is younger, and then mem_mark_revive().

@@ -45,7 +45,9 @@ dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **
     begun->core = core;
     begun->flags = flags;
     begun->position = core->next_position;
-    dt_status status = store_settle(store);
+    dt_status status = check_own_header(core);
+    if (status == DT_OK)
+        status = store_settle(store);
     if (status == DT_OK)
         status = begin_edit(begun, &begun->edit);
     if (status != DT_OK) {
@@ -331,8 +333,7 @@ static void publish(struct checkpoint *checkpoint, struct durable *next)
     }
     gate_close(&core->store.host.gate);
     layers_publish(core);
-    durable_release(core->store.durable);
-    core->store.durable = next;
+    store_set_durable(core, next);
     core->checkpoints++;
     pthread_mutex_unlock(&core->mutex);
 

@@ -10,6 +10,15 @@ void checkpoint_turn_take(struct core *core)
     pthread_mutex_unlock(&core->mutex);
 }
 
+bool checkpoint_turn_try(struct core *core)
+{
+    pthread_mutex_lock(&core->mutex);
+    const bool was_free = !core->turn_is_taken;
+    core->turn_is_taken = true;
+    pthread_mutex_unlock(&core->mutex);
+    return was_free;
+}
+
 void checkpoint_turn_give(struct core *core)
 {
     pthread_mutex_lock(&core->mutex);

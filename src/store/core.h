@@ -36,7 +36,9 @@ struct core {
     atomic_size_t arena_bytes; /* in all arenas, those that only snapshots keep too */
     atomic_bool is_broken;
     _Atomic(struct layer_set *) retired; /* replaced sets that a guard may hold */
-    atomic_size_t retired_count;         /* those, and any that a thread has taken to look at */
+    _Atomic(struct mem_arena *) active_arena, frozen_arena; /* the current set's; never followed */
+    _Atomic uint64_t checkpoint, checkpoints, file_bytes, free_bytes; /* for dt_store_stats */
+    atomic_size_t retired_count; /* those, and any that a thread has taken to look at */
 
     pthread_mutex_t mutex; /* guards `store` and what follows */
     pthread_cond_t turn_is_free;
@@ -44,7 +46,7 @@ struct core {
     /* The next set, or NULL. A checkpoint keeps one here, so that its end allocates nothing. */
     struct layer_set *spare;
     size_t slot_capacity, first_free_slot;
-    uint64_t next_id, serial, checkpoints;
+    uint64_t next_id, serial;
     struct named_index *names[NAME_BUCKETS];
     struct named_index *dropped_handles; /* callers may still hold them */
 
@@ -68,6 +70,7 @@ dt_status require_writable(const dt_store *store);
 
 /* Checkpoints and drops take turns. A turn is not tied to a thread. */
 void checkpoint_turn_take(struct core *core);
+bool checkpoint_turn_try(struct core *core);
 void checkpoint_turn_give(struct core *core);
 
 /* ---- indexes.c ---- */
@@ -136,7 +139,15 @@ void layers_reclaim(struct index_host *host);
 
 void snapshot_release(dt_store *snapshot);
 
+/* ---- info.c ---- */
+
+/* With the mutex: makes a checkpoint the store's own, in place of the last. */
+void store_set_durable(struct core *core, struct durable *durable);
+
 /* ---- durability.c ---- */
+
+/* With the checkpoint lock. It breaks the store if the file's header is no longer its own. */
+dt_status check_own_header(struct core *core);
 
 /* Syncs the blocks, and then writes and syncs the header that names them. */
 dt_status make_durable(struct core *core, const struct header *header);

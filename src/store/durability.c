@@ -11,13 +11,40 @@ static dt_status break_store(struct core *core, dt_status status)
     struct saved_error cause;
     error_save(&cause, status);
     error_set("nothing more is written until the store is reopened, since: %s", cause.text);
-    error_save(&core->breakage, DT_ERR_IO);
+    error_save(&core->breakage, status == DT_ERR_CORRUPT ? status : DT_ERR_IO);
     core->is_broken = true;
     return error_restore(&cause);
 }
 
+dt_status check_own_header(struct core *core)
+{
+    if (core->is_broken)
+        return error_restore(&core->breakage);
+    const struct header *own = &core->store.durable->header;
+    struct header found;
+    const dt_status status = header_read(core->facts.file, &found, &(struct header_state){0});
+    if (status != DT_OK && status != DT_ERR_CORRUPT && status != DT_ERR_VERSION)
+        return status;
+    if (status == DT_OK && found.identity == own->identity && found.checkpoint == own->checkpoint &&
+        found.manifests[0].checksum == own->manifests[0].checksum)
+        return DT_OK;
+    return break_store(core,
+                       FAIL(DT_ERR_CORRUPT, "%s has been overwritten or damaged while it was open",
+                            core->facts.path));
+}
+
+dt_status store_check_header(dt_store *store)
+{
+    if (!checkpoint_turn_try(store->core))
+        return DT_MISMATCH;
+    const dt_status status = check_own_header(store->core);
+    checkpoint_turn_give(store->core);
+    return status;
+}
+
 dt_status make_durable(struct core *core, const struct header *header)
 {
+    TRY(check_own_header(core));
     struct io_file *file = core->facts.file;
     dt_status status = io_sync(file);
     if (status != DT_OK)

@@ -6,12 +6,18 @@ const struct store_facts *store_facts(const dt_store *store)
     return &store->core->facts;
 }
 
+void store_set_durable(struct core *core, struct durable *durable)
+{
+    durable_release(core->store.durable);
+    core->store.durable = durable;
+    core->checkpoint = durable->header.checkpoint;
+    core->file_bytes = durable->header.file_size;
+    core->free_bytes = extents_bytes(&durable->free, durable->header.file_size);
+}
+
 uint64_t store_checkpoint_number(dt_store *store)
 {
-    pthread_mutex_lock(&store->core->mutex);
-    const uint64_t number = store->durable->header.checkpoint;
-    pthread_mutex_unlock(&store->core->mutex);
-    return number;
+    return is_snapshot(store) ? store->durable->header.checkpoint : store->core->checkpoint;
 }
 
 dt_status dt_store_position(dt_store *store, void *buffer, size_t capacity, size_t *size)
@@ -32,13 +38,20 @@ dt_status dt_store_position(dt_store *store, void *buffer, size_t capacity, size
     return DT_OK;
 }
 
+/* It takes no lock that a commit takes, so the figures may be from both sides of a checkpoint. */
 dt_status dt_store_get_stats(dt_store *store, dt_store_stats *stats)
 {
     REQUIRE_HANDLE(store);
     REQUIRE(stats);
     struct core *core = store->core;
     const struct bufpool_stats pool = bufpool_stats(store->host.pool);
+    layers_reclaim(&core->store.host);
     dt_store_stats ours = {
+        .checkpoint = core->checkpoint,
+        .checkpoints = core->checkpoints,
+        .file_bytes = core->file_bytes,
+        .free_bytes = core->free_bytes,
+        .overlay_bytes = store_overlay_usage(store).bytes,
         .pool_bytes = pool.bytes,
         .pool_extra_bytes = pool.extra_bytes,
         .pool_hits = pool.hits,
@@ -49,21 +62,10 @@ dt_status dt_store_get_stats(dt_store *store, dt_store_stats *stats)
         .bytes_written = core->counters.bytes_written,
         .syncs = core->counters.syncs,
     };
-    layers_reclaim(&core->store.host);
-    pthread_mutex_lock(&core->mutex);
-    const struct durable *durable = core->store.durable;
-    const struct layer_set *set = current_layers(core);
-    ours.checkpoint = durable->header.checkpoint;
-    ours.checkpoints = core->checkpoints;
-    ours.file_bytes = durable->header.file_size;
-    ours.free_bytes = extents_bytes(&durable->free, ours.file_bytes);
-    ours.overlay_bytes = overlay_bytes(set);
-    mem_arena_collect(set->arena);
     const size_t in_use = core->arena_bytes;
     ours.snapshot_overlay_bytes = in_use - min_size(in_use, ours.overlay_bytes);
-    const dt_status status = space_held_bytes(&core->space, durable, &ours.snapshot_file_bytes);
-    pthread_mutex_unlock(&core->mutex);
-    TRY(status);
+    ours.free_bytes = min_size(ours.free_bytes, ours.file_bytes);
+    TRY(space_held_bytes(&core->space, &ours.snapshot_file_bytes));
     return sized_struct_write(stats, SIZE_THROUGH(dt_store_stats, checkpoints), &ours, sizeof ours);
 }
 

@@ -12,6 +12,8 @@ void layers_publish(struct core *core)
 {
     core->spare->serial = ++core->serial;
     layers_retain(core->spare);
+    core->active_arena = core->spare->arena;
+    core->frozen_arena = mem_mark_arena(core->spare->frozen_mark);
     struct layer_set *old = atomic_exchange(&core->store.host.layers, core->spare);
     gate_open(&core->store.host.gate);
     core->spare = NULL;

@@ -225,6 +225,7 @@ static dt_status open_core(struct core *core, const char *path, const struct sto
     host->is_engines = config->is_engines;
     host->reclaim = layers_reclaim;
     host->overlay_budget = options->overlay_bytes ? options->overlay_bytes : DEFAULT_BUDGET;
+    host->overlay_limit = host->overlay_budget;
     core->facts.counters = &core->counters;
     core->next_id = 1;
     if (!(core->facts.path = io_resolve(path)) ||
@@ -242,7 +243,7 @@ static dt_status open_core(struct core *core, const char *path, const struct sto
         return status;
     }
     space_add_durable(&core->space, durable);
-    core->store.durable = durable;
+    store_set_durable(core, durable);
     return core->facts.has_damaged_header && !core->facts.read_only ? store_settle(&core->store)
                                                                     : DT_OK;
 }

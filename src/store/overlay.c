@@ -17,16 +17,13 @@ struct overlay_usage store_overlay_usage(dt_store *store)
     return usage;
 }
 
-/* While a stalled call keeps an absorbed overlay in memory, the next one is kept small. */
 bool dt_store_checkpoint_due(dt_store *store)
 {
     if (!store || IS_INHERITED(store) || store->host.read_only)
         return false;
-    const size_t budget = store->host.overlay_budget;
-    const size_t bytes = store_overlay_usage(store).bytes;
     layers_reclaim(&store->host);
-    const bool is_crowded = store->core->retired_count > 0 && store->core->arena_bytes >= budget;
-    return bytes >= (is_crowded ? budget / 4 : budget - budget / 4);
+    const size_t limit = store->host.overlay_limit;
+    return store_overlay_usage(store).bytes >= limit - limit / 4;
 }
 
 /* An overlay that is never absorbed would fill its filter with entries that have left it. Writers

@@ -82,12 +82,35 @@ static bool may_be_read(const struct layer_set *set, const struct sorted_sets *s
     return held || !sets->are_all;
 }
 
+/* What an arena takes, unless it is part of the current overlay. */
+static size_t stale_bytes(const struct core *core, const struct mem_arena *arena)
+{
+    return arena && arena != core->active_arena && arena != core->frozen_arena
+               ? mem_arena_live_bytes(arena)
+               : 0;
+}
+
+/* An overlay that a stalled call keeps may take the total a quarter over the budget. Beyond that
+ * the current one gives way, down to a quarter of the budget. */
+static void set_overlay_limit(struct core *core, const struct layer_set *held)
+{
+    size_t kept = 0;
+    for (; held; held = held->retirement.next)
+        kept = max_size(kept, stale_bytes(core, held->arena) +
+                                  stale_bytes(core, mem_mark_arena(held->frozen_mark)));
+    const size_t budget = core->store.host.overlay_budget;
+    core->store.host.overlay_limit =
+        budget - (min_size(max_size(kept, budget / 4), budget) - budget / 4);
+}
+
 void layers_reclaim(struct index_host *host)
 {
     struct core *core = ((dt_store *)host)->core;
-    if (!core->retired)
+    if (!core->retired && host->overlay_limit == host->overlay_budget)
         return;
     const struct sorted_sets sets = take_all(core);
+    if (sets.are_all)
+        set_overlay_limit(core, sets.held);
     for (struct layer_set *set = sets.unheld, *next; set; set = next) {
         next = set->retirement.next;
         if (may_be_read(set, &sets)) {

@@ -24,7 +24,8 @@ static dt_status reserve(struct core *core, dt_store **snapshot)
     **snapshot = (dt_store){
         .host = {.layers = (struct layer_set *)(memory + set_at),
                  .pool = core->store.host.pool,
-                 .read_only = true},
+                 .read_only = true,
+                 .is_engines = core->store.host.is_engines},
         .core = core,
         .fork_generation = core->store.fork_generation,
         .slot_count = slots,
@@ -103,7 +104,11 @@ void snapshot_release(dt_store *snapshot)
     if (--snapshot->references > 0)
         return;
     struct core *core = snapshot->core;
+    struct mem_arena *arena = mem_arena_retain(mem_mark_arena(snapshot->mark));
     mem_mark_release(snapshot->mark);
+    if (!snapshot->host.is_engines) /* whose readers leave this to its writer */
+        mem_arena_collect(arena);
+    mem_arena_release(arena);
     mem_mark_release(snapshot->host.layers->frozen_mark);
     durable_release(snapshot->durable);
     memory_free(snapshot);

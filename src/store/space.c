@@ -17,6 +17,7 @@ static void free_unused_durables(struct space *space)
         }
         *link = durable->next;
         durable_free(durable);
+        space->durable_count--;
         space->is_stale = true;
     }
 }
@@ -34,6 +35,7 @@ void space_add_durable(struct space *space, struct durable *durable)
     durable->references = 1;
     durable->next = space->durables;
     space->durables = durable;
+    space->durable_count++;
     space->is_stale = true;
     pthread_mutex_unlock(&space->mutex);
 }
@@ -184,15 +186,18 @@ void space_trim(struct space *space, struct io_file *file, uint64_t size)
     pthread_mutex_unlock(&space->mutex);
 }
 
-dt_status space_held_bytes(struct space *space, const struct durable *current, uint64_t *bytes)
+dt_status space_held_bytes(struct space *space, uint64_t *bytes)
 {
+    *bytes = 0;
+    if (space->durable_count == 1)
+        return DT_OK;
     struct extents everywhere = {0};
     pthread_mutex_lock(&space->mutex);
     free_unused_durables(space);
     const dt_status status = free_in_all(space, &everywhere);
-    pthread_mutex_unlock(&space->mutex);
-    *bytes = extents_bytes(&current->free, EXTENT_INFINITY) -
+    *bytes = extents_bytes(&space->durables->free, EXTENT_INFINITY) -
              extents_bytes(&everywhere, EXTENT_INFINITY);
+    pthread_mutex_unlock(&space->mutex);
     extents_free(&everywhere);
     return status;
 }

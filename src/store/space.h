@@ -27,8 +27,9 @@ struct claims {
 };
 
 struct space {
-    pthread_mutex_t mutex; /* guards all of it, and the lists' links */
-    struct durable *durables;
+    pthread_mutex_t mutex;       /* guards all of it, and the lists' links */
+    struct durable *durables;    /* newest first */
+    atomic_size_t durable_count; /* read without the mutex */
     struct claims *claims;
     struct extents available; /* ascending and page-aligned; claiming may leave some empty */
     bool is_stale;            /* `available` must be worked out again */
@@ -71,7 +72,7 @@ dt_status space_give_back(struct space *space, struct claims *claims, struct ext
  */
 void space_trim(struct space *space, struct io_file *file, uint64_t size);
 
-/* Bytes that are free in `current` but that older checkpoints hold. */
-dt_status space_held_bytes(struct space *space, const struct durable *current, uint64_t *bytes);
+/* Bytes that are free in the newest checkpoint but that older ones hold. */
+dt_status space_held_bytes(struct space *space, uint64_t *bytes);
 
 #endif

@@ -3,7 +3,7 @@
  * 1. A block is written only to pages that neither the header on disk nor any snapshot can reach.
  * 2. Blocks are synced before a header names them. The header has two copies, which are written and
  *    synced one after the other, so that one is always whole, and both are current at rest.
- * 3. After a failed sync nothing more is written.
+ * 3. After a failed sync, or once the file's header is another's, nothing more is written.
  * 4. A checkpoint allocates all that it needs before its header, and nothing after.
  *
  * The locks, in the order in which they are taken: the checkpoint turn, the store's mutex, the
@@ -48,6 +48,10 @@ dt_status store_publish(dt_store *store);
 /* Makes sure that the checkpoint which the open found is durable. The first checkpoint does this by
  * itself; an edit before that, or anything else that relies on it, must ask. */
 dt_status store_settle(dt_store *store);
+
+/* DT_ERR_CORRUPT, after which nothing more is written: something else has overwritten the file, as
+ * `cp` does. DT_MISMATCH: a checkpoint is running, and will look for itself. */
+dt_status store_check_header(dt_store *store);
 
 /* What is fixed for as long as the store is open. */
 struct store_facts {

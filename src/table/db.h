@@ -26,6 +26,8 @@ struct absorption {
 struct name_watch {
     uint64_t folder_version; /* when they were last found in place, or 0 */
     uint64_t access;         /* the database's permissions, when they were last given to the log */
+    uint64_t content;        /* its io_inode's, when its header was last found to be ours */
+    int64_t checked_us;      /* when the files' contents were last looked at */
     struct saved_error refusal; /* DT_OK until a file has moved */
     bool is_saved;              /* a checkpoint has followed a refusal */
 };

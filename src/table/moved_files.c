@@ -9,17 +9,20 @@ static const char *describe(const struct io_location *location)
     return location->is_deleted ? "deleted" : "renamed, or its folder has";
 }
 
-static dt_status check_file(dt_db *db, struct io_file *file, struct io_location *location)
+static dt_status refuse_commits(dt_db *db, const struct io_file *file, const char *cause)
 {
-    TRY(io_locate(file, location));
-    if (likely(location->is_in_place))
-        return DT_OK;
     if (db->log)
         log_abandon(db->log);
     error_set("%s has been %s; no commit is accepted until the database is reopened", file->path,
-              describe(location));
+              cause);
     error_save(&db->names.refusal, DT_ERR_IO);
     return DT_ERR_IO;
+}
+
+static dt_status check_file(dt_db *db, struct io_file *file, struct io_location *location)
+{
+    TRY(io_locate(file, location));
+    return likely(location->is_in_place) ? DT_OK : refuse_commits(db, file, describe(location));
 }
 
 /* The log follows a chmod or chown of the database. */
@@ -31,6 +34,29 @@ static dt_status check_database(dt_db *db)
     for (size_t i = 0; db->log && location.access != db->names.access && i < LOG_FILES; i++)
         TRY(io_share_access(log_files(db->log)[i], file));
     db->names.access = location.access;
+    if (likely(location.content == db->names.content))
+        return DT_OK;
+    const dt_status status = store_check_header(db->store);
+    if (status == DT_OK)
+        db->names.content = location.content;
+    return status < 0 ? status : DT_OK;
+}
+
+/* Overwriting or cutting a file leaves its folder as it was. These take three more system calls, so
+ * commits that follow each other within a millisecond share them. */
+static dt_status check_contents_if_due(dt_db *db)
+{
+    enum { INTERVAL_US = 1000 };
+    const int64_t now_us = io_timestamp();
+    if (now_us >= db->names.checked_us && now_us - db->names.checked_us < INTERVAL_US)
+        return DT_OK;
+    TRY(check_database(db));
+    for (size_t i = 0; i < LOG_FILES; i++) {
+        const dt_status status = log_check_length(db->log, i);
+        TRY(status == DT_MISMATCH ? refuse_commits(db, log_files(db->log)[i], "truncated")
+                                  : status);
+    }
+    db->names.checked_us = now_us;
     return DT_OK;
 }
 
@@ -42,6 +68,7 @@ dt_status moved_check(dt_db *db)
         return error_restore(&db->names.refusal);
     if (!db->log)
         return check_database(db);
+    TRY(check_contents_if_due(db));
     const uint64_t version = io_folder_version(store_facts(db->store)->path);
     if (version != 0 && version == db->names.folder_version)
         return db->options.durability == DT_DURABLE_SYNC ? check_database(db) : DT_OK;

@@ -19,13 +19,14 @@ static dt_bytes key_of(uint64_t number, uint64_t *storage)
     return (dt_bytes){storage, sizeof *storage};
 }
 
-/* Inserts the keys from `first` on, with a checkpoint whenever one is due. */
+/* Inserts the keys from `first` on, with a checkpoint whenever the overlay is full. */
 static void insert_keys(const struct rig *rig, uint64_t first, uint64_t count)
 {
     for (uint64_t number = first, key; number < first + count; number++) {
-        assert_ok(rig_insert(rig, key_of(number, &key), number, 0, NULL));
-        if (dt_store_checkpoint_due(rig->store))
+        dt_status status;
+        while ((status = rig_insert(rig, key_of(number, &key), number, 0, NULL)) == DT_ERR_FULL)
             rig_absorb(rig);
+        assert_ok(status);
     }
 }
 

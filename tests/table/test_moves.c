@@ -522,6 +522,43 @@ static void database_is_created_at_the_end_of_dangling_symbolic_links(void **sta
     ledger_close(&ledger);
 }
 
+/* Commits that follow each other closely share one look at the files' contents. */
+static void let_a_look_fall_due(void)
+{
+    usleep(20000);
+}
+
+static void backup_copied_over_an_open_database_is_not_written_to(void **state)
+{
+    (void)state;
+    for (int round = 0; round < 6; round++) {
+        struct ledger ledger = ledger_open((dt_db_options){.durability = round % 3}, 5);
+        const char *backup = scratch_path();
+        assert_ok(dt_db_backup(ledger.db, backup, NULL));
+        commit_plain(&ledger, 6, 6);
+        let_a_look_fall_due();
+        copy_file(backup, ledger.path);
+        if (round < 3)
+            assert_error(try_commit(&ledger, 7), DT_ERR_CORRUPT, "overwritten");
+        assert_error(dt_db_close(ledger.db), DT_ERR_CORRUPT, "overwritten");
+        assert_same_bytes(backup, ledger.path);
+    }
+}
+
+static void truncated_log_stops_commits_and_loses_none(void **state)
+{
+    (void)state;
+    for (dt_durability mode = DT_DURABLE_SYNC; mode <= DT_DURABLE_LOG; mode++) {
+        struct ledger ledger = ledger_open((dt_db_options){.durability = mode}, 5);
+        for (size_t i = 0; i < COUNT_OF(LOGS); i++)
+            assert_that(truncate(with(ledger.path, LOGS[i]), 0) == 0);
+        let_a_look_fall_due();
+        assert_error(try_commit(&ledger, 6), DT_ERR_IO, "truncated");
+        assert_holds(crashed_copy(ledger.path), 5);
+        ledger_close(&ledger);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -543,6 +580,8 @@ int main(void)
         cmocka_unit_test(restored_backup_refuses_the_log_of_its_source_or_of_another),
         cmocka_unit_test(backup_of_a_bare_store_is_its_last_checkpoint),
         cmocka_unit_test(database_is_created_at_the_end_of_dangling_symbolic_links),
+        cmocka_unit_test(backup_copied_over_an_open_database_is_not_written_to),
+        cmocka_unit_test(truncated_log_stops_commits_and_loses_none),
     };
     return cmocka_run_group_tests(tests, spy_install, spy_remove);
 }

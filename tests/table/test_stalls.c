@@ -99,6 +99,40 @@ static void a_reader_does_not_wait_for_a_writer_wherever_it_is_stopped(void **st
     ledger_close(&crowd.ledger);
 }
 
+static void query_row(dt_txn *txn)
+{
+    const dt_predicate where = dt_where(ID, DT_EQUAL, dt_int(ROWS / 2));
+    const dt_query query = {.table = ACCOUNTS, .predicates = &where, .predicate_count = 1};
+    dt_results *results;
+    assert_ok(dt_query_open(txn, &query, &results));
+    assert_ok(dt_results_next(results, &(dt_row){0}));
+    assert_true(guard_of_thread()->reads_alone);
+    dt_results_close(results);
+    dt_txn_rollback(txn);
+}
+
+static void query_as_reader(void *ledger)
+{
+    query_row(reader_of(ledger));
+}
+
+static void query_as_writer(void *ledger)
+{
+    query_row(writer_of(ledger));
+}
+
+static void queries_of_a_reader_and_a_writer_share_no_read(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open((dt_db_options){0}, ROWS);
+    spy_hold_to_the_end();
+    ledger_reopen(&ledger);
+    assert_true(spy_overlap(SPY_READ, 1, query_as_reader, query_as_writer, &ledger));
+    ledger_reopen(&ledger);
+    assert_true(spy_overlap(SPY_READ, 1, query_as_writer, query_as_reader, &ledger));
+    ledger_close(&ledger);
+}
+
 /* ---- The write lock ---- */
 
 struct handover {
@@ -296,6 +330,8 @@ int main(void)
         cmocka_unit_test_setup_teardown(nothing_waits_for_a_reader_wherever_it_is_stopped,
                                         spy_install, spy_remove),
         cmocka_unit_test(a_reader_does_not_wait_for_a_writer_wherever_it_is_stopped),
+        cmocka_unit_test_setup_teardown(queries_of_a_reader_and_a_writer_share_no_read, spy_install,
+                                        spy_remove),
         cmocka_unit_test(only_the_last_user_of_a_transaction_is_refused_at_once),
         cmocka_unit_test(a_new_thread_is_not_taken_for_one_that_has_gone),
         cmocka_unit_test(with_a_timeout_even_the_last_user_waits),
