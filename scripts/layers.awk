@@ -1,16 +1,23 @@
 # The layering rules, run by check-layers:
-# - a layer includes only earlier layers, and only their front header;
-# - the public headers and the clients, src/sql and src/cli, include no layer;
-# - src/cli includes the front header of src/sql;
+# - a folder of the library includes only earlier ones, and only their front header;
+# - src/query and src/tools stand side by side: neither includes the other;
+# - the public headers, src/sql and the command include no folder of the library;
+# - a folder of the command includes only earlier ones and src/sql, and only their front header;
 # - in the library only src/base uses the allocator, only src/io uses files, and nothing prints,
 #   exits or handles signals;
 # - src/composite does not name the DiskTree's writer.
 
 BEGIN {
-    count = split(layers, names, " ")
-    for (i = 1; i <= count; i++)
+    # The clients use the library through its public API alone. Lowest first, as the library's are.
+    CLIENTS = "sql cli/output cli/command cli/csv cli/import cli/shell cli"
+    library_count = split(layers, names, " ")
+    count = split(layers " " CLIENTS, names, " ")
+    for (i = 1; i <= count; i++) {
         rank[names[i]] = i
-    client["sql"] = client["cli"] = 1
+        if (i <= library_count)
+            library[names[i]] = 1
+    }
+    apart["query", "tools"] = apart["tools", "query"] = 1
 
     ALLOCATION = "malloc|calloc|realloc|reallocarray|free|aligned_alloc|posix_memalign|memalign|" \
         "valloc|strn?dup|v?asprintf|(m|r|x|d|sd)allocx"
@@ -55,21 +62,34 @@ function code_of(line,    code, token) {
     return code
 }
 
-function check_include(header, quoted,    parts, target) {
-    target = split(header, parts, "/") > 1 ? parts[1] : ""
+# "cli/csv" for "cli/csv/file.h", and "" for a name alone.
+function folder_of(path) {
+    return sub(/\/[^\/]*$/, "", path) ? path : ""
+}
+
+# "cli/csv/csv.h" for "cli/csv".
+function front_header(layer,    parts, depth) {
+    depth = split(layer, parts, "/")
+    return layer "/" parts[depth] ".h"
+}
+
+function check_include(header, quoted,    target) {
+    target = folder_of(header)
     if (header ~ /(^|\/)\.\.?\//)
         complain("includes " header " by a relative path")
-    else if (target == folder || (folder == "cli" && header == "sql/sql.h"))
+    else if (target == folder)
         return
-    else if (!(target in rank) && !(target in client)) {
-        if (quoted && !exists(directory "/" header))
+    else if (!(target in rank)) {
+        if (quoted && (target != "" || !exists(folder_of(FILENAME) "/" header)))
             complain("includes " header ", which is not in its folder")
-    } else if (!(folder in rank))
+    } else if (folder == "include" || (target in library && !(folder in library)))
         complain("includes " header ", but may use only the public API")
-    else if (target in client || rank[target] > rank[folder])
+    else if ((folder, target) in apart)
+        complain("includes " header ", but src/" folder " and src/" target " must stay apart")
+    else if (rank[target] > rank[folder])
         complain("includes " header " from a later layer")
-    else if (header != target "/" target ".h")
-        complain("includes " header " instead of the front header " target "/" target ".h")
+    else if (header != front_header(target))
+        complain("includes " header " instead of the front header " front_header(target))
 }
 
 # A call through a struct's member of the same name does not count.
@@ -83,12 +103,14 @@ function forbid_calls(code, functions, reason,    name) {
 
 FNR == 1 {
     in_comment = 0
-    directory = FILENAME
-    sub(/\/[^\/]*$/, "", directory)
-    split(FILENAME, path, "/")
-    folder = path[1] == "src" ? path[2] : "include"
-    if (folder != "include" && !(folder in rank) && !(folder in client))
+    folder = FILENAME ~ /^src\// ? folder_of(substr(FILENAME, length("src/") + 1)) : "include"
+    known = folder == "include" || folder in rank
+    if (!known)
         complain("is in no known layer")
+}
+
+!known {
+    next
 }
 
 {
@@ -97,7 +119,7 @@ FNR == 1 {
         check_include(substr($0, RSTART + 1, RLENGTH - 2), substr($0, RSTART, 1) == "\"")
 }
 
-folder in rank {
+folder in library {
     if (folder != "base")
         forbid_calls(code, ALLOCATION, "but only src/base may use the allocator")
     if (folder != "io")
