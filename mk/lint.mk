@@ -24,9 +24,9 @@ HEADER_WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wundef -Werro
 has_its_peer = sed -n '/^.include <\(lmdb\|wiredtiger\|sqlite3\|rocksdb\)/p' $1 | \
                $(GCC) -E -x c - >/dev/null 2>&1
 
-.PHONY: lint lint-layers lint-scripts format
+.PHONY: lint lint-layers lint-circles lint-scripts format
 
-lint: lint-layers lint-scripts $(LINT_STAMPS) ## check format, warnings, clang-tidy and layering
+lint: lint-layers lint-circles lint-scripts $(LINT_STAMPS) ## check format, warnings, clang-tidy, layers and circles
 
 lint-layers: | $(AFTER_DEPS)
 	@tests/scripts/test-check-layers
@@ -47,6 +47,10 @@ $(STRICT)/%.o: override CC := $(GCC)
 $(STRICT)/%.o: WARNINGS += -Werror
 $(STRICT)/%.o: %.c | $(AFTER_DEPS)
 	$(COMPILE_OBJECT)
+
+lint-circles: $(patsubst %.c,$(STRICT)/%.o,$(filter src/%.c,$(C_FILES)))
+	@CC=$(GCC) tests/scripts/test-check-circles
+	@scripts/check-circles $^
 
 CHECK_WITH_CLANG = echo "  LINT  $<" && $(CLANG) $(LANGUAGE) $(WARNINGS) -Werror -fsyntax-only $< && \
     { $(CLANG_TIDY) --quiet $< -- $(TIDY_FLAGS) >$@.log 2>&1 || { cat $@.log; false; }; } && touch $@
