@@ -33,7 +33,7 @@ install_template = sed -e 's|@VERSION@|$(VERSION)|' -e 's|@SOVERSION@|$(SOVERSIO
 REFRESH_LOADER = if [ -z "$(DESTDIR)" ] && [ -w /etc/ld.so.cache ]; then $(LDCONFIG); fi
 LDCONFIG ?= /sbin/ldconfig
 
-.PHONY: install uninstall deb test-install test-deb test-manual
+.PHONY: install uninstall deb lint-deb test-install test-deb test-manual
 
 install: all ## install the libraries, headers, command and SQLite extension under DESTDIR and PREFIX
 	$(INSTALL) -d $(TO_BIN) $(TO_INCLUDE)/dualtree $(TO_PKGCONFIG) $(TO_CMAKE) $(TO_MAN) $(TO_COMPLETION)
@@ -67,6 +67,9 @@ deb: all ## build a Debian package in build/
 	@$(MAKE) -s install DESTDIR=$(DEB_STAGE) PREFIX=/usr \
 	    LIBDIR=/usr/lib/$$(dpkg-architecture --query DEB_HOST_MULTIARCH)
 	@scripts/build-deb $(DEB_STAGE) $(VERSION) $(SOVERSION) $(DEB)
+
+lint-deb: deb ## check the Debian package with lintian, whose warnings fail too
+	@lintian --fail-on error,warning $(DEB)
 
 # With clang, as everything else is built with gcc.
 test-install: | $(AFTER_DEPS) ## clone the last commit, install it elsewhere, use it and uninstall it

@@ -14,7 +14,7 @@ $(BUILD)/loadable/%.o: %.c | check-libc
 # It has the library inside, unexported, and takes SQLite from whoever loads it.
 $(EXTENSION): $(SQL_SOURCES:%.c=$(BUILD)/loadable/%.o) $(STATIC_LIBRARY)
 	@echo "  LINK  $@"
-	@$(LINK) -shared -Wl,-z,nodelete -Wl,--exclude-libs,ALL $^ $(LIBS) -o $@
+	@$(LINK) -shared -Wl,-soname,$(@F) -Wl,-z,nodelete -Wl,--exclude-libs,ALL $^ $(LIBS) -o $@
 
 SQL_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/sql/test_*.c))
 $(SQL_TESTS): $(SQL_OBJECTS)
