@@ -18,13 +18,13 @@ static void log_warning(void *context, const char *message)
     sqlite3_log(SQLITE_WARNING, "dualtree: %s", message);
 }
 
-static int open_database(const struct virtual_table *table, unsigned flags, dt_db **db,
-                         uint64_t *identity, char **error)
+static int open_database(const struct virtual_table *table, const char *path, unsigned flags,
+                         dt_db **db, uint64_t *identity, char **error)
 {
     dt_db_options options = table->options;
     options.flags |= flags;
     options.warn = log_warning;
-    dt_status status = shared_open(table->location.path, &options, db);
+    dt_status status = shared_open(path, &options, db);
     if (status != DT_OK)
         return sql_failure(status, error);
     if ((status = dt_db_identity(*db, identity)) == DT_OK)
@@ -43,23 +43,31 @@ static bool is_empty_file(const char *path)
 
 /* These give SQLITE_NOTFOUND if the data is gone. */
 
-static int open_located(struct virtual_table *table, dt_db **db, char **error)
+static int check_database(const struct virtual_table *table, const dt_db *db, const char *path,
+                          uint64_t identity, char **error)
 {
-    struct location *location = &table->location;
-    const bool is_missing = path_is_missing(location->path);
-    if (is_missing || is_empty_file(location->path))
-        return sql_error(SQLITE_NOTFOUND, error, "cannot open %s for table %s: %s", location->path,
-                         table->sql_name, is_missing ? "no such file" : "it is empty");
-    uint64_t identity = 0;
-    SQL_TRY(open_database(table, DT_OPEN_EXISTING, db, &identity, error));
-    if (location->has_identity && identity != location->identity) {
-        shared_release(*db);
+    if (table->location.has_identity && identity != table->location.identity)
         return sql_error(SQLITE_NOTFOUND, error,
                          "%s is a different database than the one that table %s was attached to",
-                         location->path, table->sql_name);
+                         path, table->sql_name);
+    return binding_check(table, db, path, error);
+}
+
+static int open_located(struct virtual_table *table, const char *path, dt_db **db, char **error)
+{
+    const bool is_missing = path_is_missing(path);
+    if (is_missing || is_empty_file(path))
+        return sql_error(SQLITE_NOTFOUND, error, "cannot open %s for table %s: %s", path,
+                         table->sql_name, is_missing ? "no such file" : "it is empty");
+    uint64_t identity = 0;
+    SQL_TRY(open_database(table, path, DT_OPEN_EXISTING, db, &identity, error));
+    const int result = check_database(table, *db, path, identity, error);
+    if (result != SQLITE_OK) {
+        shared_release(*db);
+        return result;
     }
-    location->identity = identity;
-    location->has_identity = true;
+    table->location.identity = identity;
+    table->location.has_identity = true;
     return SQLITE_OK;
 }
 
@@ -105,16 +113,20 @@ static void end_session(struct virtual_table *table)
 static int open_table(struct virtual_table *table, char **declaration, char **error)
 {
     dt_db *db = table_fixed_database(table);
+    const char *path = NULL;
     if (db) {
         shared_retain(db);
     } else {
         SQL_TRY(location_search(table, error));
-        SQL_TRY(open_located(table, &db, error));
+        path = binding_path(table);
+        SQL_TRY(open_located(table, path, &db, error));
     }
     SQL_TRY(session_open(table->connection, db, &table->session));
     int result = read_definition(table, declaration, error);
-    if (result == SQLITE_OK && !table_fixed_database(table))
+    if (result == SQLITE_OK && path)
         result = location_pin(table);
+    if (result == SQLITE_OK && path)
+        result = binding_add(table, path, error);
     if (result != SQLITE_OK)
         end_session(table);
     return result;
@@ -137,9 +149,10 @@ static int create_in_file(struct virtual_table *table, const struct arguments *a
     dt_db *db;
     dt_txn *txn;
     SQL_TRY(table_need_writable(table, error));
-    SQL_TRY(open_database(table, 0, &db, &table->location.identity, error));
+    SQL_TRY(open_database(table, table->location.path, 0, &db, &table->location.identity, error));
     table->location.has_identity = true;
     SQL_TRY(session_open(table->connection, db, &table->session));
+    SQL_TRY(binding_add(table, table->location.path, error));
     SQL_TRY(connection_join(table->connection, db, &txn, error));
     SQL_TRY(define_table(txn, arguments->create_table, arguments->create_indexes,
                          arguments->index_count, error));
@@ -205,7 +218,7 @@ int table_need_data(struct virtual_table *table)
 int table_find_data(struct virtual_table *table)
 {
     if (table->session &&
-        (table_fixed_database(table) || shared_is_at(table->session->db, table->location.path)))
+        (table_fixed_database(table) || shared_is_at(table->session->db, binding_path(table))))
         return SQLITE_OK;
     end_session(table);
     return reopen_table(table);

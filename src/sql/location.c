@@ -16,13 +16,6 @@ struct pin {
     bool is_guessed;
 };
 
-static int path_failure(const char *path, char **error)
-{
-    if (errno == ENOMEM)
-        return SQLITE_NOMEM;
-    return sql_error(SQLITE_CANTOPEN, error, "cannot resolve %s: %s", path, strerror(errno));
-}
-
 static int set_path(struct location *location, char *path)
 {
     sqlite3_free(location->path);
@@ -108,7 +101,7 @@ int location_read(struct virtual_table *table, char **error)
     return result;
 }
 
-static const char *host_of(const struct virtual_table *table)
+const char *location_host(const struct virtual_table *table)
 {
     const char *file = host_file(table);
     return file ? file : table->schema;
@@ -118,7 +111,7 @@ static const struct pin *find_pin(const struct virtual_table *table)
 {
     const struct pin *pin = table->connection->pins;
     while (pin && (strcmp(pin->argument, table->location.argument) != 0 ||
-                   strcmp(pin->host, host_of(table)) != 0))
+                   strcmp(pin->host, location_host(table)) != 0))
         pin = pin->next;
     return pin;
 }
@@ -205,7 +198,7 @@ int location_pin(const struct virtual_table *table)
     if (!pin)
         return SQLITE_NOMEM;
     *pin = (struct pin){.next = table->connection->pins,
-                        .host = sqlite3_mprintf("%s", host_of(table)),
+                        .host = sqlite3_mprintf("%s", location_host(table)),
                         .argument = sqlite3_mprintf("%s", location->argument),
                         .path = sqlite3_mprintf("%s", location->path),
                         .identity = location->identity,

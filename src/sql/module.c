@@ -29,6 +29,7 @@ void connection_unreference(void *context)
     if (--connection->references > 0)
         return;
     connection_rollback(connection);
+    bindings_free(connection);
     pins_free(connection->pins);
     sqlite3_free(connection->first_folder);
     sqlite3_free(connection);

@@ -38,6 +38,7 @@ struct connection {
     dt_db *main_db;                     /* see sql_register_on(); otherwise NULL */
     char *first_folder;                 /* the working directory at its start, if there was one */
     struct pin *pins;
+    struct binding *bindings; /* the newest first */
 };
 
 /* Where a virtual table's file is. */
@@ -121,6 +122,26 @@ int location_read(struct virtual_table *table, char **error);
 int location_search(struct virtual_table *table, char **error);
 int location_pin(const struct virtual_table *table);
 void pins_free(struct pin *pins);
+
+/* Names the table's schema: the path of SQLite's file, or the schema's name if it has no file. */
+const char *location_host(const struct virtual_table *table);
+
+/* ---- binding.c ---- */
+
+/* The path to open: the table's own, unless a symbolic link in it has been pointed away from the
+ * file that the table is bound to. It lasts until a binding is added. */
+const char *binding_path(const struct virtual_table *table);
+
+/* SQLITE_NOTFOUND: `db`, just opened at `path`, is not the file that the table is bound to. */
+int binding_check(const struct virtual_table *table, const dt_db *db, const char *path,
+                  char **error);
+
+/* Binds the table to the file at `path`, which it has opened. */
+int binding_add(const struct virtual_table *table, const char *path, char **error);
+
+/* The old name stays bound as well, in case the rename is rolled back. */
+int binding_rename(const struct virtual_table *table, const char *new_name, char **error);
+void bindings_free(struct connection *connection);
 
 /* ---- attach.c ---- */
 

@@ -1,8 +1,10 @@
 #include "path.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 
 #include "sql.h"
 
@@ -109,4 +111,35 @@ bool paths_are_one_file(const char *first, const char *second)
     struct stat one, other;
     return stat(first, &one) == 0 && stat(second, &other) == 0 && one.st_dev == other.st_dev &&
            one.st_ino == other.st_ino;
+}
+
+int path_failure(const char *path, char **error)
+{
+    if (errno == ENOMEM)
+        return SQLITE_NOMEM;
+    return sql_error(SQLITE_CANTOPEN, error, "cannot resolve %s: %s", path, strerror(errno));
+}
+
+bool path_file_id(const char *path, struct file_id *id)
+{
+    struct statx file;
+    if (statx(AT_FDCWD, path, 0, STATX_INO | STATX_BTIME, &file) != 0)
+        return false;
+    *id = (struct file_id){.device = makedev(file.stx_dev_major, file.stx_dev_minor),
+                           .inode = file.stx_ino};
+    if (file.stx_mask & STATX_BTIME)
+        id->birth_ns = (uint64_t)file.stx_btime.tv_sec * 1000000000 + file.stx_btime.tv_nsec;
+    return true;
+}
+
+bool file_ids_are_equal(const struct file_id *one, const struct file_id *other)
+{
+    return one->device == other->device && one->inode == other->inode &&
+           one->birth_ns == other->birth_ns;
+}
+
+bool path_leads_to(const char *path, const struct file_id *id)
+{
+    struct file_id found;
+    return path_file_id(path, &found) && file_ids_are_equal(&found, id);
 }

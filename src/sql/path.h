@@ -3,6 +3,7 @@
 #define SQL_PATH_H
 
 #include <stdbool.h>
+#include <stdint.h>
 
 /* A folder is absolute, has no symbolic link in it, and ends with a slash. */
 char *working_folder(void);
@@ -22,5 +23,19 @@ char *path_relative_to(const char *folder, const char *path);
 bool path_is_missing(const char *path);
 
 bool paths_are_one_file(const char *first, const char *second);
+
+/* The SQLite result code and message for errno, after a function here has failed on `path`. */
+int path_failure(const char *path, char **error);
+
+/* Tells a file from its copies. The time of birth tells it from a later file that reuses its inode
+ * number, and is 0 where the file system keeps none. */
+struct file_id {
+    uint64_t device, inode, birth_ns;
+};
+
+/* False, with errno set, on failure. */
+bool path_file_id(const char *path, struct file_id *id);
+bool file_ids_are_equal(const struct file_id *one, const struct file_id *other);
+bool path_leads_to(const char *path, const struct file_id *id);
 
 #endif

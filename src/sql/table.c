@@ -226,7 +226,10 @@ static int table_rename(sqlite3_vtab *base, const char *new_name)
     SQL_TRY(connection_need_own(table->connection, &base->zErrMsg));
     if (table->follows_name)
         SQL_TRY(rename_data(table, new_name));
-    return table_fixed_database(table) ? SQLITE_OK : record_rename(table, new_name, &base->zErrMsg);
+    if (table_fixed_database(table))
+        return SQLITE_OK;
+    SQL_TRY(binding_rename(table, new_name, &base->zErrMsg));
+    return record_rename(table, new_name, &base->zErrMsg);
 }
 
 void table_module_fill(sqlite3_module *module)

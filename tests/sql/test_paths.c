@@ -249,6 +249,85 @@ static void create_keeps_the_last_inserted_row_id(void **state)
                      "7");
 }
 
+/* Opens app.db, whose t has a row "old" in current/t.dt. "current" is a link to "one", and "two"
+ * holds a copy of the file from before that row. */
+static sqlite3 *open_beside_a_copy(bool is_recorded)
+{
+    assert_that(symlink("one", "current") == 0);
+    assert_host_rows(
+        "app.db", "CREATE VIRTUAL TABLE t USING dualtree('current/t.dt', durability=none, v TEXT)",
+        "");
+    if (!is_recorded)
+        assert_host_rows("app.db", "DROP TABLE t_dualtreefile", "");
+    copy_file("one/t.dt", "two/t.dt");
+    sqlite3 *sqlite = client_open_at("app.db");
+    assert_runs(sqlite, "INSERT INTO t VALUES ('old')");
+    return sqlite;
+}
+
+static void point_link_at_the_copy(void)
+{
+    remove_file("current");
+    assert_that(symlink("two", "current") == 0);
+}
+
+static void check_table_stays_when_the_link_changes(bool is_recorded)
+{
+    sqlite3 *sqlite = open_beside_a_copy(is_recorded);
+    point_link_at_the_copy();
+    assert_host_rows("app.db", "CREATE TABLE own(a)", "");
+    assert_rows(sqlite, "SELECT * FROM sqlite_schema WHERE 0; SELECT v FROM t", "old");
+    assert_rows(sqlite, "ALTER TABLE t RENAME TO u; SELECT v FROM u; DROP TABLE u", "old");
+    client_close(sqlite);
+    assert_false(file_has_table("one/t.dt", "u"));
+    assert_true(file_has_table("two/t.dt", "t"));
+}
+
+static void reload_does_not_follow_a_link_to_a_copy(void **state)
+{
+    (void)state;
+    check_table_stays_when_the_link_changes(true);
+}
+
+static void reload_without_a_record_does_not_follow_a_link_to_a_copy(void **state)
+{
+    (void)state;
+    check_table_stays_when_the_link_changes(false);
+}
+
+static void reload_refuses_a_copy_that_replaced_the_file(void **state)
+{
+    (void)state;
+    sqlite3 *sqlite = open_beside_a_copy(true);
+    move_file("one/t.dt", "old.dt");
+    move_file("two/t.dt", "one/t.dt");
+    reload_schema(sqlite);
+    assert_refused(sqlite, "SELECT v FROM t", "t.dt has been replaced");
+    assert_refused(sqlite, "INSERT INTO t VALUES ('x')", "t.dt has been replaced");
+    assert_host_rows("app.db", "SELECT count(*) FROM t", "0");
+    assert_runs(sqlite, "DROP TABLE t");
+    client_close(sqlite);
+    assert_true(file_has_table("one/t.dt", "t"));
+}
+
+static void new_table_takes_the_file_that_is_at_the_path_now(void **state)
+{
+    (void)state;
+    sqlite3 *sqlite = open_beside_a_copy(true);
+    point_link_at_the_copy();
+    assert_runs(sqlite, "CREATE VIRTUAL TABLE u USING dualtree('current/t.dt', 't')");
+    reload_schema(sqlite);
+    assert_rows(sqlite, "SELECT v FROM t; SELECT count(*) FROM u", "old;0");
+    assert_refused(sqlite,
+                   "BEGIN; DROP TABLE t; CREATE VIRTUAL TABLE t USING dualtree('current/t.dt')",
+                   "outside a transaction");
+    assert_rows(sqlite, "ROLLBACK; SELECT v FROM t", "old");
+    assert_runs(sqlite, "DROP TABLE t; CREATE VIRTUAL TABLE t USING dualtree('current/t.dt')");
+    reload_schema(sqlite);
+    assert_rows(sqlite, "SELECT count(*) FROM t", "0");
+    client_close(sqlite);
+}
+
 int main(void)
 {
     assert_that(sqlite3_config(SQLITE_CONFIG_URI, 1) == SQLITE_OK);
@@ -270,6 +349,10 @@ int main(void)
         FOLDERS_TEST(host_that_is_loaded_into_memory_still_checks_the_identity),
         FOLDERS_TEST(record_is_read_after_another_connection_changed_the_schema),
         FOLDERS_TEST(create_keeps_the_last_inserted_row_id),
+        FOLDERS_TEST(reload_does_not_follow_a_link_to_a_copy),
+        FOLDERS_TEST(reload_without_a_record_does_not_follow_a_link_to_a_copy),
+        FOLDERS_TEST(reload_refuses_a_copy_that_replaced_the_file),
+        FOLDERS_TEST(new_table_takes_the_file_that_is_at_the_path_now),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
