@@ -135,16 +135,29 @@ static int check_against_host(struct location *location, const char *host)
     return expected ? SQLITE_OK : SQLITE_NOMEM;
 }
 
+/* A working directory above SQLite's folder is a likely place to have run CREATE in. Any other
+ * gives way to SQLite's folder, if the argument means a different file there. */
+static int prefer_host(struct location *location, const char *folder, const char *host)
+{
+    if (!host || folder_contains(folder, host))
+        return SQLITE_OK;
+    char *beside = path_from(host, location->argument);
+    if (!beside || !(path_is_missing(beside) || paths_are_one_file(beside, location->path)))
+        return set_path(location, beside);
+    sqlite3_free(beside);
+    return SQLITE_OK;
+}
+
 /* Takes the first folder in which the argument is not missing, or else the last. */
 static int search_folders(struct location *location, const char *const *folders, size_t count,
-                          char **error)
+                          const char *host, char **error)
 {
     for (size_t i = 0; i < count; i++) {
         if (!folders[i])
             continue;
         SQL_TRY(set_path(location, path_from(folders[i], location->argument)));
         if (!path_is_missing(location->path))
-            break;
+            return prefer_host(location, folders[i], host);
     }
     return location->path
                ? SQLITE_OK
@@ -172,7 +185,7 @@ int location_search(struct virtual_table *table, char **error)
     /* Another schema may have been attached in another directory. */
     const bool is_main = strcmp(table->schema, "main") == 0;
     const char *const folders[] = {is_main ? table->connection->first_folder : NULL, current, host};
-    int result = search_folders(location, folders, sizeof folders / sizeof folders[0], error);
+    int result = search_folders(location, folders, sizeof folders / sizeof folders[0], host, error);
     location->is_guessed = true;
     if (result == SQLITE_OK && host)
         result = check_against_host(location, host);

@@ -61,11 +61,10 @@ static void another_folders_table_is_never_dropped_or_renamed(void **state)
     (void)state;
     create_both_without_records();
     enter("two");
+    remove_file("../one/t.dt");
     assert_host_refuses("../one/app.db", "DROP TABLE t", "permission denied");
     assert_true(log_has("two/t.dt may be another folder's"));
     assert_host_refuses("../one/app.db", "ALTER TABLE t RENAME TO u", "dualtree_record_path('t')");
-    remove_file("../one/t.dt");
-    assert_host_refuses("../one/app.db", "DROP TABLE t", "permission denied");
     assert_host_rows("app.db", "SELECT v FROM t", "two");
 }
 
@@ -75,7 +74,9 @@ static void another_folders_file_without_the_table_does_not_mean_that_it_is_gone
     create_both_without_records();
     enter("two");
     assert_host_rows("app.db", "DROP TABLE t", "");
-    assert_host_refuses("../one/app.db", "DROP TABLE t", "permission denied");
+    enter(".");
+    move_file("two/t.dt", "t.dt");
+    assert_host_refuses("one/app.db", "DROP TABLE t", "permission denied");
     enter("one");
     assert_host_rows("app.db", "SELECT v FROM t", "one");
 }
@@ -145,6 +146,29 @@ static void users_table_and_another_paths_record_are_not_taken_for_its_own(void 
     assert_host_rows("app.db", "SELECT v FROM t; DROP TABLE t;" NAMES, "one;t_dualtreefile");
 }
 
+static void file_beside_sqlites_wins_over_an_unrelated_directorys(void **state)
+{
+    (void)state;
+    create_both_without_records();
+    enter("two");
+    assert_host_rows("../one/app.db",
+                     "SELECT v FROM t; DELETE FROM t; ALTER TABLE t RENAME TO u; DROP TABLE u",
+                     "one");
+    assert_false(file_has_table("../one/t.dt", "t"));
+    assert_host_rows("app.db", "SELECT v FROM t", "two");
+}
+
+static void file_in_a_directory_above_wins_but_is_never_dropped_or_renamed(void **state)
+{
+    (void)state;
+    create_both_without_records();
+    move_file("two/t.dt", "t.dt");
+    assert_host_rows("one/app.db", "SELECT v FROM t", "two");
+    assert_host_refuses("one/app.db", "DROP TABLE t", "permission denied");
+    assert_host_refuses("one/app.db", "ALTER TABLE t RENAME TO u", "dualtree_record_path('t')");
+    assert_true(file_has_table("t.dt", "t") && file_has_table("one/t.dt", "t"));
+}
+
 int main(void)
 {
     log_install();
@@ -160,6 +184,8 @@ int main(void)
         FOLDERS_TEST(file_in_the_folder_of_sqlites_is_dropped),
         FOLDERS_TEST(table_whose_file_is_gone_can_be_dropped),
         FOLDERS_TEST(users_table_and_another_paths_record_are_not_taken_for_its_own),
+        FOLDERS_TEST(file_beside_sqlites_wins_over_an_unrelated_directorys),
+        FOLDERS_TEST(file_in_a_directory_above_wins_but_is_never_dropped_or_renamed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
