@@ -24,7 +24,7 @@ static int open_database(const struct virtual_table *table, const char *path, un
     dt_db_options options = table->options;
     options.flags |= flags;
     options.warn = log_warning;
-    dt_status status = shared_open(path, &options, db);
+    dt_status status = shared_open_as_permitted(path, &options, db);
     if (status != DT_OK)
         return sql_failure(status, error);
     if ((status = dt_db_identity(*db, identity)) == DT_OK)

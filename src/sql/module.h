@@ -18,6 +18,7 @@ struct session {
     struct connection *connection;
     size_t references; /* one for each table, and one while it has a writer */
     dt_db *db;
+    const char *read_only_cause; /* see shared_read_only_cause() */
     dt_txn *writer;
     dt_txn *reader; /* while a cursor is open and there is no writer */
     size_t cursor_count;
@@ -76,6 +77,12 @@ struct virtual_table {
 /* How many forks lie between the process that loaded the module and this one. */
 unsigned fork_count(void);
 
+/* Like shared_open(), but opens a file that the user may not write read-only, as SQLite does. */
+dt_status shared_open_as_permitted(const char *path, const dt_db_options *options, dt_db **db);
+
+/* Why that opened `db` read-only, or NULL if it did not. The text lasts as long as `db`. */
+const char *shared_read_only_cause(const dt_db *db);
+
 /* Whether `path` still leads to the file that `db` has open. */
 bool shared_is_at(const dt_db *db, const char *path);
 
@@ -87,6 +94,7 @@ int connection_need_own(const struct connection *connection, char **error);
 /* Takes over a reference to `db`, also if it fails. */
 int session_open(struct connection *connection, dt_db *db, struct session **session);
 void session_release(struct session *session);
+int session_need_writable(const struct session *session, char **error);
 int session_writer(struct session *session, dt_txn **txn, char **error);
 
 /* The writer, or else a reader that lasts until session_rest() finds no cursor open. */

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <unistd.h>
 
 #include "sql.h"
 
@@ -104,6 +105,12 @@ bool path_is_missing(const char *path)
 {
     struct stat file;
     return stat(path, &file) != 0 && (errno == ENOENT || errno == ENOTDIR);
+}
+
+bool path_is_write_protected(const char *path)
+{
+    return faccessat(AT_FDCWD, path, W_OK, AT_EACCESS) != 0 &&
+           (errno == EACCES || errno == EPERM || errno == EROFS);
 }
 
 bool paths_are_one_file(const char *first, const char *second)

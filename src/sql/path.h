@@ -22,6 +22,9 @@ char *path_relative_to(const char *folder, const char *path);
 /* True only if the system says so: a file that cannot be reached may well be there. */
 bool path_is_missing(const char *path);
 
+/* By its permissions, its attributes or a read-only mount. */
+bool path_is_write_protected(const char *path);
+
 bool paths_are_one_file(const char *first, const char *second);
 
 /* The SQLite result code and message for errno, after a function here has failed on `path`. */

@@ -24,8 +24,11 @@ int session_open(struct connection *connection, dt_db *db, struct session **sess
         shared_release(db);
         return SQLITE_NOMEM;
     }
-    **session = (struct session){
-        .next = connection->sessions, .connection = connection, .references = 1, .db = db};
+    **session = (struct session){.next = connection->sessions,
+                                 .connection = connection,
+                                 .references = 1,
+                                 .db = db,
+                                 .read_only_cause = shared_read_only_cause(db)};
     connection->sessions = *session;
     return SQLITE_OK;
 }
@@ -71,9 +74,18 @@ static int push_savepoint(struct session *session, int number, char **error)
     return SQLITE_OK;
 }
 
+int session_need_writable(const struct session *session, char **error)
+{
+    return session->read_only_cause
+               ? sql_error(SQLITE_READONLY, error, "the file is open read-only: %s",
+                           session->read_only_cause)
+               : SQLITE_OK;
+}
+
 int session_writer(struct session *session, dt_txn **txn, char **error)
 {
     if (!session->writer) {
+        SQL_TRY(session_need_writable(session, error));
         const dt_status status = dt_txn_begin(session->db, DT_WRITE, &session->writer);
         if (status != DT_OK)
             return sql_failure(status, error);

@@ -23,7 +23,8 @@ struct shared {
     dev_t device;
     ino_t inode;
     size_t references;
-    dt_db *db; /* NULL while it is being opened or closed */
+    dt_db *db;             /* NULL while it is being opened or closed */
+    char *read_only_cause; /* why opening it for writing failed, or NULL */
 };
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -98,6 +99,7 @@ static void forget(struct shared *shared)
     *link = shared->next;
     pthread_cond_broadcast(&list_changed);
     unlock();
+    free(shared->read_only_cause);
     free(shared);
 }
 
@@ -165,13 +167,27 @@ static void finish_opening(struct shared *claimed, const char *path, dt_db *db)
     unlock();
 }
 
+static dt_status open_file(struct shared *claimed, const char *path, const dt_db_options *options,
+                           bool may_fall_back, dt_db **db)
+{
+    const dt_status status = dt_db_open(path, options, db);
+    if (status != DT_ERR_IO || !may_fall_back || (options->flags & DT_OPEN_READONLY) ||
+        !path_is_write_protected(path))
+        return status;
+    if (!(claimed->read_only_cause = strdup(dt_last_error())))
+        return status;
+    dt_db_options read_only = *options;
+    read_only.flags |= DT_OPEN_READONLY;
+    return dt_db_open(path, &read_only, db);
+}
+
 static dt_status open_claimed(struct shared *claimed, const char *path,
-                              const dt_db_options *options, dt_db **db)
+                              const dt_db_options *options, bool may_fall_back, dt_db **db)
 {
     struct stat file;
     const int held = open(path, O_PATH | O_CLOEXEC);
     dt_db *found = held >= 0 && fstat(held, &file) == 0 ? share_or_reserve(claimed, &file) : NULL;
-    const dt_status status = found ? DT_OK : dt_db_open(path, options, db);
+    const dt_status status = found ? DT_OK : open_file(claimed, path, options, may_fall_back, db);
     if (found)
         *db = found;
     if (found || status != DT_OK)
@@ -183,13 +199,33 @@ static dt_status open_claimed(struct shared *claimed, const char *path,
     return status;
 }
 
-dt_status shared_open(const char *path, const dt_db_options *options, dt_db **db)
+static dt_status open_path(const char *path, const dt_db_options *options, bool may_fall_back,
+                           dt_db **db)
 {
     char *resolved = path_resolve(path);
     struct shared *claimed = claim(resolved ? resolved : path);
-    const dt_status status = claimed ? open_claimed(claimed, path, options, db) : DT_ERR_NOMEM;
+    const dt_status status =
+        claimed ? open_claimed(claimed, path, options, may_fall_back, db) : DT_ERR_NOMEM;
     sqlite3_free(resolved);
     return status;
+}
+
+dt_status shared_open(const char *path, const dt_db_options *options, dt_db **db)
+{
+    return open_path(path, options, false, db);
+}
+
+dt_status shared_open_as_permitted(const char *path, const dt_db_options *options, dt_db **db)
+{
+    return open_path(path, options, true, db);
+}
+
+const char *shared_read_only_cause(const dt_db *db)
+{
+    lock();
+    const char *cause = find_database(db)->read_only_cause;
+    unlock();
+    return cause;
 }
 
 bool shared_is_at(const dt_db *db, const char *path)

@@ -135,9 +135,9 @@ static int table_connect(sqlite3 *sqlite, void *connection, int count, const cha
 
 int table_need_writable(struct virtual_table *table, char **error)
 {
-    return table->is_read_only
-               ? sql_error(SQLITE_READONLY, error, "%s was attached read-only", table->sql_name)
-               : SQLITE_OK;
+    if (table->is_read_only)
+        return sql_error(SQLITE_READONLY, error, "%s was attached read-only", table->sql_name);
+    return table->session ? session_need_writable(table->session, error) : SQLITE_OK;
 }
 
 /* dualtree_record_path() may have been called since the table was connected. */

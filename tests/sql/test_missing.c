@@ -1,4 +1,7 @@
 /* Virtual tables whose file is gone, replaced or out of reach. */
+#include <linux/capability.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "folders.h"
@@ -185,6 +188,41 @@ static void log_of_a_deleted_database_is_reported_and_not_replayed(void **state)
     assert_true(log_has("dualtree: a log that is not this database's"));
 }
 
+/* Makes a file's mode bind this thread even if it runs as root, or undoes that. */
+static void obey_file_modes(bool obeys)
+{
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
+    assert_that(syscall(SYS_capget, &header, sets) == 0);
+    sets[0].effective = sets[0].permitted & ~(obeys ? 1U << CAP_DAC_OVERRIDE : 0);
+    assert_that(syscall(SYS_capset, &header, sets) == 0);
+}
+
+static void write_protected_file_is_read_and_refuses_writes_with_the_cause(void **state)
+{
+    (void)state;
+    static const char *const writes[] = {"INSERT INTO t VALUES ('x')", "ALTER TABLE t RENAME TO u",
+                                         "SELECT dualtree_checkpoint('t')",
+                                         "CREATE VIRTUAL TABLE u USING dualtree('t.dt', n INT)"};
+    assert_host_rows("app.db",
+                     "CREATE VIRTUAL TABLE t USING dualtree('t.dt', auto_index=on, v TEXT);"
+                     "INSERT INTO t VALUES ('old')",
+                     "");
+    assert_that(chmod("t.dt", 0444) == 0);
+    obey_file_modes(true);
+    sqlite3 *sqlite = client_open_at("app.db");
+    assert_rows(sqlite, "SELECT v FROM t WHERE v = 'old'", "old");
+    for (size_t i = 0; i < sizeof writes / sizeof writes[0]; i++) {
+        assert_refused(sqlite, writes[i], "Permission denied");
+        assert_host_refuses("app.db", writes[i], "Permission denied");
+    }
+    assert_int_equal(sqlite3_exec(sqlite, "DROP TABLE t", NULL, NULL, NULL), SQLITE_READONLY);
+    client_close(sqlite);
+    obey_file_modes(false);
+    assert_that(chmod("t.dt", 0644) == 0);
+    assert_host_rows("app.db", "INSERT INTO t VALUES ('new'); SELECT v FROM t", "old;new");
+}
+
 int main(void)
 {
     log_install();
@@ -202,6 +240,7 @@ int main(void)
         FOLDERS_TEST(new_file_is_not_confused_with_the_open_one_that_it_replaced),
         FOLDERS_TEST(new_file_is_not_confused_with_the_open_one_that_was_deleted),
         FOLDERS_TEST(log_of_a_deleted_database_is_reported_and_not_replayed),
+        FOLDERS_TEST(write_protected_file_is_read_and_refuses_writes_with_the_cause),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
