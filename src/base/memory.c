@@ -98,6 +98,26 @@ void memory_free(void *memory)
         free(memory);
 }
 
+/* The block's address is kept just before the aligned part. */
+void *memory_alloc_padded(size_t alignment, size_t size)
+{
+    void *block = memory_alloc(round_up(size, alignment) + alignment + sizeof block);
+    if (!block)
+        return NULL;
+    const size_t padding = round_up((uintptr_t)block + sizeof block, alignment) - (uintptr_t)block;
+    uint8_t *aligned = (uint8_t *)block + padding;
+    memcpy(aligned - sizeof block, &block, sizeof block);
+    return aligned;
+}
+
+void memory_free_padded(void *memory)
+{
+    void *block = NULL;
+    if (memory)
+        memcpy(&block, (uint8_t *)memory - sizeof block, sizeof block);
+    memory_free(block);
+}
+
 void *memory_map(size_t size)
 {
     if (!admitted(size))

@@ -16,6 +16,12 @@ void *memory_resize(void *memory, size_t size); /* on failure `memory` is still 
 char *memory_text(const char *text);
 void memory_free(void *memory);
 
+/* Aligned memory for what comes and goes all the time, cut from an ordinary block. With glibc
+ * before 2.38, the pieces that memory_aligned() trims off keep freed blocks from being reused, and
+ * the heap grows without end. */
+void *memory_alloc_padded(size_t alignment, size_t size);
+void memory_free_padded(void *memory); /* NULL is allowed */
+
 /* Zeroed pages from the system, which cost nothing until they are touched. A multiple of HUGE_PAGE
  * is aligned to it and backed by huge pages where the system offers them. */
 void *memory_map(size_t size);

@@ -10,13 +10,17 @@ struct slab_chunk {
 static bool add_chunk(struct slab *slab)
 {
     enum { FIRST_CHUNK = 512 << 10, LARGEST_CHUNK = 4 * HUGE_PAGE };
-    const size_t size =
-        slab->chunks ? min_size(slab->chunks->size * 2, LARGEST_CHUNK) : FIRST_CHUNK;
+    size_t size = slab->chunks ? min_size(slab->chunks->size * 2, LARGEST_CHUNK) : FIRST_CHUNK;
+    if (slab->budget_bytes && slab->mapped_bytes + size > slab->budget_bytes) {
+        const size_t left = slab->budget_bytes - min_size(slab->mapped_bytes, slab->budget_bytes);
+        size = left >= HUGE_PAGE ? round_down(left, HUGE_PAGE) : FIRST_CHUNK;
+    }
     struct slab_chunk *chunk = memory_map(size);
     if (!chunk)
         return false;
     *chunk = (struct slab_chunk){slab->chunks, size};
     slab->chunks = chunk;
+    slab->mapped_bytes += size;
     slab->used = CACHE_LINE;
     return true;
 }

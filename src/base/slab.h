@@ -5,10 +5,12 @@
 
 #include <dualtree.h>
 
-/* Set the first two fields and zero the rest. */
+/* Set the first two fields, or three, and zero the rest. */
 struct slab {
-    size_t cell_size;   /* a multiple of CACHE_LINE */
-    size_t link_offset; /* where a free cell holds the pointer to the next */
+    size_t cell_size;    /* a multiple of CACHE_LINE */
+    size_t link_offset;  /* where a free cell holds the pointer to the next */
+    size_t budget_bytes; /* if not 0, no huge page reaches beyond this much */
+    size_t mapped_bytes;
     void *free_cells;
     struct slab_chunk *chunks; /* newest first */
     size_t used;               /* bytes of the newest chunk */

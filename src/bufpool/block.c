@@ -69,12 +69,12 @@ struct io_request block_request(const struct io_file *file, struct block_ref ref
 dt_status block_read(struct io_file *file, struct block_ref ref, uint8_t *raw)
 {
     const struct io_request request = block_request(file, ref);
-    uint8_t *pages = memory_aligned(IO_PAGE, request.size);
+    uint8_t *pages = io_pages_take(file, request.size);
     if (!pages)
         return DT_ERR_NOMEM;
     dt_status status = io_read(file, pages, request.size, request.offset);
     if (status == DT_OK)
         status = block_unpack(file, ref, pages + (ref.offset - request.offset), raw);
-    memory_free(pages);
+    io_pages_give(file, pages, request.size);
     return status;
 }

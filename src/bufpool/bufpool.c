@@ -62,7 +62,7 @@ size_t bufpool_read_ahead_bytes(struct bufpool *pool)
  * allowance, so that its memory does not grow with their number. */
 static size_t read_allowance(const struct pool *pool)
 {
-    const size_t allowance = IO_STAGING_SIZE + pool->cache.budget_bytes / 16;
+    const size_t allowance = (512 << 10) + pool->cache.budget_bytes / 8;
     const size_t left = allowance - min_size(pool->extra_bytes, allowance);
     return pool->cache.is_congested ? 0 : min_size(left, pool->cache.budget_bytes / 2);
 }
@@ -245,11 +245,12 @@ static dt_status load_blocks(const struct miss *miss, struct wanted_block *block
 {
     struct pool *pool = pool_of(miss->reader.pool);
     struct load loads[IO_BATCH_MAX];
-    size_t load_count = 0, allowance = read_allowance(pool);
     struct load_waiter waiter;
     bool waits = false;
     if (shares)
         load_list_lock(&pool->loads);
+    const size_t granted = read_allowance(pool);
+    size_t load_count = 0, allowance = granted;
     for (struct wanted_block *block = blocks; block < blocks + count; block++) {
         block->frame = bufpool_hit(miss->reader, block->pin, block->ref, miss->prepare, miss->use);
         if (block->frame || !fits_a_frame(block->ref))
@@ -266,8 +267,11 @@ static dt_status load_blocks(const struct miss *miss, struct wanted_block *block
             load_count++;
         }
     }
+    const size_t taken = granted - allowance;
+    pool->extra_bytes += taken; /* until the reads count themselves, as unlocking may yield */
     if (shares)
         load_list_unlock(&pool->loads);
+    pool->extra_bytes -= taken;
 
     /* Our own loads end before we wait, so no two threads wait for each other. */
     const dt_status status = load_count ? run_loads(miss, loads, load_count) : DT_OK;

@@ -179,7 +179,7 @@ HOT_INLINE dt_status bufpool_get(struct pool_reader reader, size_t pin, struct b
 
 void pool_reader_free_private(struct pool_reader reader);
 
-/* Lets go of all the reader's frames. */
+/* Lets go of all the reader's frames. It may then be used again. */
 HOT_INLINE void pool_reader_end(struct pool_reader reader)
 {
     guard_unpin_all(reader.guard);

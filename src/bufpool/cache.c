@@ -7,8 +7,9 @@ struct segment {
 };
 
 enum {
-    SEGMENT_SIZE = (256 << 10) - CACHE_LINE, /* eight fill a huge page */
-    SMALL_POOL = 16 * (256 << 10),           /* below this each frame is a segment of its own */
+    LARGEST_SEGMENT = (256 << 10) - CACHE_LINE, /* eight fill a huge page */
+    FEWEST_SEGMENTS = 256, /* so that many readers' pins leave most of them free to be recycled */
+    SMALL_POOL = 4 << 20,  /* below this each frame is a segment of its own */
     FIRST_SLOTS = 256,
     PATIENCE = SMALL_POOL, /* bytes that one addition recycles before it stops sparing frames */
 };
@@ -106,7 +107,7 @@ static bool is_small(const struct cache *cache)
 static void free_segment(struct cache *cache, struct segment *segment)
 {
     if (is_small(cache))
-        memory_free(segment);
+        memory_free_padded(segment);
     else
         slab_free(&cache->slab, segment);
 }
@@ -147,7 +148,7 @@ static size_t growth_for(const struct cache *cache, enum block_use use, size_t s
     const struct segment_queue *queue = &cache->queues[use];
     if (queue->filling && queue->filling->used + size <= queue->filling->size)
         return 0;
-    return is_small(cache) ? CACHE_LINE + size : SEGMENT_SIZE;
+    return is_small(cache) ? CACHE_LINE + size : cache->slab.cell_size;
 }
 
 /* Copies the frame to the back of a queue, whatever the budget says. */
@@ -157,7 +158,7 @@ static struct frame *append(struct cache *cache, const struct frame *frame, enum
     const size_t growth = growth_for(cache, use, size);
     if (growth) {
         struct segment *added =
-            is_small(cache) ? memory_aligned(CACHE_LINE, growth) : slab_alloc(&cache->slab);
+            is_small(cache) ? memory_alloc_padded(CACHE_LINE, growth) : slab_alloc(&cache->slab);
         if (!added)
             return NULL;
         *added = (struct segment){.size = growth, .used = CACHE_LINE};
@@ -236,7 +237,7 @@ static void close_holes(struct cache *cache)
     for (size_t i = 0; i < 4; i++) {
         const enum block_use use = i % 2 ? USE_SCAN : USE_LOOKUP;
         const size_t tolerated =
-            cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)SEGMENT_SIZE;
+            cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)LARGEST_SEGMENT;
         if (queued_bytes(cache) > tolerated)
             recycle_oldest(cache, use, SPARE_ALL);
     }
@@ -332,10 +333,19 @@ void cache_remove(struct cache *cache, struct block_ref ref)
     pthread_mutex_unlock(&cache->mutex);
 }
 
+static size_t segment_size(size_t budget_bytes)
+{
+    const size_t one_frame = CACHE_LINE + frame_extra_at(FRAME_MAX_RAW_SIZE) + FRAME_MAX_EXTRA;
+    return min_size(round_up(max_size(budget_bytes / FEWEST_SEGMENTS, one_frame), CACHE_LINE),
+                    LARGEST_SEGMENT);
+}
+
 dt_status cache_init(struct cache *cache, struct bufpool *pool, size_t budget_bytes)
 {
     *cache = (struct cache){
-        .pool = pool, .budget_bytes = budget_bytes, .slab = {.cell_size = SEGMENT_SIZE}};
+        .pool = pool,
+        .budget_bytes = budget_bytes,
+        .slab = {.cell_size = segment_size(budget_bytes), .budget_bytes = budget_bytes}};
     TRY(table_grow(pool));
     pthread_mutex_init(&cache->mutex, NULL);
     return DT_OK;

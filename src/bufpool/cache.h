@@ -31,7 +31,7 @@ struct cache {
     size_t peak_bytes;              /* that the slab has given out at one time */
     struct segment_queue queues[2]; /* by block_use */
     struct segment_queue retired;   /* recycled just as a reader pinned them */
-    struct slab slab;
+    struct slab slab;               /* its cells are segments */
 };
 
 /* The share of the budget that scans may always have. */

@@ -199,14 +199,11 @@ static void route_all(const struct bufpool *pool, const struct disk_probe *probe
                       struct flight *flights, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        if (unlikely(!flights[i].node))
-            continue;
         flights[i].position = node_route(flights[i].node, &probes[i].place);
         __builtin_prefetch(node_child_bytes(flights[i].node, flights[i].position) + 16);
     }
     for (size_t i = 0; i < count; i++)
-        if (likely(flights[i].node))
-            flight_prefetch(&flights[i], sight_afresh(pool, flights[i].node, flights[i].position));
+        flight_prefetch(&flights[i], sight_afresh(pool, flights[i].node, flights[i].position));
 }
 
 /* In a leaf at which the flight has been aimed. */
@@ -237,7 +234,7 @@ static dt_status step_all(struct pool_reader reader, unsigned level, struct disk
     enum { LAG = 16 }; /* flights, between aiming and answering */
     grounded->count = 0;
     for (size_t i = 0; i < count + LAG; i++) {
-        if (i < count && likely(flights[i].node)) {
+        if (i < count) {
             struct wanted_block *block = &grounded->blocks[grounded->count];
             block->pin = batch_pin(i, level);
             const dt_status status =
@@ -257,35 +254,89 @@ static dt_status step_all(struct pool_reader reader, unsigned level, struct disk
     return DT_OK;
 }
 
-/* For a key whose node the pool could not take together with the others'. */
-static dt_status answer_alone(struct pool_reader reader, const struct disktree *tree,
-                              struct disk_probe *probe)
+/* Once a node must be read, the lookups go on by pointers to blocks. Each node is used as soon as
+ * it is at hand, so that none stays pinned during a read. */
+struct slow_lookups {
+    struct pool_reader reader;
+    struct disk_probe *probes;
+    struct flight *flights;
+    unsigned level;
+    struct grounded children; /* what is wanted of the level below */
+};
+
+static void want(struct grounded *wanted, size_t flight, struct block_ref ref)
 {
-    const dt_status status = disk_find(reader, tree, &probe->place, &probe->place.row, NULL);
-    probe->found = status == DT_OK;
-    return status < 0 ? status : DT_OK;
+    wanted->blocks[wanted->count] = (struct wanted_block){ref, batch_pin(flight, 0), NULL};
+    wanted->flights[wanted->count++] = (uint8_t)flight;
 }
 
-/* The same for the others, with their reads in flight together. */
-static dt_status load_all(struct pool_reader reader, const struct disktree *tree, unsigned level,
-                          struct disk_probe *probes, struct flight *flights,
-                          struct grounded *grounded)
+static void use_node(struct slow_lookups *lookups, size_t index, const struct frame *node)
 {
-    if (level == 0) /* the leaves that have answered must not keep these out of the pool */
-        guard_unpin_all(reader.guard);
-    TRY(bufpool_load(reader, grounded->blocks, grounded->count, node_prepare, USE_LOOKUP));
-    for (size_t i = 0; i < grounded->count; i++) {
-        const struct wanted_block *block = &grounded->blocks[i];
-        struct flight *flight = &flights[grounded->flights[i]];
-        struct disk_probe *probe = &probes[grounded->flights[i]];
-        flight->node = block->frame;
-        TRY(block->frame
-                ? node_expect(reader.pool->file, block->frame, block->ref, TREE_UNIQUE, level)
-                : answer_alone(reader, tree, probe));
-        if (block->frame && level == 0) {
-            flight_aim(flight);
-            answer(flight, probe);
+    struct flight *flight = &lookups->flights[index];
+    struct disk_probe *probe = &lookups->probes[index];
+    flight->node = node;
+    if (lookups->level == 0) {
+        flight_aim(flight);
+        answer(flight, probe);
+        return;
+    }
+    flight->position = node_route(node, &probe->place);
+    if (flight_may_find(flight, &probe->place))
+        want(&lookups->children, index, node_child(node, flight->position).ref);
+}
+
+static dt_status use_block(struct slow_lookups *lookups, size_t index,
+                           const struct wanted_block *block)
+{
+    TRY(node_expect(lookups->reader.pool->file, block->frame, block->ref, TREE_UNIQUE,
+                    lookups->level));
+    use_node(lookups, index, block->frame);
+    return DT_OK;
+}
+
+/* With the reads in flight together, as far as the pool can take the blocks; then one by one. */
+static dt_status load_level(struct slow_lookups *lookups, struct grounded *missing)
+{
+    guard_unpin_all(lookups->reader.guard);
+    if (missing->count == 0)
+        return DT_OK;
+    TRY(bufpool_load(lookups->reader, missing->blocks, missing->count, node_prepare, USE_LOOKUP));
+    for (size_t i = 0; i < missing->count; i++)
+        if (missing->blocks[i].frame)
+            TRY(use_block(lookups, missing->flights[i], &missing->blocks[i]));
+    pool_reader_end(lookups->reader);
+    for (size_t i = 0; i < missing->count; i++) {
+        struct wanted_block *block = &missing->blocks[i];
+        if (block->frame)
+            continue;
+        TRY(bufpool_get(lookups->reader, PIN_ASIDE, block->ref, node_prepare, USE_LOOKUP,
+                        &block->frame));
+        TRY(use_block(lookups, missing->flights[i], block));
+    }
+    return DT_OK;
+}
+
+/* The flights that have a node are at `level`, and the others' nodes of that level are `missing`.
+ */
+static dt_status finish_slowly(struct slow_lookups *lookups, size_t count, struct grounded *missing)
+{
+    for (size_t i = 0; lookups->level > 0 && i < count; i++)
+        if (lookups->flights[i].node)
+            use_node(lookups, i, lookups->flights[i].node);
+    TRY(load_level(lookups, missing));
+    while (lookups->level-- > 0) {
+        struct grounded wanted = lookups->children;
+        lookups->children.count = missing->count = 0;
+        for (size_t i = 0; i < wanted.count; i++) {
+            struct wanted_block *block = &wanted.blocks[i];
+            block->frame =
+                bufpool_hit(lookups->reader, PIN_ASIDE, block->ref, node_prepare, USE_LOOKUP);
+            if (block->frame)
+                TRY(use_block(lookups, wanted.flights[i], block));
+            else
+                want(missing, wanted.flights[i], block->ref);
         }
+        TRY(load_level(lookups, missing));
     }
     return DT_OK;
 }
@@ -307,13 +358,14 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
             answer(&flights[i], &probes[i]);
         }
     }
-    /* A flight without a node has its answer. */
+    /* Only the last step has filters, so every flight has a node until then. */
     for (unsigned level = tree->height; level > 1 && count > 0; level--) {
         struct grounded grounded;
         route_all(reader.pool, probes, flights, count);
         TRY(step_all(reader, level - 2, probes, flights, count, &grounded));
         if (grounded.count > 0)
-            TRY(load_all(reader, tree, level - 2, probes, flights, &grounded));
+            return finish_slowly(&(struct slow_lookups){reader, probes, flights, level - 2, {0}},
+                                 count, &grounded);
     }
     return DT_OK;
 }

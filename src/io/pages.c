@@ -2,17 +2,20 @@
  *
  * A fork makes pages copy-on-write. On older kernels, a write to one while a direct read is filling
  * it leaves the process with a copy that the read never reaches. So a transfer shares its pages
- * with nothing else, and the huge pages, which transfers do share, are kept from children. */
+ * with nothing else, and the huge pages, which transfers do share, are kept from children.
+ *
+ * Large transfers stay off the heap, where each thread's arena would keep as much as it ever had.
+ */
 #include "io.h"
 
 #include <sys/mman.h>
 
-enum { UNITS = 64, UNIT = IO_STAGING_SIZE / UNITS, LARGE_TRANSFER = 2 * UNIT };
+enum { UNITS = 64, UNIT = IO_STAGING_SIZE / UNITS, LARGE_TRANSFER = UNIT };
 
 static uint8_t *staging_for(struct io_file *file, size_t size)
 {
     uint8_t *staging = file->staging;
-    if (staging || !file->direct || size < LARGE_TRANSFER)
+    if (staging || size < LARGE_TRANSFER)
         return staging;
     uint8_t *mapped = memory_map(IO_STAGING_SIZE);
     if (mapped && madvise(mapped, IO_STAGING_SIZE, MADV_WIPEONFORK) != 0)
@@ -32,13 +35,15 @@ uint8_t *io_pages_take(struct io_file *file, size_t size)
     uint8_t *staging = staging_for(file, size);
     const size_t units = units_of(size);
     uint64_t used = file->staging_used;
+    if (size < LARGE_TRANSFER && (!file->direct || __builtin_popcountll(used) >= UNITS / 8))
+        staging = NULL; /* a small one would take a whole unit from the large ones */
     for (size_t first = 0; staging && first + units <= UNITS; first++) {
         const uint64_t wanted = packed_mask(units) << first;
         while (!(used & wanted))
             if (atomic_compare_exchange_weak(&file->staging_used, &used, used | wanted))
                 return staging + first * UNIT;
     }
-    return memory_aligned(IO_PAGE, size);
+    return size < LARGE_TRANSFER ? memory_alloc_padded(IO_PAGE, size) : memory_map(size);
 }
 
 void io_pages_give(struct io_file *file, uint8_t *pages, size_t size)
@@ -47,6 +52,8 @@ void io_pages_give(struct io_file *file, uint8_t *pages, size_t size)
     const uintptr_t offset = (uintptr_t)pages - (uintptr_t)staging;
     if (staging && offset < IO_STAGING_SIZE)
         file->staging_used &= ~(packed_mask(units_of(size)) << offset / UNIT);
+    else if (size < LARGE_TRANSFER)
+        memory_free_padded(pages);
     else
-        memory_free(pages);
+        memory_unmap(pages, size);
 }

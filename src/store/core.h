@@ -66,7 +66,13 @@ static inline bool is_snapshot(const dt_store *store)
 }
 
 /* DT_ERR_READONLY for a snapshot or a read-only store. */
-dt_status require_writable(const dt_store *store);
+static inline dt_status require_writable(const dt_store *store)
+{
+    if (!is_snapshot(store) && !store->core->facts.read_only)
+        return DT_OK;
+    return FAIL(DT_ERR_READONLY, "%s of %s is read-only",
+                is_snapshot(store) ? "a snapshot" : "this handle", store->core->facts.path);
+}
 
 /* Checkpoints and drops take turns. A turn is not tied to a thread. */
 void checkpoint_turn_take(struct core *core);

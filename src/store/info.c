@@ -68,11 +68,3 @@ dt_status dt_store_get_stats(dt_store *store, dt_store_stats *stats)
     TRY(space_held_bytes(&core->space, &ours.snapshot_file_bytes));
     return sized_struct_write(stats, SIZE_THROUGH(dt_store_stats, checkpoints), &ours, sizeof ours);
 }
-
-dt_status require_writable(const dt_store *store)
-{
-    if (!is_snapshot(store) && !store->core->facts.read_only)
-        return DT_OK;
-    return FAIL(DT_ERR_READONLY, "%s of %s is read-only",
-                is_snapshot(store) ? "a snapshot" : "this handle", store->core->facts.path);
-}
