@@ -305,6 +305,19 @@ int define_table(dt_txn *txn, const char *create_table, char *const *create_inde
                                                                   create_indexes, index_count));
 }
 
+char *table_declaration(const char *name, const dt_table *definition)
+{
+    sqlite3_str *sql = sqlite3_str_new(NULL);
+    sqlite3_str_appendf(sql, "CREATE TABLE \"%w\"(", name);
+    for (size_t i = 0; i < definition->column_count; i++) {
+        const dt_column *column = &definition->columns[i];
+        sqlite3_str_appendf(sql, "%s\"%w\" %s%s", i ? ", " : "", column->name,
+                            sql_type_name(column->type), column->flags ? " NOT NULL" : "");
+    }
+    sqlite3_str_appendall(sql, ")");
+    return sqlite3_str_finish(sql);
+}
+
 int define_declaration(const char *create_table, char **declaration, char **error)
 {
     struct scratch *scratch;

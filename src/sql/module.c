@@ -17,24 +17,6 @@ static void fill_modules(void)
     counters_module_fill(&counters_module);
 }
 
-int free_table(sqlite3_vtab *base)
-{
-    sqlite3_free(base);
-    return SQLITE_OK;
-}
-
-void connection_unreference(void *context)
-{
-    struct connection *connection = context;
-    if (--connection->references > 0)
-        return;
-    connection_rollback(connection);
-    bindings_free(connection);
-    pins_free(connection->pins);
-    sqlite3_free(connection->first_folder);
-    sqlite3_free(connection);
-}
-
 static int add_module(struct connection *connection, const char *name, const sqlite3_module *module)
 {
     connection->references++;

@@ -109,6 +109,9 @@ int connection_savepoint(struct connection *connection, int number, char **error
 void connection_release(struct connection *connection, int number);
 void connection_rollback_to(struct connection *connection, int number);
 
+/* The destructor of each module and function. The last call frees the connection. */
+void connection_unreference(void *context);
+
 /* ---- transaction.c ---- */
 
 #define ANCHOR_NAME "dualtree_transaction"
@@ -151,6 +154,20 @@ int binding_add(const struct virtual_table *table, const char *path, char **erro
 int binding_rename(const struct virtual_table *table, const char *new_name, char **error);
 void bindings_free(struct connection *connection);
 
+/* ---- table_access.c ---- */
+
+/* The table's definition, if the transaction sees the table that was attached. */
+int table_definition(struct virtual_table *table, dt_txn *txn, const dt_table **definition);
+
+int table_need_writable(struct virtual_table *table, char **error);
+
+/* The dualtree virtual table with that name in SQL. */
+int table_by_name(struct connection *connection, const char *name, struct virtual_table **table,
+                  char **error);
+
+/* The xDisconnect of a table that owns nothing. */
+int free_table(sqlite3_vtab *base);
+
 /* ---- attach.c ---- */
 
 struct arguments;
@@ -174,6 +191,9 @@ dt_db *table_fixed_database(const struct virtual_table *table);
 /* What table_declaration() would give for the table that `create_table` makes. */
 int define_declaration(const char *create_table, char **declaration, char **error);
 
+/* "CREATE TABLE name(...)" with the columns' types. NULL: out of memory. */
+char *table_declaration(const char *name, const dt_table *definition);
+
 /* ---- table.c ---- */
 
 void table_module_fill(sqlite3_module *module);
@@ -181,18 +201,6 @@ void table_module_fill(sqlite3_module *module);
 /* Makes SQLite guard the records. That costs a pass over the schema for each table that it loads.
  */
 void module_add_shadow_tables(sqlite3_module *module);
-
-/* The table's definition, if the transaction sees the table that was attached. */
-int table_definition(struct virtual_table *table, dt_txn *txn, const dt_table **definition);
-
-int table_need_writable(struct virtual_table *table, char **error);
-
-/* The dualtree virtual table with that name in SQL. */
-int table_by_name(struct connection *connection, const char *name, struct virtual_table **table,
-                  char **error);
-
-/* "CREATE TABLE name(...)" with the columns' types. NULL: out of memory. */
-char *table_declaration(const char *name, const dt_table *definition);
 
 /* ---- cursor.c, update.c, functions.c, counters.c ---- */
 
@@ -210,12 +218,5 @@ static inline bool type_is_numeric(dt_column_type type)
 {
     return type <= DT_COLUMN_BOOLEAN;
 }
-
-/* ---- module.c ---- */
-
-void connection_unreference(void *context);
-
-/* The xDisconnect of a table that owns nothing. */
-int free_table(sqlite3_vtab *base);
 
 #endif

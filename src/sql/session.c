@@ -227,3 +227,15 @@ int connection_join(struct connection *connection, dt_db *db, dt_txn **txn, char
     session_release(session);
     return result;
 }
+
+void connection_unreference(void *context)
+{
+    struct connection *connection = context;
+    if (--connection->references > 0)
+        return;
+    connection_rollback(connection);
+    bindings_free(connection);
+    pins_free(connection->pins);
+    sqlite3_free(connection->first_folder);
+    sqlite3_free(connection);
+}

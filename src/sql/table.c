@@ -3,53 +3,6 @@
 #include "path.h"
 #include "record.h"
 
-char *table_declaration(const char *name, const dt_table *definition)
-{
-    sqlite3_str *sql = sqlite3_str_new(NULL);
-    sqlite3_str_appendf(sql, "CREATE TABLE \"%w\"(", name);
-    for (size_t i = 0; i < definition->column_count; i++) {
-        const dt_column *column = &definition->columns[i];
-        sqlite3_str_appendf(sql, "%s\"%w\" %s%s", i ? ", " : "", column->name,
-                            sql_type_name(column->type), column->flags ? " NOT NULL" : "");
-    }
-    sqlite3_str_appendall(sql, ")");
-    return sqlite3_str_finish(sql);
-}
-
-int table_definition(struct virtual_table *table, dt_txn *txn, const dt_table **definition)
-{
-    const dt_status status = dt_table_find(txn, table->name, definition);
-    if (status < 0)
-        return sql_failure(status, &table->base.zErrMsg);
-    if (status == DT_OK && (*definition)->id == table->id &&
-        (*definition)->column_count >= table->column_count)
-        return SQLITE_OK;
-    return sql_error(SQLITE_ERROR, &table->base.zErrMsg,
-                     "dualtree table %s has been dropped or replaced since it was attached",
-                     table->name);
-}
-
-/* Preparing a statement on it lets SQLite resolve the name, and connect the table if need be. */
-int table_by_name(struct connection *connection, const char *name, struct virtual_table **table,
-                  char **error)
-{
-    char *sql = sqlite3_mprintf("SELECT 1 FROM \"%w\"", name ? name : "");
-    sqlite3_stmt *statement = NULL;
-    connection->last_planned = NULL;
-    const int result =
-        sql ? sqlite3_prepare_v2(connection->sqlite, sql, -1, &statement, NULL) : SQLITE_NOMEM;
-    if (result != SQLITE_OK)
-        sql_error(result, error, "%s", sqlite3_errmsg(connection->sqlite));
-    sqlite3_finalize(statement);
-    sqlite3_free(sql);
-    SQL_TRY(result);
-    *table = connection->last_planned;
-    if (*table && sqlite3_stricmp((*table)->sql_name, name) == 0)
-        return SQLITE_OK;
-    sql_error(SQLITE_ERROR, error, "%s is not a dualtree table", name);
-    return SQLITE_ERROR;
-}
-
 static int table_disconnect(sqlite3_vtab *base)
 {
     struct virtual_table *table = (struct virtual_table *)base;
@@ -131,13 +84,6 @@ static int table_connect(sqlite3 *sqlite, void *connection, int count, const cha
 {
     (void)sqlite;
     return construct(connection, count, given, false, base, error);
-}
-
-int table_need_writable(struct virtual_table *table, char **error)
-{
-    if (table->is_read_only)
-        return sql_error(SQLITE_READONLY, error, "%s was attached read-only", table->sql_name);
-    return table->session ? session_need_writable(table->session, error) : SQLITE_OK;
 }
 
 /* dualtree_record_path() may have been called since the table was connected. */
