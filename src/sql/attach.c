@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 
 #include "arguments.h"
-#include "path.h"
-#include "record.h"
+#include "file_path.h"
+#include "shadow_table.h"
 
 /* For a table whose data is gone, and whose columns nothing has recorded. */
 static const char UNKNOWN_COLUMNS[] = "CREATE TABLE x(unknown)";

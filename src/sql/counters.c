@@ -2,7 +2,7 @@
  */
 #include <stdlib.h>
 
-#include "module.h"
+#include "internal.h"
 
 enum { COLUMN_NAME, COLUMN_LABELS, COLUMN_VALUE, COLUMN_TABLE };
 

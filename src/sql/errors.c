@@ -1,7 +1,7 @@
 /* dualtree's statuses as SQLite's result codes and messages. */
 #include <stdarg.h>
 
-#include "module.h"
+#include "internal.h"
 
 int sql_error(int code, char **error, const char *format, ...)
 {

@@ -1,5 +1,5 @@
 /* The SQL functions. The first argument of each is the name of a dualtree virtual table. */
-#include "module.h"
+#include "internal.h"
 
 typedef int table_function(struct virtual_table *table, int count, sqlite3_value **arguments,
                            char **error);

@@ -1,7 +1,7 @@
 /* A connection's transactions: one on each file, whichever of its tables take part. */
 #include <limits.h>
 
-#include "module.h"
+#include "internal.h"
 
 int connection_need_own(const struct connection *connection, char **error)
 {

@@ -1,6 +1,6 @@
 /* xUpdate: INSERT, UPDATE and DELETE, one row at a time. A refused row has changed nothing, so
  * SQLite can apply any conflict mode but REPLACE, which dualtree does itself. */
-#include "module.h"
+#include "internal.h"
 
 struct write {
     struct virtual_table *table;

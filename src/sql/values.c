@@ -1,5 +1,5 @@
 /* Converting values between dualtree and SQLite. */
-#include "module.h"
+#include "internal.h"
 
 /* The word TEXT gives a column the affinity under which its printed forms compare as they should.
  */

@@ -1,6 +1,6 @@
 /* What the parts of the module share. */
-#ifndef SQL_MODULE_H
-#define SQL_MODULE_H
+#ifndef SQL_INTERNAL_H
+#define SQL_INTERNAL_H
 
 #include "sql.h"
 
@@ -72,7 +72,7 @@ struct virtual_table {
     dt_value *written; /* room for one row */
 };
 
-/* ---- shared.c ---- */
+/* ---- shared_databases.c ---- */
 
 /* How many forks lie between the process that loaded the module and this one. */
 unsigned fork_count(void);
@@ -112,7 +112,7 @@ void connection_rollback_to(struct connection *connection, int number);
 /* The destructor of each module and function. The last call frees the connection. */
 void connection_unreference(void *context);
 
-/* ---- transaction.c ---- */
+/* ---- transaction_methods.c ---- */
 
 #define ANCHOR_NAME "dualtree_transaction"
 
@@ -120,7 +120,7 @@ void connection_unreference(void *context);
 void module_add_transactions(sqlite3_module *module);
 void anchor_module_fill(sqlite3_module *module);
 
-/* ---- location.c. Each works on the table's `location`. ---- */
+/* ---- locate_file.c. Each works on the table's `location`. ---- */
 
 /* Takes the argument as the working directory has it. */
 int location_resolve(struct virtual_table *table, char **error);
@@ -137,7 +137,7 @@ void pins_free(struct pin *pins);
 /* Names the table's schema: the path of SQLite's file, or the schema's name if it has no file. */
 const char *location_host(const struct virtual_table *table);
 
-/* ---- binding.c ---- */
+/* ---- file_binding.c ---- */
 
 /* The path to open: the table's own, unless a symbolic link in it has been pointed away from the
  * file that the table is bound to. It lasts until a binding is added. */
@@ -186,7 +186,7 @@ int table_find_data(struct virtual_table *table);
 /* The database that the table is in whatever its path says, or NULL. */
 dt_db *table_fixed_database(const struct virtual_table *table);
 
-/* ---- define.c ---- */
+/* ---- definitions.c ---- */
 
 /* What table_declaration() would give for the table that `create_table` makes. */
 int define_declaration(const char *create_table, char **declaration, char **error);
@@ -194,7 +194,7 @@ int define_declaration(const char *create_table, char **declaration, char **erro
 /* "CREATE TABLE name(...)" with the columns' types. NULL: out of memory. */
 char *table_declaration(const char *name, const dt_table *definition);
 
-/* ---- table.c ---- */
+/* ---- table_lifecycle.c ---- */
 
 void table_module_fill(sqlite3_module *module);
 

@@ -3,8 +3,8 @@
  * SQLite disconnects every virtual table when it reloads the schema, and by then the path may lead
  * to a copy, which has the same database identity. So the connection keeps a binding for each
  * table: which inode it opened, and where that was once symbolic links were resolved. */
-#include "module.h"
-#include "path.h"
+#include "file_path.h"
+#include "internal.h"
 
 struct binding {
     struct binding *next; /* an older one */

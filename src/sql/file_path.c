@@ -1,4 +1,4 @@
-#include "path.h"
+#include "file_path.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -13,8 +13,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "module.h"
-#include "path.h"
+#include "file_path.h"
+#include "internal.h"
 
 struct shared {
     struct shared *next;

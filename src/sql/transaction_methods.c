@@ -1,5 +1,5 @@
 /* SQLite's transaction methods, and the anchor: an empty table that is there only to hear them. */
-#include "module.h"
+#include "internal.h"
 
 static struct connection *connection_of(sqlite3_vtab *base)
 {

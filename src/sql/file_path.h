@@ -1,6 +1,6 @@
 /* Paths of files. Each result is for sqlite3_free(), and is NULL, with errno set, on failure. */
-#ifndef SQL_PATH_H
-#define SQL_PATH_H
+#ifndef SQL_FILE_PATH_H
+#define SQL_FILE_PATH_H
 
 #include <stdbool.h>
 #include <stdint.h>

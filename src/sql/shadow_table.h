@@ -1,9 +1,9 @@
 /* The record of which file a virtual table means: the one row of a shadow table beside it. SQLite
  * commits, rolls back, vacuums and dumps it together with the virtual table. */
-#ifndef SQL_RECORD_H
-#define SQL_RECORD_H
+#ifndef SQL_SHADOW_TABLE_H
+#define SQL_SHADOW_TABLE_H
 
-#include "module.h"
+#include "internal.h"
 
 struct record {
     char *argument;    /* the path as CREATE gave it; a record with another is not this table's */

@@ -2,7 +2,7 @@
  * mean. */
 #include <stdio.h>
 
-#include "module.h"
+#include "internal.h"
 
 struct scratch {
     sqlite3 *sqlite;

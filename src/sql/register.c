@@ -1,8 +1,8 @@
 /* Registering the module, and the loadable extension's entry point. */
 #include <pthread.h>
 
-#include "module.h"
-#include "path.h"
+#include "file_path.h"
+#include "internal.h"
 
 enum { OLDEST_SQLITE = 3038000 }; /* the first with sqlite3_vtab_in() */
 

@@ -1,4 +1,4 @@
-#include "record.h"
+#include "shadow_table.h"
 
 /* SQLite takes a shadow table's suffix to begin at its last underscore. */
 #define SUFFIX "dualtreefile"

@@ -1,7 +1,7 @@
 /* Creating, connecting, renaming and dropping virtual tables. */
 #include "arguments.h"
-#include "path.h"
-#include "record.h"
+#include "file_path.h"
+#include "shadow_table.h"
 
 static int table_disconnect(sqlite3_vtab *base)
 {

@@ -5,8 +5,8 @@
  * so that neither chdir() nor a reload of the schema leads to another. */
 #include <errno.h>
 
-#include "path.h"
-#include "record.h"
+#include "file_path.h"
+#include "shadow_table.h"
 
 /* What one argument means in one of SQLite's databases, until the connection is closed. */
 struct pin {
