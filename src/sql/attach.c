@@ -74,12 +74,12 @@ static int open_located(struct virtual_table *table, const char *path, dt_db **d
 static int adopt_columns(struct virtual_table *table, const dt_table *definition)
 {
     sqlite3_free(table->types);
-    sqlite3_free(table->written);
+    sqlite3_free(table->row_scratch);
     table->id = definition->id;
     table->column_count = definition->column_count;
     table->types = sqlite3_malloc64(definition->column_count * sizeof table->types[0]);
-    table->written = sqlite3_malloc64(definition->column_count * sizeof table->written[0]);
-    if (!table->types || !table->written)
+    table->row_scratch = sqlite3_malloc64(definition->column_count * sizeof table->row_scratch[0]);
+    if (!table->types || !table->row_scratch)
         return SQLITE_NOMEM;
     for (size_t i = 0; i < definition->column_count; i++)
         table->types[i] = definition->columns[i].type;
@@ -100,7 +100,7 @@ static int read_definition(struct virtual_table *table, char **declaration, char
                            dt_last_error());
     else if ((result = adopt_columns(table, definition)) == SQLITE_OK)
         result = (*declaration = table_declaration("x", definition)) ? SQLITE_OK : SQLITE_NOMEM;
-    session_rest(table->session);
+    session_end_idle_reader(table->session);
     return result;
 }
 
@@ -124,7 +124,7 @@ static int open_table(struct virtual_table *table, char **declaration, char **er
     SQL_TRY(session_open(table->connection, db, &table->session));
     int result = read_definition(table, declaration, error);
     if (result == SQLITE_OK && path)
-        result = location_pin(table);
+        result = location_keep_search(table);
     if (result == SQLITE_OK && path)
         result = binding_add(table, path, error);
     if (result != SQLITE_OK)
@@ -159,7 +159,7 @@ static int create_in_file(struct virtual_table *table, const struct arguments *a
     return read_definition(table, &table->declaration, error);
 }
 
-int attach_new(struct virtual_table *table, const struct arguments *arguments, char **error)
+int attach_on_create(struct virtual_table *table, const struct arguments *arguments, char **error)
 {
     if (table_fixed_database(table))
         return for_sqlite(open_table(table, &table->declaration, error));
@@ -171,7 +171,7 @@ int attach_new(struct virtual_table *table, const struct arguments *arguments, c
     return location_record(table, error);
 }
 
-int attach_again(struct virtual_table *table, const struct arguments *arguments, char **error)
+int attach_on_connect(struct virtual_table *table, const struct arguments *arguments, char **error)
 {
     if (!table_fixed_database(table))
         SQL_TRY(location_read(table, error));
@@ -204,7 +204,7 @@ static int reopen_table(struct virtual_table *table)
 int table_need_data(struct virtual_table *table)
 {
     char **error = &table->base.zErrMsg;
-    SQL_TRY(connection_need_own(table->connection, error));
+    SQL_TRY(connection_need_own_process(table->connection, error));
     if (!table->session)
         SQL_TRY(for_sqlite(reopen_table(table)));
     if (!table->has_other_columns)

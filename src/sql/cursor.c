@@ -29,9 +29,9 @@ static struct virtual_table *table_of(const struct cursor *cursor)
 }
 
 /* A statement may have been half way when the process forked, with its row in the parent's pool. */
-static int need_own(const struct cursor *cursor)
+static int need_own_process(const struct cursor *cursor)
 {
-    return connection_need_own(table_of(cursor)->connection, &cursor->base.pVtab->zErrMsg);
+    return connection_need_own_process(table_of(cursor)->connection, &cursor->base.pVtab->zErrMsg);
 }
 
 static int cursor_open(sqlite3_vtab *base, sqlite3_vtab_cursor **opened)
@@ -67,7 +67,7 @@ static int cursor_close(sqlite3_vtab_cursor *base)
     sqlite3_free(cursor->lists.copies);
     sqlite3_free(cursor);
     session->cursor_count--;
-    session_rest(session);
+    session_end_idle_reader(session);
     return SQLITE_OK;
 }
 
@@ -188,7 +188,7 @@ static int run_query(struct cursor *cursor, const dt_predicate *predicates)
 static int cursor_next(sqlite3_vtab_cursor *base)
 {
     struct cursor *cursor = (struct cursor *)base;
-    SQL_TRY(need_own(cursor));
+    SQL_TRY(need_own_process(cursor));
     const dt_status status = dt_results_next(cursor->results, &cursor->row);
     cursor->is_at_end = status != DT_OK;
     return status >= 0 ? SQLITE_OK : sql_failure(status, &base->pVtab->zErrMsg);
@@ -212,7 +212,7 @@ static int cursor_filter(sqlite3_vtab_cursor *base, int number, const char *text
 {
     (void)count;
     struct cursor *cursor = (struct cursor *)base;
-    SQL_TRY(need_own(cursor));
+    SQL_TRY(need_own_process(cursor));
     if (text != cursor->plan_text)
         adopt_plan(cursor, number, text);
     dt_predicate predicates[MAX_TERMS];
@@ -245,7 +245,7 @@ static int cursor_column(sqlite3_vtab_cursor *base, sqlite3_context *context, in
     const struct cursor *cursor = (struct cursor *)base;
     struct virtual_table *table = table_of(cursor);
     const size_t position = cursor->positions[column];
-    SQL_TRY(need_own(cursor));
+    SQL_TRY(need_own_process(cursor));
     /* An UPDATE asks for the columns that it keeps; xUpdate takes those from the row itself. */
     if (table->session->writer && sqlite3_vtab_nochange(context))
         return SQLITE_OK;

@@ -8,7 +8,7 @@
 
 struct binding {
     struct binding *next; /* an older one */
-    char *host, *sql_name, *argument, *path;
+    char *schema_key, *sql_name, *argument, *path;
     uint64_t identity;
     bool is_recorded;
     char *resolved_path;
@@ -27,7 +27,7 @@ static bool is_for_table(const struct binding *binding, const struct location *l
 static bool is_for_database(const struct binding *binding, const struct virtual_table *table)
 {
     return table->location.has_identity && binding->identity == table->location.identity &&
-           strcmp(binding->host, location_host(table)) == 0;
+           strcmp(binding->schema_key, location_schema_key(table)) == 0;
 }
 
 static struct binding *find_by_name(const struct virtual_table *table, const char *sql_name)
@@ -74,7 +74,7 @@ int binding_check(const struct virtual_table *table, const dt_db *db, const char
 
 static void binding_free(struct binding *binding)
 {
-    sqlite3_free(binding->host);
+    sqlite3_free(binding->schema_key);
     sqlite3_free(binding->sql_name);
     sqlite3_free(binding->argument);
     sqlite3_free(binding->path);
@@ -109,7 +109,7 @@ static int bind_name(const struct virtual_table *table, const char *sql_name,
     if (!binding)
         return SQLITE_NOMEM;
     *binding = (struct binding){.next = connection->bindings,
-                                .host = sqlite3_mprintf("%s", location_host(table)),
+                                .schema_key = sqlite3_mprintf("%s", location_schema_key(table)),
                                 .sql_name = sqlite3_mprintf("%s", sql_name),
                                 .argument = sqlite3_mprintf("%s", location->argument),
                                 .path = sqlite3_mprintf("%s", location->path),
@@ -117,7 +117,7 @@ static int bind_name(const struct virtual_table *table, const char *sql_name,
                                 .is_recorded = location->is_recorded,
                                 .resolved_path = sqlite3_mprintf("%s", resolved_path),
                                 .file = file};
-    if (!binding->host || !binding->sql_name || !binding->argument || !binding->path ||
+    if (!binding->schema_key || !binding->sql_name || !binding->argument || !binding->path ||
         !binding->resolved_path) {
         binding_free(binding);
         return SQLITE_NOMEM;

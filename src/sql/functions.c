@@ -42,7 +42,7 @@ static int create_index(struct virtual_table *table, int count, sqlite3_value **
     struct index_spec spec;
     const int result = sql ? define_parse_index(txn, sql, &spec, error) : SQLITE_NOMEM;
     sqlite3_free(sql);
-    session_rest(table->session);
+    session_end_idle_reader(table->session);
     return result == SQLITE_OK
                ? index_create(table->connection, table->session->db, &spec, NULL, error)
                : result;
@@ -102,7 +102,7 @@ static int rebuild_index(struct virtual_table *table, int count, sqlite3_value *
     dt_txn *txn;
     SQL_TRY(session_reader(table->session, &txn, error));
     const int result = need_own_index(table, txn, text_of(arguments[1]), error);
-    session_rest(table->session);
+    session_end_idle_reader(table->session);
     SQL_TRY(result);
     SQL_TRY(need_no_writer(table, error));
     return outcome_of(dt_db_rebuild_index(table->session->db, text_of(arguments[1]), NULL), error);

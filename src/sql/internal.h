@@ -32,13 +32,13 @@ struct connection {
     sqlite3 *sqlite;
     struct session *sessions;
     struct virtual_table *last_planned; /* good only right after preparing a statement */
-    bool has_anchor;                    /* in the transaction */
+    bool has_listener;                  /* in the transaction */
     int innermost_savepoint;            /* -1 if there is none */
     size_t references;                  /* one for each module and function */
     unsigned fork_count;                /* of the process that it belongs to */
     dt_db *main_db;                     /* see sql_register_on(); otherwise NULL */
-    char *first_folder;                 /* the working directory at its start, if there was one */
-    struct pin *pins;
+    char *initial_folder;               /* the working directory at its start, if there was one */
+    struct search_result *search_results;
     struct binding *bindings; /* the newest first */
 };
 
@@ -48,14 +48,14 @@ struct location {
     char *path;     /* absolute */
     uint64_t identity;
     bool has_identity;
-    bool is_recorded; /* or else the path comes from a search */
-    bool is_guessed;  /* the search may have found another folder's file */
+    bool is_recorded;  /* or else the path comes from a search */
+    bool is_uncertain; /* the search may have found another folder's file */
 };
 
 struct virtual_table {
     sqlite3_vtab base;
     struct connection *connection;
-    struct session *session; /* NULL in the anchor, and while the table's data is gone */
+    struct session *session; /* NULL in the listener, and while the table's data is gone */
     struct location location;
     dt_db_options options;
     char *schema, *sql_name;
@@ -69,7 +69,7 @@ struct virtual_table {
     bool text_is_utf8;      /* or else SQLite orders text in another way than the file does */
     size_t column_count;
     dt_column_type *types;
-    dt_value *written; /* room for one row */
+    dt_value *row_scratch; /* room for one row */
 };
 
 /* ---- shared_databases.c ---- */
@@ -89,7 +89,7 @@ bool shared_is_at(const dt_db *db, const char *path);
 /* ---- session.c ---- */
 
 /* Fails in a child that has inherited the connection. */
-int connection_need_own(const struct connection *connection, char **error);
+int connection_need_own_process(const struct connection *connection, char **error);
 
 /* Takes over a reference to `db`, also if it fails. */
 int session_open(struct connection *connection, dt_db *db, struct session **session);
@@ -97,9 +97,9 @@ void session_release(struct session *session);
 int session_need_writable(const struct session *session, char **error);
 int session_writer(struct session *session, dt_txn **txn, char **error);
 
-/* The writer, or else a reader that lasts until session_rest() finds no cursor open. */
+/* The writer, or else a reader that lasts until session_end_idle_reader() finds no cursor open. */
 int session_reader(struct session *session, dt_txn **txn, char **error);
-void session_rest(struct session *session);
+void session_end_idle_reader(struct session *session);
 
 /* SQLite makes these calls for each of the tables in a transaction, so all but the first of each do
  * nothing. */
@@ -114,11 +114,11 @@ void connection_unreference(void *context);
 
 /* ---- transaction_methods.c ---- */
 
-#define ANCHOR_NAME "dualtree_transaction"
+#define LISTENER_NAME "dualtree_transaction"
 
 /* Gives a module the methods that pass SQLite's transaction on. Its tables are virtual_tables. */
 void module_add_transactions(sqlite3_module *module);
-void anchor_module_fill(sqlite3_module *module);
+void listener_module_fill(sqlite3_module *module);
 
 /* ---- locate_file.c. Each works on the table's `location`. ---- */
 
@@ -129,13 +129,13 @@ int location_record(const struct virtual_table *table, char **error);
 /* Follows the record, if there is one. That also gives a table without a declaration its own. */
 int location_read(struct virtual_table *table, char **error);
 
-/* Finds a path unless one is recorded. Pin it once the table has been found there. */
+/* Finds a path unless one is recorded. Keep the result once the table has been found there. */
 int location_search(struct virtual_table *table, char **error);
-int location_pin(const struct virtual_table *table);
-void pins_free(struct pin *pins);
+int location_keep_search(const struct virtual_table *table);
+void search_results_free(struct search_result *search_results);
 
 /* Names the table's schema: the path of SQLite's file, or the schema's name if it has no file. */
-const char *location_host(const struct virtual_table *table);
+const char *location_schema_key(const struct virtual_table *table);
 
 /* ---- file_binding.c ---- */
 
@@ -173,8 +173,8 @@ int free_table(sqlite3_vtab *base);
 struct arguments;
 
 /* For xCreate and xConnect. Each leaves the table with a declaration. */
-int attach_new(struct virtual_table *table, const struct arguments *arguments, char **error);
-int attach_again(struct virtual_table *table, const struct arguments *arguments, char **error);
+int attach_on_create(struct virtual_table *table, const struct arguments *arguments, char **error);
+int attach_on_connect(struct virtual_table *table, const struct arguments *arguments, char **error);
 
 /* Comes before any use of the table's session. */
 int table_need_data(struct virtual_table *table);

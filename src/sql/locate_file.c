@@ -1,7 +1,7 @@
 /* Which file a virtual table means.
  *
  * CREATE resolves the path against the working directory and records the result. A table without a
- * record has only its argument: the connection looks for the file once, and pins what it has opened
+ * record has only its argument: the connection looks for the file once, and keeps the result
  * so that neither chdir() nor a reload of the schema leads to another. */
 #include <errno.h>
 
@@ -9,11 +9,11 @@
 #include "shadow_table.h"
 
 /* What one argument means in one of SQLite's databases, until the connection is closed. */
-struct pin {
-    struct pin *next;
-    char *host, *argument, *path;
+struct search_result {
+    struct search_result *next;
+    char *schema_key, *argument, *path;
     uint64_t identity;
-    bool is_guessed;
+    bool is_uncertain;
 };
 
 static int set_path(struct location *location, char *path)
@@ -24,15 +24,15 @@ static int set_path(struct location *location, char *path)
 }
 
 /* NULL if the table's schema is in memory or temporary. */
-static const char *host_file(const struct virtual_table *table)
+static const char *sqlite_file_of(const struct virtual_table *table)
 {
     const char *file = sqlite3_db_filename(table->connection->sqlite, table->schema);
     return file && file[0] == '/' ? file : NULL;
 }
 
-static int host_folder(const struct virtual_table *table, char **folder, char **error)
+static int get_sqlite_folder(const struct virtual_table *table, char **folder, char **error)
 {
-    const char *file = host_file(table);
+    const char *file = sqlite_file_of(table);
     *folder = file ? folder_of(file) : NULL;
     /* A VFS may keep its files elsewhere than under their names. */
     return !file || *folder || errno == ENOENT ? SQLITE_OK : path_failure(file, error);
@@ -54,9 +54,10 @@ int location_record(const struct virtual_table *table, char **error)
 {
     const struct location *location = &table->location;
     char *folder = NULL;
-    const char *host = host_file(table); /* the memdb VFS has names like paths, and no files */
-    if (location->argument[0] != '/' && host && !path_is_missing(host))
-        SQL_TRY(host_folder(table, &folder, error));
+    /* The memdb VFS has names like paths, and no files. */
+    const char *file = sqlite_file_of(table);
+    if (location->argument[0] != '/' && file && !path_is_missing(file))
+        SQL_TRY(get_sqlite_folder(table, &folder, error));
     char *relative = folder ? path_relative_to(folder, location->path) : NULL;
     const struct record record = {location->argument, folder ? relative : location->path,
                                   location->identity, table->declaration};
@@ -79,12 +80,12 @@ static int follow_record(struct virtual_table *table, struct record *record, cha
     }
     char *folder = NULL;
     if (record->path[0] != '/') {
-        SQL_TRY(host_folder(table, &folder, error));
+        SQL_TRY(get_sqlite_folder(table, &folder, error));
         if (!folder)
             return SQLITE_OK;
     }
     location->is_recorded = true;
-    location->is_guessed = false;
+    location->is_uncertain = false;
     char *path = folder ? path_from(folder, record->path) : sqlite3_mprintf("%s", record->path);
     sqlite3_free(folder);
     return set_path(location, path);
@@ -101,19 +102,19 @@ int location_read(struct virtual_table *table, char **error)
     return result;
 }
 
-const char *location_host(const struct virtual_table *table)
+const char *location_schema_key(const struct virtual_table *table)
 {
-    const char *file = host_file(table);
+    const char *file = sqlite_file_of(table);
     return file ? file : table->schema;
 }
 
-static const struct pin *find_pin(const struct virtual_table *table)
+static const struct search_result *find_search_result(const struct virtual_table *table)
 {
-    const struct pin *pin = table->connection->pins;
-    while (pin && (strcmp(pin->argument, table->location.argument) != 0 ||
-                   strcmp(pin->host, location_host(table)) != 0))
-        pin = pin->next;
-    return pin;
+    const struct search_result *search = table->connection->search_results;
+    while (search && (strcmp(search->argument, table->location.argument) != 0 ||
+                      strcmp(search->schema_key, location_schema_key(table)) != 0))
+        search = search->next;
+    return search;
 }
 
 /* Both end in a slash. */
@@ -124,12 +125,14 @@ static bool folder_contains(const char *folder, const char *inner)
 
 /* Whether nothing suggests that the file is another folder's: it is the one that the argument means
  * in the folder of SQLite's file, or there is no such and it lies in that folder or one above. */
-static int check_against_host(struct location *location, const char *host)
+static int check_against_sqlite_folder(struct location *location, const char *sqlite_folder)
 {
-    char *expected = path_from(host, location->argument), *folder = folder_of(location->path);
-    location->is_guessed =
-        !expected || !(paths_are_one_file(location->path, expected) ||
-                       (path_is_missing(expected) && folder && folder_contains(folder, host)));
+    char *expected = path_from(sqlite_folder, location->argument),
+         *folder = folder_of(location->path);
+    location->is_uncertain =
+        !expected ||
+        !(paths_are_one_file(location->path, expected) ||
+          (path_is_missing(expected) && folder && folder_contains(folder, sqlite_folder)));
     sqlite3_free(folder);
     sqlite3_free(expected);
     return expected ? SQLITE_OK : SQLITE_NOMEM;
@@ -137,11 +140,12 @@ static int check_against_host(struct location *location, const char *host)
 
 /* A working directory above SQLite's folder is a likely place to have run CREATE in. Any other
  * gives way to SQLite's folder, if the argument means a different file there. */
-static int prefer_host(struct location *location, const char *folder, const char *host)
+static int prefer_sqlite_folder(struct location *location, const char *folder,
+                                const char *sqlite_folder)
 {
-    if (!host || folder_contains(folder, host))
+    if (!sqlite_folder || folder_contains(folder, sqlite_folder))
         return SQLITE_OK;
-    char *beside = path_from(host, location->argument);
+    char *beside = path_from(sqlite_folder, location->argument);
     if (!beside || !(path_is_missing(beside) || paths_are_one_file(beside, location->path)))
         return set_path(location, beside);
     sqlite3_free(beside);
@@ -150,14 +154,14 @@ static int prefer_host(struct location *location, const char *folder, const char
 
 /* Takes the first folder in which the argument is not missing, or else the last. */
 static int search_folders(struct location *location, const char *const *folders, size_t count,
-                          const char *host, char **error)
+                          const char *sqlite_folder, char **error)
 {
     for (size_t i = 0; i < count; i++) {
         if (!folders[i])
             continue;
         SQL_TRY(set_path(location, path_from(folders[i], location->argument)));
         if (!path_is_missing(location->path))
-            return prefer_host(location, folders[i], host);
+            return prefer_sqlite_folder(location, folders[i], sqlite_folder);
     }
     return location->path
                ? SQLITE_OK
@@ -170,64 +174,67 @@ int location_search(struct virtual_table *table, char **error)
     struct location *location = &table->location;
     if (location->is_recorded)
         return SQLITE_OK;
-    const struct pin *pin = find_pin(table);
-    if (pin) {
-        location->identity = location->has_identity ? location->identity : pin->identity;
+    const struct search_result *search = find_search_result(table);
+    if (search) {
+        location->identity = location->has_identity ? location->identity : search->identity;
         location->has_identity = true;
-        location->is_guessed = pin->is_guessed;
-        return set_path(location, sqlite3_mprintf("%s", pin->path));
+        location->is_uncertain = search->is_uncertain;
+        return set_path(location, sqlite3_mprintf("%s", search->path));
     }
     if (location->argument[0] == '/')
         return location_resolve(table, error);
-    char *host;
-    SQL_TRY(host_folder(table, &host, error));
+    char *sqlite_folder;
+    SQL_TRY(get_sqlite_folder(table, &sqlite_folder, error));
     char *current = working_folder();
     /* Another schema may have been attached in another directory. */
     const bool is_main = strcmp(table->schema, "main") == 0;
-    const char *const folders[] = {is_main ? table->connection->first_folder : NULL, current, host};
-    int result = search_folders(location, folders, sizeof folders / sizeof folders[0], host, error);
-    location->is_guessed = true;
-    if (result == SQLITE_OK && host)
-        result = check_against_host(location, host);
+    const char *const folders[] = {is_main ? table->connection->initial_folder : NULL, current,
+                                   sqlite_folder};
+    int result =
+        search_folders(location, folders, sizeof folders / sizeof folders[0], sqlite_folder, error);
+    location->is_uncertain = true;
+    if (result == SQLITE_OK && sqlite_folder)
+        result = check_against_sqlite_folder(location, sqlite_folder);
     sqlite3_free(current);
-    sqlite3_free(host);
+    sqlite3_free(sqlite_folder);
     return result;
 }
 
-static void pin_free(struct pin *pin)
+static void search_result_free(struct search_result *search)
 {
-    sqlite3_free(pin->host);
-    sqlite3_free(pin->argument);
-    sqlite3_free(pin->path);
-    sqlite3_free(pin);
+    sqlite3_free(search->schema_key);
+    sqlite3_free(search->argument);
+    sqlite3_free(search->path);
+    sqlite3_free(search);
 }
 
-int location_pin(const struct virtual_table *table)
+int location_keep_search(const struct virtual_table *table)
 {
     const struct location *location = &table->location;
-    if (location->is_recorded || find_pin(table))
+    if (location->is_recorded || find_search_result(table))
         return SQLITE_OK;
-    struct pin *pin = sqlite3_malloc64(sizeof *pin);
-    if (!pin)
+    struct search_result *search = sqlite3_malloc64(sizeof *search);
+    if (!search)
         return SQLITE_NOMEM;
-    *pin = (struct pin){.next = table->connection->pins,
-                        .host = sqlite3_mprintf("%s", location_host(table)),
-                        .argument = sqlite3_mprintf("%s", location->argument),
-                        .path = sqlite3_mprintf("%s", location->path),
-                        .identity = location->identity,
-                        .is_guessed = location->is_guessed};
-    if (!pin->host || !pin->argument || !pin->path) {
-        pin_free(pin);
+    *search =
+        (struct search_result){.next = table->connection->search_results,
+                               .schema_key = sqlite3_mprintf("%s", location_schema_key(table)),
+                               .argument = sqlite3_mprintf("%s", location->argument),
+                               .path = sqlite3_mprintf("%s", location->path),
+                               .identity = location->identity,
+                               .is_uncertain = location->is_uncertain};
+    if (!search->schema_key || !search->argument || !search->path) {
+        search_result_free(search);
         return SQLITE_NOMEM;
     }
-    table->connection->pins = pin;
+    table->connection->search_results = search;
     return SQLITE_OK;
 }
 
-void pins_free(struct pin *pins)
+void search_results_free(struct search_result *search_results)
 {
-    for (struct pin *next; pins; pins = next) {
-        next = pins->next;
-        pin_free(pins);
+    for (struct search_result *next; search_results; search_results = next) {
+        next = search_results->next;
+        search_result_free(search_results);
     }
 }

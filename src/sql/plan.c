@@ -202,7 +202,7 @@ int plan_best_index(sqlite3_vtab *base, sqlite3_index_info *info)
 
     dt_plan choice = {.size = sizeof choice};
     const int result = consult_planner(&planning, &choice);
-    session_rest(table->session);
+    session_end_idle_reader(table->session);
     SQL_TRY(result);
     memcpy(plan->index, choice.index, sizeof plan->index);
     memcpy(plan->second_index, choice.second_index, sizeof plan->second_index);

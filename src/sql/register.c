@@ -6,14 +6,14 @@
 
 enum { OLDEST_SQLITE = 3038000 }; /* the first with sqlite3_vtab_in() */
 
-static sqlite3_module table_module, mirror_module, anchor_module, counters_module;
+static sqlite3_module table_module, mirror_module, listener_module, counters_module;
 
 static void fill_modules(void)
 {
     table_module_fill(&mirror_module);
     table_module = mirror_module;
     module_add_shadow_tables(&table_module);
-    anchor_module_fill(&anchor_module);
+    listener_module_fill(&listener_module);
     counters_module_fill(&counters_module);
 }
 
@@ -29,7 +29,7 @@ static int add_all(struct connection *connection)
     SQL_TRY(functions_register(connection));
     SQL_TRY(
         add_module(connection, "dualtree", connection->main_db ? &mirror_module : &table_module));
-    SQL_TRY(add_module(connection, ANCHOR_NAME, &anchor_module));
+    SQL_TRY(add_module(connection, LISTENER_NAME, &listener_module));
     return add_module(connection, "dualtree_counters", &counters_module);
 }
 
@@ -48,7 +48,7 @@ int sql_register_on(sqlite3 *sqlite, dt_db *db, struct connection **connection, 
                                    .references = 1,
                                    .fork_count = fork_count(),
                                    .main_db = db,
-                                   .first_folder = working_folder()};
+                                   .initial_folder = working_folder()};
     const int result = add_all(created);
     if (connection)
         *connection = created;
@@ -71,10 +71,10 @@ __attribute__((visibility("default"))) int sqlite3_dualtree_init(sqlite3 *sqlite
 int sqlite3_dualtree_init(sqlite3 *sqlite, char **error, const sqlite3_api_routines *api)
 {
     SQLITE_EXTENSION_INIT2(api)
-    sqlite3_stmt *probe = NULL;
-    const bool is_loaded =
-        sqlite3_prepare_v2(sqlite, "SELECT dualtree_checkpoint(1)", -1, &probe, NULL) == SQLITE_OK;
-    sqlite3_finalize(probe);
+    sqlite3_stmt *statement = NULL;
+    const bool is_loaded = sqlite3_prepare_v2(sqlite, "SELECT dualtree_checkpoint(1)", -1,
+                                              &statement, NULL) == SQLITE_OK;
+    sqlite3_finalize(statement);
     return is_loaded ? SQLITE_OK : sql_register(sqlite, NULL, error);
 }
 #endif

@@ -3,7 +3,7 @@
 
 #include "internal.h"
 
-int connection_need_own(const struct connection *connection, char **error)
+int connection_need_own_process(const struct connection *connection, char **error)
 {
     if (connection->fork_count == fork_count())
         return SQLITE_OK;
@@ -49,7 +49,7 @@ void session_release(struct session *session)
 }
 
 /* Open queries keep the instant that they began with. */
-static void drop_reader(struct session *session)
+static void end_reader(struct session *session)
 {
     dt_txn_rollback(session->reader);
     session->reader = NULL;
@@ -97,7 +97,7 @@ int session_writer(struct session *session, dt_txn **txn, char **error)
             return result;
         }
         session->references++;
-        drop_reader(session);
+        end_reader(session);
     }
     session->generation++;
     *txn = session->writer;
@@ -115,10 +115,10 @@ int session_reader(struct session *session, dt_txn **txn, char **error)
     return SQLITE_OK;
 }
 
-void session_rest(struct session *session)
+void session_end_idle_reader(struct session *session)
 {
     if (session->reader && session->cursor_count == 0)
-        drop_reader(session);
+        end_reader(session);
 }
 
 /* After the first failure, the other files are left for the rollback that follows. */
@@ -146,7 +146,7 @@ static int end_writers(struct connection *connection, bool commit, char **error)
 
 int connection_commit(struct connection *connection, char **error)
 {
-    SQL_TRY(connection_need_own(connection, error));
+    SQL_TRY(connection_need_own_process(connection, error));
     return end_writers(connection, true, error);
 }
 
@@ -158,7 +158,7 @@ void connection_rollback(struct connection *connection)
 /* A table that joins late is told of the innermost savepoint again, though it is older by now. */
 int connection_savepoint(struct connection *connection, int number, char **error)
 {
-    SQL_TRY(connection_need_own(connection, error));
+    SQL_TRY(connection_need_own_process(connection, error));
     if (number <= connection->innermost_savepoint)
         return SQLITE_OK;
     for (struct session *session = connection->sessions; session; session = session->next) {
@@ -172,7 +172,7 @@ int connection_savepoint(struct connection *connection, int number, char **error
     return SQLITE_OK;
 }
 
-static void forget_above(struct session *session, int number)
+static void release_savepoints_above(struct session *session, int number)
 {
     while (session->savepoints[session->savepoint_count - 1] > number)
         dt_txn_release(session->writer, --session->savepoint_count);
@@ -184,7 +184,7 @@ void connection_release(struct connection *connection, int number)
         connection->innermost_savepoint = number > 0 ? number - 1 : -1;
     for (struct session *session = connection->sessions; session; session = session->next)
         if (session->writer)
-            forget_above(session, number - 1);
+            release_savepoints_above(session, number - 1);
 }
 
 /* A savepoint that a session never saw is older than its writer. */
@@ -193,7 +193,7 @@ void connection_rollback_to(struct connection *connection, int number)
     connection->innermost_savepoint = number;
     for (struct session *session = connection->sessions; session; session = session->next) {
         if (session->writer) {
-            forget_above(session, number);
+            release_savepoints_above(session, number);
             dt_txn_rollback_to(session->writer, session->savepoint_count - 1);
             session->generation++;
         }
@@ -209,17 +209,18 @@ dt_txn *connection_writer(struct connection *connection, const dt_db *db)
 }
 
 /* SQLite tells a table that is new of no earlier savepoint, and one that is dropped of nothing
- * more. So a change of the schema first brings the anchor into the transaction, which hears it all.
+ * more. So a change of the schema first brings the listener into the transaction, which hears it
+ * all.
  */
 int connection_join(struct connection *connection, dt_db *db, dt_txn **txn, char **error)
 {
-    const int joined = sqlite3_exec(connection->sqlite, "DELETE FROM main." ANCHOR_NAME " WHERE 0",
-                                    NULL, NULL, NULL);
+    const int joined = sqlite3_exec(connection->sqlite,
+                                    "DELETE FROM main." LISTENER_NAME " WHERE 0", NULL, NULL, NULL);
     if (joined != SQLITE_OK)
         return sql_error(joined, error, "%s", sqlite3_errmsg(connection->sqlite));
-    if (!connection->has_anchor)
+    if (!connection->has_listener)
         return sql_error(SQLITE_ERROR, error,
-                         "the name " ANCHOR_NAME " is reserved: rename that table");
+                         "the name " LISTENER_NAME " is reserved: rename that table");
     struct session *session;
     shared_retain(db);
     SQL_TRY(session_open(connection, db, &session));
@@ -235,7 +236,7 @@ void connection_unreference(void *context)
         return;
     connection_rollback(connection);
     bindings_free(connection);
-    pins_free(connection->pins);
-    sqlite3_free(connection->first_folder);
+    search_results_free(connection->search_results);
+    sqlite3_free(connection->initial_folder);
     sqlite3_free(connection);
 }

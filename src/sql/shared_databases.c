@@ -16,8 +16,8 @@
 #include "file_path.h"
 #include "internal.h"
 
-struct shared {
-    struct shared *next;
+struct shared_database {
+    struct shared_database *next;
     const char *name; /* its resolved path, until it is open */
     bool has_inode;   /* or else nobody shares it */
     dev_t device;
@@ -29,7 +29,7 @@ struct shared {
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t list_changed = PTHREAD_COND_INITIALIZER;
-static struct shared *databases;
+static struct shared_database *databases;
 static unsigned forks; /* it changes only in a child that has one thread yet */
 
 static void lock(void)
@@ -46,7 +46,7 @@ static void unlock(void)
 static void start_child(void)
 {
     forks++;
-    for (struct shared *shared = databases; shared; shared = shared->next) {
+    for (struct shared_database *shared = databases; shared; shared = shared->next) {
         shared->name = NULL;
         shared->has_inode = false;
     }
@@ -64,16 +64,16 @@ unsigned fork_count(void)
     return forks;
 }
 
-static bool is_file(const struct shared *shared, const struct stat *file)
+static bool is_file(const struct shared_database *shared, const struct stat *file)
 {
     return shared->has_inode && shared->device == file->st_dev && shared->inode == file->st_ino;
 }
 
 /* Under the mutex, which it gives up while the file is being opened or closed. */
-static struct shared *await_file(const struct stat *file)
+static struct shared_database *wait_for_file(const struct stat *file)
 {
     for (;;) {
-        struct shared *shared = databases;
+        struct shared_database *shared = databases;
         while (shared && !is_file(shared, file))
             shared = shared->next;
         if (!shared || shared->db)
@@ -82,18 +82,18 @@ static struct shared *await_file(const struct stat *file)
     }
 }
 
-static struct shared *find_database(const dt_db *db)
+static struct shared_database *find_database(const dt_db *db)
 {
-    struct shared *shared = databases;
+    struct shared_database *shared = databases;
     while (shared->db != db)
         shared = shared->next;
     return shared;
 }
 
-static void forget(struct shared *shared)
+static void remove_from_list(struct shared_database *shared)
 {
     lock();
-    struct shared **link = &databases;
+    struct shared_database **link = &databases;
     while (*link != shared)
         link = &(*link)->next;
     *link = shared->next;
@@ -105,29 +105,29 @@ static void forget(struct shared *shared)
 
 static bool is_claimed(const char *name)
 {
-    const struct shared *shared = databases;
+    const struct shared_database *shared = databases;
     while (shared && !(shared->name && strcmp(shared->name, name) == 0))
         shared = shared->next;
     return shared != NULL;
 }
 
 /* Lists an entry for the name once no other thread is opening it. NULL: out of memory. */
-static struct shared *claim(const char *name)
+static struct shared_database *claim(const char *name)
 {
-    struct shared *added = malloc(sizeof *added);
+    struct shared_database *added = malloc(sizeof *added);
     if (!added)
         return NULL;
     lock();
     while (is_claimed(name))
         pthread_cond_wait(&list_changed, &mutex);
-    *added = (struct shared){.next = databases, .name = name, .references = 1};
+    *added = (struct shared_database){.next = databases, .name = name, .references = 1};
     databases = added;
     unlock();
     return added;
 }
 
 /* Under the mutex. */
-static void set_inode(struct shared *shared, const struct stat *file)
+static void set_inode(struct shared_database *shared, const struct stat *file)
 {
     shared->has_inode = true;
     shared->device = file->st_dev;
@@ -135,10 +135,10 @@ static void set_inode(struct shared *shared, const struct stat *file)
 }
 
 /* The file's database, with a new reference, or else NULL, and `claimed` has the inode. */
-static dt_db *share_or_reserve(struct shared *claimed, const struct stat *file)
+static dt_db *share_or_reserve(struct shared_database *claimed, const struct stat *file)
 {
     lock();
-    struct shared *found = await_file(file);
+    struct shared_database *found = wait_for_file(file);
     dt_db *db = found ? found->db : NULL;
     if (found)
         found->references++;
@@ -150,7 +150,7 @@ static dt_db *share_or_reserve(struct shared *claimed, const struct stat *file)
 
 /* The file may have been replaced while it was being opened. One that has just been created is told
  * from another by its lock. */
-static void finish_opening(struct shared *claimed, const char *path, dt_db *db)
+static void finish_opening(struct shared_database *claimed, const char *path, dt_db *db)
 {
     struct stat file;
     dt_file_kind kind;
@@ -167,8 +167,8 @@ static void finish_opening(struct shared *claimed, const char *path, dt_db *db)
     unlock();
 }
 
-static dt_status open_file(struct shared *claimed, const char *path, const dt_db_options *options,
-                           bool may_fall_back, dt_db **db)
+static dt_status open_file(struct shared_database *claimed, const char *path,
+                           const dt_db_options *options, bool may_fall_back, dt_db **db)
 {
     const dt_status status = dt_db_open(path, options, db);
     if (status != DT_ERR_IO || !may_fall_back || (options->flags & DT_OPEN_READONLY) ||
@@ -181,7 +181,7 @@ static dt_status open_file(struct shared *claimed, const char *path, const dt_db
     return dt_db_open(path, &read_only, db);
 }
 
-static dt_status open_claimed(struct shared *claimed, const char *path,
+static dt_status open_claimed(struct shared_database *claimed, const char *path,
                               const dt_db_options *options, bool may_fall_back, dt_db **db)
 {
     struct stat file;
@@ -191,7 +191,7 @@ static dt_status open_claimed(struct shared *claimed, const char *path,
     if (found)
         *db = found;
     if (found || status != DT_OK)
-        forget(claimed);
+        remove_from_list(claimed);
     else
         finish_opening(claimed, path, *db);
     if (held >= 0)
@@ -203,7 +203,7 @@ static dt_status open_path(const char *path, const dt_db_options *options, bool 
                            dt_db **db)
 {
     char *resolved = path_resolve(path);
-    struct shared *claimed = claim(resolved ? resolved : path);
+    struct shared_database *claimed = claim(resolved ? resolved : path);
     const dt_status status =
         claimed ? open_claimed(claimed, path, options, may_fall_back, db) : DT_ERR_NOMEM;
     sqlite3_free(resolved);
@@ -250,7 +250,7 @@ void shared_retain(dt_db *db)
 dt_status shared_release(dt_db *db)
 {
     lock();
-    struct shared *shared = find_database(db);
+    struct shared_database *shared = find_database(db);
     const bool is_last = --shared->references == 0;
     if (is_last)
         shared->db = NULL;
@@ -258,6 +258,6 @@ dt_status shared_release(dt_db *db)
     if (!is_last)
         return DT_OK;
     const dt_status status = dt_db_close(db);
-    forget(shared);
+    remove_from_list(shared);
     return status;
 }

@@ -15,7 +15,7 @@ static int table_disconnect(sqlite3_vtab *base)
     sqlite3_free(table->declaration);
     sqlite3_free(table->name);
     sqlite3_free(table->types);
-    sqlite3_free(table->written);
+    sqlite3_free(table->row_scratch);
     sqlite3_free(table);
     return SQLITE_OK;
 }
@@ -34,9 +34,10 @@ static int attach(struct virtual_table *table, const struct arguments *arguments
     sqlite3 *sqlite = table->connection->sqlite;
     if (!table->location.argument || !table->schema || !table->sql_name || !table->name)
         return SQLITE_NOMEM;
-    SQL_TRY(connection_need_own(table->connection, error));
+    SQL_TRY(connection_need_own_process(table->connection, error));
     SQL_TRY(sqlite3_exec(sqlite, "PRAGMA encoding", note_encoding, table, error));
-    SQL_TRY(creates ? attach_new(table, arguments, error) : attach_again(table, arguments, error));
+    SQL_TRY(creates ? attach_on_create(table, arguments, error)
+                    : attach_on_connect(table, arguments, error));
     const int result = sqlite3_declare_vtab(sqlite, table->declaration);
     if (result != SQLITE_OK)
         return sql_error(result, error, "%s", sqlite3_errmsg(sqlite));
@@ -89,9 +90,9 @@ static int table_connect(sqlite3 *sqlite, void *connection, int count, const cha
 /* dualtree_record_path() may have been called since the table was connected. */
 static int need_certain_file(struct virtual_table *table)
 {
-    if (table->location.is_guessed)
+    if (table->location.is_uncertain)
         SQL_TRY(location_read(table, &table->base.zErrMsg));
-    if (!table->location.is_guessed)
+    if (!table->location.is_uncertain)
         return SQLITE_OK;
     return sql_error(SQLITE_PERM, &table->base.zErrMsg,
                      "table %s has no record of its file, and %s may be another folder's: if it is "
@@ -106,7 +107,7 @@ static int drop_data(struct virtual_table *table)
     dt_txn *txn;
     const dt_table *definition;
     const int present = table_find_data(table);
-    if (present == SQLITE_NOTFOUND && table->location.is_guessed &&
+    if (present == SQLITE_NOTFOUND && table->location.is_uncertain &&
         !path_is_missing(table->location.path))
         return sql_error(SQLITE_PERM, error,
                          "table %s has no record of its file, and is not in %s, which may be "
@@ -125,7 +126,7 @@ static int drop_data(struct virtual_table *table)
 static int drop(struct virtual_table *table)
 {
     char **error = &table->base.zErrMsg;
-    SQL_TRY(connection_need_own(table->connection, error));
+    SQL_TRY(connection_need_own_process(table->connection, error));
     dt_txn *txn;
     /* If it has been written to, someone must still hear how the transaction ends. */
     if (table->session && table->session->writer)
@@ -169,7 +170,7 @@ static int rename_data(struct virtual_table *table, const char *new_name)
 static int table_rename(sqlite3_vtab *base, const char *new_name)
 {
     struct virtual_table *table = (struct virtual_table *)base;
-    SQL_TRY(connection_need_own(table->connection, &base->zErrMsg));
+    SQL_TRY(connection_need_own_process(table->connection, &base->zErrMsg));
     if (table->follows_name)
         SQL_TRY(rename_data(table, new_name));
     if (table_fixed_database(table))

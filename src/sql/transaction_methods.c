@@ -1,4 +1,5 @@
-/* SQLite's transaction methods, and the anchor: an empty table that is there only to hear them. */
+/* SQLite's transaction methods, and the listener: an empty table that is there only to hear them.
+ */
 #include "internal.h"
 
 static struct connection *connection_of(sqlite3_vtab *base)
@@ -22,7 +23,7 @@ static int on_sync(sqlite3_vtab *base)
 
 static int on_end(sqlite3_vtab *base)
 {
-    connection_of(base)->has_anchor = false;
+    connection_of(base)->has_listener = false;
     connection_rollback(connection_of(base));
     return SQLITE_OK;
 }
@@ -55,75 +56,75 @@ void module_add_transactions(sqlite3_module *module)
     module->xRollbackTo = on_rollback_to;
 }
 
-static int anchor_connect(sqlite3 *sqlite, void *connection, int count,
-                          const char *const *arguments, sqlite3_vtab **base, char **error)
+static int listener_connect(sqlite3 *sqlite, void *connection, int count,
+                            const char *const *arguments, sqlite3_vtab **base, char **error)
 {
     (void)count, (void)arguments, (void)error;
     SQL_TRY(sqlite3_declare_vtab(sqlite, "CREATE TABLE x(unused)"));
-    struct virtual_table *anchor = sqlite3_malloc64(sizeof *anchor);
-    if (!anchor)
+    struct virtual_table *listener = sqlite3_malloc64(sizeof *listener);
+    if (!listener)
         return SQLITE_NOMEM;
-    *anchor = (struct virtual_table){.connection = connection};
-    *base = &anchor->base;
+    *listener = (struct virtual_table){.connection = connection};
+    *base = &listener->base;
     return SQLITE_OK;
 }
 
-static int anchor_begin(sqlite3_vtab *base)
+static int listener_begin(sqlite3_vtab *base)
 {
-    connection_of(base)->has_anchor = true;
+    connection_of(base)->has_listener = true;
     return SQLITE_OK;
 }
 
-static int anchor_plan(sqlite3_vtab *base, sqlite3_index_info *info)
+static int listener_plan(sqlite3_vtab *base, sqlite3_index_info *info)
 {
     (void)base, (void)info;
     return SQLITE_OK;
 }
 
-static int anchor_open(sqlite3_vtab *base, sqlite3_vtab_cursor **cursor)
+static int listener_open(sqlite3_vtab *base, sqlite3_vtab_cursor **cursor)
 {
     (void)base;
     *cursor = sqlite3_malloc64(sizeof **cursor);
     return *cursor ? SQLITE_OK : SQLITE_NOMEM;
 }
 
-static int anchor_close(sqlite3_vtab_cursor *cursor)
+static int listener_close(sqlite3_vtab_cursor *cursor)
 {
     sqlite3_free(cursor);
     return SQLITE_OK;
 }
 
-static int anchor_filter(sqlite3_vtab_cursor *cursor, int number, const char *text, int count,
-                         sqlite3_value **arguments)
+static int listener_filter(sqlite3_vtab_cursor *cursor, int number, const char *text, int count,
+                           sqlite3_value **arguments)
 {
     (void)cursor, (void)number, (void)text, (void)count, (void)arguments;
     return SQLITE_OK;
 }
 
-static int anchor_is_at_end(sqlite3_vtab_cursor *cursor)
+static int listener_is_at_end(sqlite3_vtab_cursor *cursor)
 {
     (void)cursor;
     return true;
 }
 
-static int anchor_update(sqlite3_vtab *base, int count, sqlite3_value **arguments,
-                         sqlite3_int64 *row_id)
+static int listener_update(sqlite3_vtab *base, int count, sqlite3_value **arguments,
+                           sqlite3_int64 *row_id)
 {
     (void)count, (void)arguments;
     *row_id = 0;
-    return sql_error(SQLITE_READONLY, &base->zErrMsg, ANCHOR_NAME " holds no rows");
+    return sql_error(SQLITE_READONLY, &base->zErrMsg, LISTENER_NAME " holds no rows");
 }
 
-void anchor_module_fill(sqlite3_module *module)
+void listener_module_fill(sqlite3_module *module)
 {
-    *module = (sqlite3_module){.xConnect = anchor_connect,
+    *module = (sqlite3_module){.xConnect = listener_connect,
                                .xDisconnect = free_table,
-                               .xBestIndex = anchor_plan,
-                               .xOpen = anchor_open,
-                               .xClose = anchor_close,
-                               .xFilter = anchor_filter,
-                               .xEof = anchor_is_at_end,
-                               .xUpdate = anchor_update};
+                               .xBestIndex = listener_plan,
+                               .xOpen = listener_open,
+                               .xClose = listener_close,
+                               .xFilter = listener_filter,
+                               .xEof = listener_is_at_end,
+                               .xUpdate = listener_update};
     module_add_transactions(module);
-    module->xBegin = anchor_begin;
+    module->xBegin = listener_begin;
 }

@@ -52,8 +52,8 @@ static int was_left_out(const struct write *write, const dt_column *column, bool
         write->table->name, column->name);
 }
 
-static int settle_null(const struct write *write, const dt_column *column, bool inserts,
-                       dt_value *value)
+static int resolve_null(const struct write *write, const dt_column *column, bool inserts,
+                        dt_value *value)
 {
     const bool not_null = (column->flags & DT_NOT_NULL) && !(column->flags & DT_ROW_ID);
     bool takes_default = not_null && write->conflict_mode == SQLITE_REPLACE;
@@ -76,13 +76,13 @@ static int take_values(const struct write *write, sqlite3_value **given, const d
 {
     for (size_t i = 0; i < write->table->column_count; i++) {
         const dt_column *column = &write->definition->columns[i];
-        dt_value *value = &write->table->written[i];
+        dt_value *value = &write->table->row_scratch[i];
         if (old && sqlite3_value_nochange(given[i]))
             *value = column->flags & DT_ROW_ID ? dt_null() : old->values[i];
         else if (!value_for_column(column->type, given[i], value))
             return SQLITE_NOMEM;
         else if (value->type == DT_NULL)
-            SQL_TRY(settle_null(write, column, !old, value));
+            SQL_TRY(resolve_null(write, column, !old, value));
     }
     return SQLITE_OK;
 }
@@ -130,7 +130,7 @@ int table_update(sqlite3_vtab *base, int count, sqlite3_value **arguments, sqlit
     if (count == 1)
         return outcome_of(&write, dt_row_delete(write.txn, table->name, old_id));
 
-    dt_row row = {0, table->written, table->column_count}, old;
+    dt_row row = {0, table->row_scratch, table->column_count}, old;
     unsigned flags = write.conflict_mode == SQLITE_REPLACE ? DT_REPLACE : 0;
     if (sqlite3_value_type(arguments[0]) == SQLITE_NULL) {
         if (sqlite3_value_type(arguments[1]) != SQLITE_NULL)

@@ -28,7 +28,7 @@ static void file_is_found_beside_sqlites_if_the_directory_has_none(void **state)
     assert_false(file_has_table("one/t.dt", "t"));
 }
 
-static void file_is_pinned_for_the_life_of_the_connection(void **state)
+static void file_is_kept_for_the_life_of_the_connection(void **state)
 {
     (void)state;
     create_both_without_records();
@@ -175,7 +175,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         FOLDERS_TEST(table_works_where_it_was_made),
         FOLDERS_TEST(file_is_found_beside_sqlites_if_the_directory_has_none),
-        FOLDERS_TEST(file_is_pinned_for_the_life_of_the_connection),
+        FOLDERS_TEST(file_is_kept_for_the_life_of_the_connection),
         FOLDERS_TEST(chdir_before_the_first_use_changes_nothing),
         FOLDERS_TEST(another_folders_table_is_never_dropped_or_renamed),
         FOLDERS_TEST(another_folders_file_without_the_table_does_not_mean_that_it_is_gone),
