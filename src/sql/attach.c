@@ -34,7 +34,7 @@ static int open_database(const struct virtual_table *table, const char *path, un
     return result;
 }
 
-/* Opening it would make a new database of it. */
+/* Opening an empty file would create a database in it. */
 static bool is_empty_file(const char *path)
 {
     struct stat file;

@@ -1,5 +1,4 @@
-/* dualtree_counters(table): the counters of that table's file, a row for each line of the metrics.
- */
+/* dualtree_counters(table): the counters of that table's file, one row for each metric. */
 #include <stdlib.h>
 
 #include "internal.h"

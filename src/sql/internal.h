@@ -1,4 +1,4 @@
-/* What the parts of the module share. */
+/* The types and functions that the files of src/sql share. sql.h says what each file does. */
 #ifndef SQL_INTERNAL_H
 #define SQL_INTERNAL_H
 
@@ -22,7 +22,7 @@ struct session {
     dt_txn *writer;
     dt_txn *reader; /* while a cursor is open and there is no writer */
     size_t cursor_count;
-    uint64_t generation; /* it changes with what a new query would see */
+    uint64_t generation; /* grows whenever a new query might see other rows */
     /* SQLite's number for each of the writer's savepoints. The first stands for all older ones. */
     int *savepoints;
     size_t savepoint_count, savepoint_capacity;
@@ -31,8 +31,8 @@ struct session {
 struct connection {
     sqlite3 *sqlite;
     struct session *sessions;
-    struct virtual_table *last_planned; /* good only right after preparing a statement */
-    bool has_listener;                  /* in the transaction */
+    struct virtual_table *last_planned; /* valid only right after preparing a statement */
+    bool has_listener;                  /* the listener has joined the transaction */
     int innermost_savepoint;            /* -1 if there is none */
     size_t references;                  /* one for each module and function */
     unsigned fork_count;                /* of the process that it belongs to */
@@ -59,13 +59,13 @@ struct virtual_table {
     struct location location;
     dt_db_options options;
     char *schema, *sql_name;
-    char *declaration; /* that SQLite has been given */
-    char *name;        /* in the file */
+    char *declaration; /* the columns that SQLite was given; it takes them only once */
+    char *name;        /* of the table in the dualtree file */
     uint64_t id;
     bool owns_data; /* it was made with its columns, so dropping it drops them */
     bool is_read_only;
-    bool has_other_columns; /* than its declaration, which SQLite takes only once */
-    bool follows_name;      /* no argument names the table */
+    bool has_other_columns; /* the file's columns differ from `declaration` */
+    bool follows_name;      /* `name` is `sql_name`, as no argument gives another */
     bool text_is_utf8;      /* or else SQLite orders text in another way than the file does */
     size_t column_count;
     dt_column_type *types;
@@ -88,7 +88,7 @@ bool shared_is_at(const dt_db *db, const char *path);
 
 /* ---- session.c ---- */
 
-/* Fails in a child that has inherited the connection. */
+/* Fails in a forked child that has inherited the connection. */
 int connection_need_own_process(const struct connection *connection, char **error);
 
 /* Takes over a reference to `db`, also if it fails. */
@@ -122,11 +122,12 @@ void listener_module_fill(sqlite3_module *module);
 
 /* ---- locate_file.c. Each works on the table's `location`. ---- */
 
-/* Takes the argument as the working directory has it. */
+/* Resolves the argument against the working directory. */
 int location_resolve(struct virtual_table *table, char **error);
 int location_record(const struct virtual_table *table, char **error);
 
-/* Follows the record, if there is one. That also gives a table without a declaration its own. */
+/* Takes the path and identity from the record, if there is one, and the declaration too if the
+ * table has none yet. */
 int location_read(struct virtual_table *table, char **error);
 
 /* Finds a path unless one is recorded. Keep the result once the table has been found there. */
@@ -176,14 +177,14 @@ struct arguments;
 int attach_on_create(struct virtual_table *table, const struct arguments *arguments, char **error);
 int attach_on_connect(struct virtual_table *table, const struct arguments *arguments, char **error);
 
-/* Comes before any use of the table's session. */
+/* Opens the table's file if need be. Call it before any use of the table's session. */
 int table_need_data(struct virtual_table *table);
 
-/* For a drop: gives the table a session on the file that is in its place now, whatever columns it
+/* For a drop: gives the table a session on the file that its path leads to now, whatever columns it
  * has there. SQLITE_NOTFOUND: the data is gone. */
 int table_find_data(struct virtual_table *table);
 
-/* The database that the table is in whatever its path says, or NULL. */
+/* The database given to sql_register_on(), if the table is in it. Otherwise NULL. */
 dt_db *table_fixed_database(const struct virtual_table *table);
 
 /* ---- definitions.c ---- */
@@ -198,8 +199,8 @@ char *table_declaration(const char *name, const dt_table *definition);
 
 void table_module_fill(sqlite3_module *module);
 
-/* Makes SQLite guard the records. That costs a pass over the schema for each table that it loads.
- */
+/* Lets SQLite protect the shadow tables from edits. That costs a pass over the schema for each
+ * table that it loads. */
 void module_add_shadow_tables(sqlite3_module *module);
 
 /* ---- cursor.c, update.c, functions.c, counters.c ---- */
@@ -211,7 +212,7 @@ void counters_module_fill(sqlite3_module *module);
 
 /* ---- values.c ---- */
 
-/* False: SQL has no way to say this value. */
+/* False: the value is out of SQL's range. */
 bool value_to_result(sqlite3_context *context, dt_column_type type, const dt_value *value);
 
 static inline bool type_is_numeric(dt_column_type type)

@@ -41,14 +41,14 @@ void session_release(struct session *session)
     while (*link != session)
         link = &(*link)->next;
     *link = session->next;
-    /* There is nobody to tell. The commits are in the log, which the next open replays. */
+    /* No caller can take an error. The commits are in the log, which the next open replays. */
     if (shared_release(session->db) != DT_OK)
         sqlite3_log(SQLITE_WARNING, "dualtree: %s", dt_last_error());
     sqlite3_free(session->savepoints);
     sqlite3_free(session);
 }
 
-/* Open queries keep the instant that they began with. */
+/* Open queries keep their own snapshots. */
 static void end_reader(struct session *session)
 {
     dt_txn_rollback(session->reader);
@@ -208,10 +208,9 @@ dt_txn *connection_writer(struct connection *connection, const dt_db *db)
     return NULL;
 }
 
-/* SQLite tells a table that is new of no earlier savepoint, and one that is dropped of nothing
- * more. So a change of the schema first brings the listener into the transaction, which hears it
- * all.
- */
+/* SQLite reports no earlier savepoint to a new table, and nothing more to a dropped one. So a
+ * change of the schema first brings the listener (see transaction_methods.c) into the transaction,
+ * and SQLite reports every savepoint and the outcome to that. */
 int connection_join(struct connection *connection, dt_db *db, dt_txn **txn, char **error)
 {
     const int joined = sqlite3_exec(connection->sqlite,

@@ -182,8 +182,8 @@ int record_rename(const struct virtual_table *table, const char *new_name, char 
     return clear(table, name, error);
 }
 
-/* Beside a running query SQLite drops a virtual table, but no ordinary one. An empty shadow table
- * is no record. */
+/* While a query runs, SQLite can drop a virtual table but not an ordinary one. The shadow table is
+ * then emptied instead, which counts as having no record. */
 int record_remove(const struct virtual_table *table, char **error)
 {
     bool exists;

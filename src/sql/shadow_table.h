@@ -20,7 +20,7 @@ void record_free(struct record *record);
 int record_need_name(const struct virtual_table *table, char **error);
 int record_write(const struct virtual_table *table, const struct record *record, char **error);
 
-/* Neither minds a table without a record, and neither touches another table of that name. */
+/* Both succeed for a table without a record, and neither touches another table of that name. */
 int record_rename(const struct virtual_table *table, const char *new_name, char **error);
 int record_remove(const struct virtual_table *table, char **error);
 

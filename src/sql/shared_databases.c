@@ -2,8 +2,8 @@
  *
  * 1. A file is known by its inode, so that every path to it leads to the same database, and a new
  *    file at the same path does not. An inode's number is compared only while a descriptor keeps it
- *    from being reused. A new file has no inode yet, so threads also take turns at each name.
- * 2. The mutex guards the list alone, and is never held across a call into the library. Whoever
+ *    from being reused. A new file has no inode yet, so only one thread at a time opens each path.
+ * 2. The mutex protects the list alone, and is never held across a call into the library. Whoever
  *    needs a file that is being opened or closed waits for that file only.
  * 3. A forked child shares none of its parent's databases. They stay listed, so that it can release
  *    them. */
@@ -30,7 +30,7 @@ struct shared_database {
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t list_changed = PTHREAD_COND_INITIALIZER;
 static struct shared_database *databases;
-static unsigned forks; /* it changes only in a child that has one thread yet */
+static unsigned forks; /* changes only in a new child, which has one thread */
 
 static void lock(void)
 {
@@ -134,7 +134,8 @@ static void set_inode(struct shared_database *shared, const struct stat *file)
     shared->inode = file->st_ino;
 }
 
-/* The file's database, with a new reference, or else NULL, and `claimed` has the inode. */
+/* Returns the file's database with a new reference. If it is not open, gives `claimed` the inode,
+ * so that other threads wait for it, and returns NULL. */
 static dt_db *share_or_reserve(struct shared_database *claimed, const struct stat *file)
 {
     lock();

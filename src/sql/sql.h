@@ -1,5 +1,19 @@
 /* The front of src/sql: the SQLite module, for a program that links it rather than loads it. It
- * stands on dualtree's public API alone.
+ * shows the tables of dualtree files as SQLite virtual tables, using dualtree's public API alone.
+ * Each file calls only those listed before it:
+ *
+ * - Helpers: errors.c makes SQLite's result codes, tokens.c splits SQL text, text_forms.c prints
+ *   and parses timestamps and UUIDs, values.c converts values, and file_path.c works on paths.
+ * - Parsing: arguments.c reads CREATE VIRTUAL TABLE, and definitions.c tables and indexes.
+ * - Files: shared_databases.c opens each once per process, shadow_table.c stores a table's path,
+ *   locate_file.c decides which file that means, and file_binding.c keeps the table on it.
+ * - Tables: session.c holds a connection's transaction on each file, table_access.c finds and
+ *   checks a virtual table, and attach.c joins it to its table in the file.
+ * - SQLite's callbacks: operand.c, plan.c and cursor.c read, update.c writes, transaction_methods.c
+ *   commits, and table_lifecycle.c creates, renames and drops.
+ * - functions.c and counters.c are the SQL functions, and register.c adds it all to a connection.
+ *
+ * internal.h declares what these files share.
  *
  * A function that returns an SQLite result code and takes `error` sets that, on failure, to text
  * that the caller frees with sqlite3_free(). */
@@ -65,8 +79,8 @@ struct index_spec {
 int define_parse_index(dt_txn *txn, const char *create_index, struct index_spec *spec,
                        char **error);
 
-/* Outside a transaction it is built beside the writers, at any size. Inside one it is part of that.
- */
+/* Outside a transaction, builds the index while other writers go on, whatever its size. Inside
+ * one, builds it as part of that transaction. */
 int index_create(struct connection *connection, dt_db *db, const struct index_spec *spec,
                  const dt_progress *progress, char **error);
 

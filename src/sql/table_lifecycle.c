@@ -128,7 +128,7 @@ static int drop(struct virtual_table *table)
     char **error = &table->base.zErrMsg;
     SQL_TRY(connection_need_own_process(table->connection, error));
     dt_txn *txn;
-    /* If it has been written to, someone must still hear how the transaction ends. */
+    /* If it has been written to, the listener must end the transaction in its place. */
     if (table->session && table->session->writer)
         SQL_TRY(connection_join(table->connection, table->session->db, &txn, error));
     const int result = table->owns_data ? drop_data(table) : SQLITE_OK;

@@ -1,5 +1,5 @@
-/* SQLite's transaction methods, and the listener: an empty table that is there only to hear them.
- */
+/* SQLite's transaction methods, and the listener: an empty virtual table that joins a transaction
+ * only so that SQLite calls them when no other table takes part. */
 #include "internal.h"
 
 static struct connection *connection_of(sqlite3_vtab *base)

@@ -10,8 +10,8 @@ struct write {
     char **error;
 };
 
-/* Moves `sql` past "INTO [schema.]table [AS alias]" if that is the table, and gives the next token.
- */
+/* Moves `sql` past "INTO [schema.]table [AS alias]" if that is the table, and gives the
+ * next token. */
 static bool find_target(const char **sql, const char *table, struct token *next)
 {
     struct token token;
@@ -87,8 +87,7 @@ static int take_values(const struct write *write, sqlite3_value **given, const d
     return SQLITE_OK;
 }
 
-/* As in a STRICT table, a value of the wrong type aborts the statement whatever the conflict mode.
- */
+/* As in a STRICT table, a value of the wrong type aborts the statement in every conflict mode. */
 static int outcome_of(const struct write *write, dt_status status)
 {
     if (status == DT_OK || status == DT_NOT_FOUND) /* an earlier row may have replaced this one */

@@ -1,8 +1,8 @@
 /* Converting values between dualtree and SQLite. */
 #include "internal.h"
 
-/* The word TEXT gives a column the affinity under which its printed forms compare as they should.
- */
+/* The word TEXT in a type's name gives the column text affinity, so that SQLite compares
+ * timestamps and UUIDs by their printed forms. */
 const char *sql_type_name(dt_column_type type)
 {
     static const char *const names[] = {
