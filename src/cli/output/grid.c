@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "allocation.h"
 #include "escape.h"
 #include "value.h"
 

@@ -1,7 +1,5 @@
 #include "message.h"
 
-#include <stdlib.h>
-
 #include "escape.h"
 #include "progress.h"
 
@@ -24,12 +22,4 @@ enum exit_code conclude(dt_status status)
     if (status == DT_OK)
         return SUCCESS;
     return complain(FAILURE, "%s", status == DT_ERR_CANCELLED ? "interrupted" : dt_last_error());
-}
-
-void *need_memory(void *memory)
-{
-    if (memory)
-        return memory;
-    fputs("dualtree: out of memory\n", stderr);
-    _Exit(FAILURE);
 }

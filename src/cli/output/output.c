@@ -4,10 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "escape.h"
 #include "grid.h"
-#include "progress.h"
-#include "value.h"
 
 enum { FLUSH_BYTES = 1 << 16 };
 

@@ -3,7 +3,9 @@
 #ifndef CLI_OUTPUT_OUTPUT_H
 #define CLI_OUTPUT_OUTPUT_H
 
+#include "allocation.h"
 #include "escape.h"
+#include "exit_code.h"
 #include "message.h"
 #include "progress.h"
 #include "text.h"

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "allocation.h"
+
 static char *extend(struct text *text, size_t size)
 {
     if (!text->data || size >= text->capacity - text->size) {

@@ -5,7 +5,9 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "message.h"
+#include <dualtree.h>
+
+#define PRINTF_LIKE(position) __attribute__((format(printf, position, (position) + 1)))
 
 struct text {
     char *data; /* with a terminator, once anything has been added */
