@@ -20,14 +20,14 @@ struct findings {
     struct text commands; /* that are still to be run, each once and with its terminator */
 };
 
-static void spell_remedy(struct text *to, const char *path, const dt_finding *finding)
+static void format_remedy(struct text *to, const char *path, const dt_finding *finding)
 {
     struct text operand = {0};
     if (finding->remedy == DT_REMEDY_RECOVER)
         text_printf(&operand, "%s.recovered", path);
     else if (finding->remedy == DT_REMEDY_REBUILD && finding->index)
         text_add_string(&operand, finding->index);
-    spell_command(to, REMEDIES[finding->remedy], path, operand.data);
+    format_command(to, REMEDIES[finding->remedy], path, operand.data);
     text_free(&operand);
 }
 
@@ -64,13 +64,13 @@ static void print_sentence(const dt_finding *finding)
     text_free(&line);
 }
 
-static void take_finding(void *context, const dt_finding *finding)
+static void on_finding(void *context, const dt_finding *finding)
 {
     struct findings *findings = context;
     struct text command = {0};
     findings->count++;
     if (finding->remedy != DT_REMEDY_NONE) {
-        spell_remedy(&command, findings->path, finding);
+        format_remedy(&command, findings->path, finding);
         remember_remedy(findings, finding->remedy, command.data);
     }
     const dt_value values[COUNT_OF(NAMES)] = {
@@ -95,7 +95,7 @@ static dt_inspection begin_findings(struct findings *findings, struct style styl
     *findings = (struct findings){.path = path};
     if (style.format != FORMAT_TABLE)
         findings->result = result_begin(style, NAMES, COUNT_OF(NAMES));
-    return (dt_inspection){sizeof(dt_inspection), take_finding, findings, PROGRESS};
+    return (dt_inspection){sizeof(dt_inspection), on_finding, findings, PROGRESS};
 }
 
 static void end_findings(struct findings *findings, bool is_whole)
@@ -105,7 +105,7 @@ static void end_findings(struct findings *findings, bool is_whole)
     text_free(&findings->commands);
 }
 
-static void print_verdict(const struct findings *findings)
+static void print_summary(const struct findings *findings)
 {
     const struct text *commands = &findings->commands;
     if (findings->count == 0) {
@@ -128,9 +128,9 @@ static enum exit_code run_check(const struct arguments *arguments)
     const dt_status status = dt_file_check(findings.path, &inspection);
     const bool is_whole = status == DT_OK || (status == DT_ERR_CORRUPT && findings.count > 0);
     if (is_whole && !findings.result)
-        print_verdict(&findings);
+        print_summary(&findings);
     end_findings(&findings, is_whole);
-    return is_whole && status != DT_OK ? FAILURE : conclude(status);
+    return is_whole && status != DT_OK ? FAILURE : report_status(status);
 }
 
 static enum exit_code run_recover(const struct arguments *arguments)
@@ -144,7 +144,7 @@ static enum exit_code run_recover(const struct arguments *arguments)
                     findings.count == 0 ? "everything" : "all that was readable");
     end_findings(&findings, status == DT_OK);
     if (status != DT_OK)
-        return conclude(status);
+        return report_status(status);
     return findings.count == 0 ? SUCCESS : FAILURE;
 }
 

@@ -28,7 +28,7 @@ dt_status dump_row(struct dump *dump, const dt_value *values)
 enum exit_code dump_end(struct dump *dump, dt_status status)
 {
     result_end(dump->result, status >= 0);
-    return conclude_for(dump->database->path, status >= 0 ? DT_OK : status);
+    return report_file_status(dump->database->path, status >= 0 ? DT_OK : status);
 }
 
 enum exit_code refuse_bound(const struct dump *dump, enum side side, const char *problem)

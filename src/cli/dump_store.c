@@ -122,14 +122,14 @@ static enum exit_code dump_index(struct store_dump *self)
     const struct database *database = dump->database;
     dt_status status = store_open_index(database->store, dump->name, &self->index);
     if (status == DT_NOT_FOUND)
-        return complain(FAILURE, "%s has no index named %s", database->path, dump->name);
+        return print_error(FAILURE, "%s has no index named %s", database->path, dump->name);
     const bool samples = needs_sample(self, LOWER) || needs_sample(self, UPPER);
     if (status == DT_OK && samples)
         status = sample_key(self, 0);
     if (status == DT_OK && samples)
         status = sample_key(self, DT_SCAN_REVERSE);
     if (status != DT_OK)
-        return conclude_for(database->path, status);
+        return report_file_status(database->path, status);
     for (enum side side = LOWER; side < SIDES; side++) {
         const char *problem =
             read_bound(self, side, side == LOWER ? &self->range.lower : &self->range.upper);
@@ -141,7 +141,7 @@ static enum exit_code dump_index(struct store_dump *self)
 
 enum exit_code dump_store(struct dump *dump)
 {
-    struct store_dump *self = need_memory(calloc(1, sizeof *self));
+    struct store_dump *self = require_memory(calloc(1, sizeof *self));
     self->dump = dump;
     self->is_raw = option_value(dump->arguments, "raw") != NULL;
     self->has_tuples = true;

@@ -10,7 +10,7 @@
 #include "dump.h"
 
 /* A bound, as the dump meets it: with --reverse the upper one is the start. */
-struct edge {
+struct parsed_bound {
     bool includes;
     struct literal typed;
     dt_value values[DT_MAX_INDEX_COLUMNS];
@@ -22,7 +22,7 @@ struct table_dump {
     const dt_table *table;
     const dt_table_index *index; /* or NULL */
     size_t key_columns;          /* the first terms of `order` */
-    struct edge edges[SIDES];
+    struct parsed_bound bounds[SIDES];
     dt_query query;
     dt_order order[DT_MAX_INDEX_COLUMNS + 1];
     dt_predicate predicates[DT_MAX_INDEX_COLUMNS + 1];
@@ -58,7 +58,7 @@ static void show_column(struct table_dump *self, size_t column)
     self->columns[self->query.column_count++] = column;
 }
 
-static void shape_query(struct table_dump *self)
+static void build_query(struct table_dump *self)
 {
     const dt_table *table = self->table;
     const dt_index_definition *index = self->index ? &self->index->definition : NULL;
@@ -92,34 +92,34 @@ static void shape_query(struct table_dump *self)
         show_column(self, i);
 }
 
-static enum exit_code read_edge(struct table_dump *self, enum side side)
+static enum exit_code parse_bound(struct table_dump *self, enum side side)
 {
     const struct dump_bound *bound = &self->dump->bounds[side];
-    struct edge *edge = &self->edges[side];
-    edge->includes = bound->kind != DT_EXCLUSIVE;
+    struct parsed_bound *parsed = &self->bounds[side];
+    parsed->includes = bound->kind != DT_EXCLUSIVE;
     if (bound->kind == DT_UNBOUNDED)
         return SUCCESS;
-    const char *problem = literal_parse(bound->key, &edge->typed);
+    const char *problem = literal_parse(bound->key, &parsed->typed);
     if (problem)
         return refuse_bound(self->dump, side, problem);
-    struct literal *list = &edge->typed;
+    struct literal *list = &parsed->typed;
     if (list->count == 1 && list->items[0].kind == LITERAL_LIST)
         list = &list->items[0];
     if (list->count > self->key_columns)
         return refuse_bound(self->dump, side, "it has more values than the key has columns");
-    for (; edge->count < list->count; edge->count++) {
-        struct literal *item = &list->items[edge->count];
-        const size_t column = self->order[edge->count].column;
+    for (; parsed->count < list->count; parsed->count++) {
+        struct literal *item = &list->items[parsed->count];
+        const size_t column = self->order[parsed->count].column;
         if (item->descending)
             return refuse_bound(self->dump, side, "the index sets the direction; quote the text");
-        if (!literal_value_as(item, type_of(self, column), &edge->values[edge->count]))
+        if (!literal_value_as(item, type_of(self, column), &parsed->values[parsed->count]))
             return wrong_usage(self->dump->arguments, "--%s '%s': %s takes values of type %s",
                                bound->option, bound->key,
                                self->index ? self->table->columns[column].name : "the row id",
                                dt_column_type_name(type_of(self, column)));
     }
     dt_key key;
-    if (dt_key_encode(edge->values, edge->count, &key) != DT_OK)
+    if (dt_key_encode(parsed->values, parsed->count, &key) != DT_OK)
         return refuse_bound(self->dump, side, dt_last_error());
     return SUCCESS;
 }
@@ -185,7 +185,7 @@ static dt_status print_between(struct table_dump *self, size_t depth, const dt_v
     return status == DT_OK && !low && term.descending ? print_nulls(self, depth) : status;
 }
 
-/* Both fit in a key: read_edge() has seen to that. */
+/* Both fit in a key: parse_bound() has seen to that. */
 static int compare_values(const dt_value *a, const dt_value *b)
 {
     dt_key keys[2];
@@ -197,8 +197,8 @@ static int compare_values(const dt_value *a, const dt_value *b)
 }
 
 /* The first `depth` columns are fixed to the values of both edges. A NULL edge is no limit. */
-static dt_status print_range(struct table_dump *self, size_t depth, const struct edge *start,
-                             const struct edge *end)
+static dt_status print_range(struct table_dump *self, size_t depth,
+                             const struct parsed_bound *start, const struct parsed_bound *end)
 {
     if ((start && start->count == depth && !start->includes) ||
         (end && end->count == depth && !end->includes))
@@ -229,7 +229,7 @@ static dt_status print_range(struct table_dump *self, size_t depth, const struct
     return status;
 }
 
-static dt_status find_subject(struct table_dump *self)
+static dt_status find_table_or_index(struct table_dump *self)
 {
     const struct dump *dump = self->dump;
     dt_txn *reader = dump->database->reader;
@@ -242,38 +242,38 @@ static dt_status find_subject(struct table_dump *self)
     return status == DT_OK ? dt_table_find(reader, self->index->table, &self->table) : status;
 }
 
-static enum exit_code dump_subject(struct table_dump *self)
+static enum exit_code dump_table_or_index(struct table_dump *self)
 {
     struct dump *dump = self->dump;
     const char *path = dump->database->path;
     if (option_value(dump->arguments, "raw"))
         return wrong_usage(dump->arguments, "--raw is for bare stores, and %s has tables", path);
-    dt_status status = find_subject(self);
+    dt_status status = find_table_or_index(self);
     if (status == DT_NOT_FOUND)
-        return complain(FAILURE, "%s has no %sindex named %s", path,
-                        option_value(dump->arguments, "index") ? "" : "table or ", dump->name);
+        return print_error(FAILURE, "%s has no %sindex named %s", path,
+                           option_value(dump->arguments, "index") ? "" : "table or ", dump->name);
     if (status != DT_OK)
-        return conclude_for(path, status);
-    shape_query(self);
-    if (read_edge(self, LOWER) != SUCCESS || read_edge(self, UPPER) != SUCCESS)
+        return report_file_status(path, status);
+    build_query(self);
+    if (parse_bound(self, LOWER) != SUCCESS || parse_bound(self, UPPER) != SUCCESS)
         return WRONG_USAGE;
     status = dump_begin(dump, self->names, self->query.column_count);
     if (status == DT_OK)
-        status = print_range(self, 0, &self->edges[dump->reverse ? UPPER : LOWER],
-                             &self->edges[dump->reverse ? LOWER : UPPER]);
+        status = print_range(self, 0, &self->bounds[dump->reverse ? UPPER : LOWER],
+                             &self->bounds[dump->reverse ? LOWER : UPPER]);
     return dump_end(dump, status);
 }
 
 enum exit_code dump_tables(struct dump *dump)
 {
-    struct table_dump *self = need_memory(calloc(1, sizeof *self));
+    struct table_dump *self = require_memory(calloc(1, sizeof *self));
     self->dump = dump;
-    const enum exit_code code = dump_subject(self);
+    const enum exit_code code = dump_table_or_index(self);
     for (size_t i = 0; i < self->query.column_count; i++)
         text_free(&self->timestamps[i]);
     text_free(&self->id_name);
-    literal_free(&self->edges[LOWER].typed);
-    literal_free(&self->edges[UPPER].typed);
+    literal_free(&self->bounds[LOWER].typed);
+    literal_free(&self->bounds[UPPER].typed);
     free(self);
     return code;
 }

@@ -13,22 +13,22 @@ static enum exit_code refuse_table(const struct arguments *arguments)
 }
 
 /* Reports a change to the index that the second operand names. */
-static enum exit_code conclude_change(const struct arguments *arguments, const char *change,
-                                      dt_status status)
+static enum exit_code report_change(const struct arguments *arguments, const char *change,
+                                    dt_status status)
 {
     const char *path = arguments->operands[0], *name = arguments->operands[1];
     if (status == DT_NOT_FOUND)
-        return complain(FAILURE, "%s has no index named %s", path, name);
+        return print_error(FAILURE, "%s has no index named %s", path, name);
     if (status == DT_DUPLICATE && dt_last_conflict()->index) {
         const dt_conflict *conflict = dt_last_conflict();
-        return complain(FAILURE,
-                        "index %s cannot be unique: rows %" PRId64 " and %" PRId64
-                        " have the same key",
-                        name, conflict->other_row_id, conflict->row_id);
+        return print_error(FAILURE,
+                           "index %s cannot be unique: rows %" PRId64 " and %" PRId64
+                           " have the same key",
+                           name, conflict->other_row_id, conflict->row_id);
     }
     if (status == DT_OK)
         output_record(arguments->style, &(struct field){change, dt_text(name)}, 1);
-    return conclude_for(path, status);
+    return report_file_status(path, status);
 }
 
 /* ---- list ---- */
@@ -40,7 +40,7 @@ static dt_status list_store(struct style style, dt_store *store)
     dt_status status = dt_index_list(store, NULL, 0, &count);
     if (status != DT_OK)
         return status;
-    dt_index_info *indexes = need_memory(calloc(count + 1, sizeof *indexes));
+    dt_index_info *indexes = require_memory(calloc(count + 1, sizeof *indexes));
     status = dt_index_list(store, indexes, count, &count);
     struct result *result = result_begin(style, NAMES, COUNT_OF(NAMES));
     for (size_t i = 0; status == DT_OK && i < count; i++) {
@@ -58,7 +58,7 @@ static dt_status list_store(struct style style, dt_store *store)
 }
 
 /* As `index create` takes them. */
-static void spell_columns(struct text *to, const dt_index_definition *index)
+static void format_columns(struct text *to, const dt_index_definition *index)
 {
     for (size_t i = 0; i < index->column_count; i++) {
         const char *name = index->columns[i].name;
@@ -76,7 +76,7 @@ static void list_table(struct result *result, const dt_table *table)
     for (size_t i = 0; i < table->index_count; i++) {
         const dt_table_index *index = table->indexes[i];
         struct text columns = {0}, created = {0};
-        spell_columns(&columns, &index->definition);
+        format_columns(&columns, &index->definition);
         const dt_value values[] = {
             dt_text(index->definition.name),
             dt_text(table->name),
@@ -100,19 +100,20 @@ static enum exit_code list_indexes(const struct arguments *arguments,
     const char *only = arguments->operands[1];
     if (database->store)
         return only ? refuse_table(arguments)
-                    : conclude_for(database->path, list_store(arguments->style, database->store));
+                    : report_file_status(database->path,
+                                         list_store(arguments->style, database->store));
     const dt_table *table;
     dt_status status = only ? dt_table_find(database->reader, only, &table)
                             : dt_table_at(database->reader, 0, &table);
     if (status == DT_NOT_FOUND)
-        return complain(FAILURE, "%s has no table named %s", database->path, only);
+        return print_error(FAILURE, "%s has no table named %s", database->path, only);
     struct result *result = result_begin(arguments->style, NAMES, COUNT_OF(NAMES));
     for (size_t next = 1; status == DT_OK; next++) {
         list_table(result, table);
         status = only ? DT_END : dt_table_at(database->reader, next, &table);
     }
     result_end(result, status == DT_END);
-    return conclude_for(database->path, status == DT_END ? DT_OK : status);
+    return report_file_status(database->path, status == DT_END ? DT_OK : status);
 }
 
 static enum exit_code run_list(const struct arguments *arguments)
@@ -130,10 +131,10 @@ static enum exit_code create_in_store(const struct arguments *arguments, dt_stor
     dt_index *index;
     const dt_status status = dt_index_create(store, arguments->operands[1], kind, &index);
     if (status == DT_DUPLICATE)
-        return complain(FAILURE, "%s already has an index named %s", arguments->operands[0],
-                        arguments->operands[1]);
-    return conclude_change(arguments, "created",
-                           status == DT_OK ? dt_store_checkpoint(store, NULL) : status);
+        return print_error(FAILURE, "%s already has an index named %s", arguments->operands[0],
+                           arguments->operands[1]);
+    return report_change(arguments, "created",
+                         status == DT_OK ? dt_store_checkpoint(store, NULL) : status);
 }
 
 static enum exit_code create_index(const struct arguments *arguments,
@@ -154,7 +155,7 @@ static enum exit_code create_index(const struct arguments *arguments,
                                        option_value(arguments, "unique") ? DT_INDEX_UNIQUE : 0};
     const enum exit_code code =
         problem ? wrong_usage(arguments, "in the columns, %s", problem)
-                : conclude_change(
+                : report_change(
                       arguments, "created",
                       dt_db_build_index(database->db, arguments->operands[2], &index, &PROGRESS));
     literal_free(&list);
@@ -178,12 +179,12 @@ static enum exit_code drop_index(const struct arguments *arguments, const struct
 {
     const char *name = arguments->operands[1];
     if (database->store)
-        return conclude_change(arguments, "dropped", drop_from_store(database->store, name));
+        return report_change(arguments, "dropped", drop_from_store(database->store, name));
     dt_txn *txn = NULL;
     dt_status status = dt_txn_begin(database->db, DT_WRITE, &txn);
     if (status == DT_OK && (status = dt_table_drop_index(txn, name)) == DT_OK)
-        return conclude_change(arguments, "dropped", dt_txn_commit(txn));
-    const enum exit_code code = conclude_for(database->path, status);
+        return report_change(arguments, "dropped", dt_txn_commit(txn));
+    const enum exit_code code = report_file_status(database->path, status);
     dt_txn_rollback(txn);
     return code;
 }
@@ -197,13 +198,13 @@ static enum exit_code rebuild_index(const struct arguments *arguments,
                                     const struct database *database)
 {
     if (database->store)
-        return complain(FAILURE,
-                        "%s is a bare store, which has no rows to rebuild an index from; "
-                        "`dualtree compact` rewrites its indexes, and `dualtree recover` saves "
-                        "damaged ones",
-                        database->path);
-    return conclude_change(arguments, "rebuilt",
-                           dt_db_rebuild_index(database->db, arguments->operands[1], &PROGRESS));
+        return print_error(FAILURE,
+                           "%s is a bare store, which has no rows to rebuild an index from; "
+                           "`dualtree compact` rewrites its indexes, and `dualtree recover` saves "
+                           "damaged ones",
+                           database->path);
+    return report_change(arguments, "rebuilt",
+                         dt_db_rebuild_index(database->db, arguments->operands[1], &PROGRESS));
 }
 
 static enum exit_code run_rebuild(const struct arguments *arguments)

@@ -55,7 +55,7 @@ static enum exit_code run_info(const struct arguments *arguments)
     dt_file_info *info;
     const dt_status status = dt_file_get_info(path, &info);
     if (status != DT_OK)
-        return conclude_for(path, status);
+        return report_file_status(path, status);
     if (wants_file)
         print_file(arguments->style, info);
     if (!only && arguments->style.format != FORMAT_JSON)

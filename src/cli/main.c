@@ -61,9 +61,9 @@ static enum exit_code answer_without_command(const char *group, const char *word
     }
     if (strcmp(word, "--version") == 0)
         return print_version();
-    return complain(WRONG_USAGE, "'%s' is not a command%s; see `dualtree %s%s--help`", word,
-                    word[0] == '-' ? ", and options go after the command" : "", group ? group : "",
-                    group ? " " : "");
+    return print_error(WRONG_USAGE, "'%s' is not a command%s; see `dualtree %s%s--help`", word,
+                       word[0] == '-' ? ", and options go after the command" : "",
+                       group ? group : "", group ? " " : "");
 }
 
 static enum exit_code dispatch(int argc, char **argv)

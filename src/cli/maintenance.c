@@ -16,7 +16,7 @@ static enum exit_code run_checkpoint(const struct arguments *arguments)
     const char *path = arguments->operands[0];
     const dt_status status = dt_file_checkpoint(path, &PROGRESS);
     if (status != DT_OK)
-        return conclude_for(path, status);
+        return report_file_status(path, status);
     const struct field fields[] = {{"checkpointed", dt_text(path)}, {"bytes", size_of_file(path)}};
     output_record(arguments->style, fields, COUNT_OF(fields));
     return SUCCESS;
@@ -28,7 +28,7 @@ static enum exit_code run_compact(const struct arguments *arguments)
     const dt_value before = size_of_file(path);
     const dt_status status = dt_file_compact(path, &PROGRESS);
     if (status != DT_OK)
-        return conclude_for(path, status);
+        return report_file_status(path, status);
     const struct field fields[] = {
         {"compacted", dt_text(path)}, {"bytes_before", before}, {"bytes", size_of_file(path)}};
     output_record(arguments->style, fields, COUNT_OF(fields));
@@ -40,7 +40,7 @@ static enum exit_code run_backup(const struct arguments *arguments)
     const char *path = arguments->operands[0], *copy = arguments->operands[1];
     const dt_status status = dt_file_backup(path, copy, &PROGRESS);
     if (status != DT_OK)
-        return conclude_for(path, status);
+        return report_file_status(path, status);
     const struct field fields[] = {{"backup", dt_text(copy)}, {"bytes", size_of_file(copy)}};
     output_record(arguments->style, fields, COUNT_OF(fields));
     return SUCCESS;

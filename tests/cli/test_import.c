@@ -195,7 +195,7 @@ static void random_cells_come_back_exactly(void **state)
     assert_ok(dt_db_close(db));
 }
 
-static void an_ambiguity_names_the_flag_that_settles_it(void **state)
+static void an_ambiguity_names_the_flag_that_resolves_it(void **state)
 {
     (void)state;
     static const struct {
@@ -352,7 +352,7 @@ int main(void)
         cmocka_unit_test(a_pipe_is_read_and_one_line_says_what_was_found),
         cmocka_unit_test(a_type_never_changes_a_value),
         cmocka_unit_test(random_cells_come_back_exactly),
-        cmocka_unit_test(an_ambiguity_names_the_flag_that_settles_it),
+        cmocka_unit_test(an_ambiguity_names_the_flag_that_resolves_it),
         cmocka_unit_test(dates_are_read_only_when_declared_and_certain),
         cmocka_unit_test(a_bad_file_gives_its_line_and_leaves_no_database),
         cmocka_unit_test(appending_goes_by_name_and_is_all_or_nothing),

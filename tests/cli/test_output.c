@@ -11,7 +11,7 @@ static const char *make_column(dt_column_type type, const dt_value *values, size
     return make_table("t", &(dt_column){.name = "v", .type = type}, 1, values, count);
 }
 
-static void every_type_is_spelled_in_every_format(void **state)
+static void every_type_is_printed_in_every_format(void **state)
 {
     (void)state;
     const dt_column columns[] = {
@@ -169,7 +169,7 @@ static void ctrl_c_stops_a_dump_and_leaves_its_json_open(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_type_is_spelled_in_every_format),
+        cmocka_unit_test(every_type_is_printed_in_every_format),
         cmocka_unit_test(reals_have_the_fewest_digits_that_read_back),
         cmocka_unit_test(a_table_is_aligned_by_display_width),
         cmocka_unit_test(stored_text_cannot_control_the_terminal),

@@ -295,7 +295,7 @@ static void a_table_with_a_reserved_name_is_left_alone(void **state)
     assert_contains(OUTPUT("dump", path, "dualtree_transaction"), "41");
 }
 
-static void the_listing_stands_in_only_for_the_table_of_its_name(void **state)
+static void the_schema_view_replaces_only_the_schema_table(void **state)
 {
     (void)state;
     assert_string_equal(
@@ -323,7 +323,7 @@ int main(void)
         cmocka_unit_test(a_terminal_gets_prompts_and_goes_on_after_errors),
         cmocka_unit_test(a_read_only_file_answers_and_stays_as_it_is),
         cmocka_unit_test(a_table_with_a_reserved_name_is_left_alone),
-        cmocka_unit_test(the_listing_stands_in_only_for_the_table_of_its_name),
+        cmocka_unit_test(the_schema_view_replaces_only_the_schema_table),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

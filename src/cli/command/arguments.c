@@ -29,7 +29,8 @@ enum exit_code wrong_usage(const struct arguments *arguments, const char *format
     va_start(rest, format);
     text_vprintf(&problem, format, rest);
     va_end(rest);
-    complain(WRONG_USAGE, "%s; see `dualtree %s --help`", problem.data, arguments->command->name);
+    print_error(WRONG_USAGE, "%s; see `dualtree %s --help`", problem.data,
+                arguments->command->name);
     text_free(&problem);
     return WRONG_USAGE;
 }
@@ -77,7 +78,7 @@ static struct option *getopt_table(const struct command *command)
 {
     const size_t own = count_options(command->options);
     const size_t count = own + count_options(COMMON_OPTIONS);
-    struct option *table = need_memory(calloc(count + 1, sizeof *table));
+    struct option *table = require_memory(calloc(count + 1, sizeof *table));
     for (size_t i = 0; i < count; i++) {
         const struct command_option *option =
             i < own ? &command->options[i] : &COMMON_OPTIONS[i - own];
@@ -87,8 +88,8 @@ static struct option *getopt_table(const struct command *command)
     return table;
 }
 
-static enum exit_code sort_words(struct arguments *arguments, const struct option *table, int argc,
-                                 char **argv)
+static enum exit_code parse_words(struct arguments *arguments, const struct option *table, int argc,
+                                  char **argv)
 {
     for (;;) {
         const char *word = argv[optind];
@@ -135,7 +136,7 @@ static enum exit_code read_style(struct arguments *arguments)
     return SUCCESS;
 }
 
-static enum exit_code act(struct arguments *arguments)
+static enum exit_code run_or_print_help(struct arguments *arguments)
 {
     const struct command *command = arguments->command;
     if (option_value(arguments, "help"))
@@ -155,13 +156,13 @@ enum exit_code command_run(const struct command *command, int argc, char **argv)
 {
     struct arguments arguments = {
         .command = command,
-        .operands = need_memory(calloc((size_t)argc, sizeof *arguments.operands)),
-        .options = need_memory(calloc((size_t)argc, sizeof *arguments.options)),
+        .operands = require_memory(calloc((size_t)argc, sizeof *arguments.operands)),
+        .options = require_memory(calloc((size_t)argc, sizeof *arguments.options)),
     };
     struct option *table = getopt_table(command);
-    enum exit_code code = sort_words(&arguments, table, argc, argv);
+    enum exit_code code = parse_words(&arguments, table, argc, argv);
     if (code == SUCCESS)
-        code = act(&arguments);
+        code = run_or_print_help(&arguments);
     free(table);
     free(arguments.options);
     free(arguments.operands);

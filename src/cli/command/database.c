@@ -4,7 +4,7 @@
 
 #include "cli/output/output.h"
 
-void spell_command(struct text *to, const char *command, const char *path, const char *operand)
+void format_command(struct text *to, const char *command, const char *path, const char *operand)
 {
     const bool looks_like_option = path[0] == '-' || (operand && operand[0] == '-');
     text_printf(to, "dualtree %s %s", command, looks_like_option ? "-- " : "");
@@ -18,8 +18,8 @@ void spell_command(struct text *to, const char *command, const char *path, const
 static enum exit_code advise_check(const char *path)
 {
     struct text command = {0};
-    spell_command(&command, "check", path, NULL);
-    complain(FAILURE, "to learn what is damaged and what to do, run: %s", command.data);
+    format_command(&command, "check", path, NULL);
+    print_error(FAILURE, "to learn what is damaged and what to do, run: %s", command.data);
     text_free(&command);
     return FAILURE;
 }
@@ -30,9 +30,9 @@ static bool is_foreign(const char *path)
     return dt_file_get_kind(path, &kind) == DT_OK && kind == DT_FILE_FOREIGN;
 }
 
-enum exit_code conclude_for(const char *path, dt_status status)
+enum exit_code report_file_status(const char *path, dt_status status)
 {
-    const enum exit_code code = conclude(status);
+    const enum exit_code code = report_status(status);
     return status == DT_ERR_CORRUPT && !is_foreign(path) ? advise_check(path) : code;
 }
 
@@ -40,7 +40,7 @@ void print_warning(void *has_warned, const char *message)
 {
     if (has_warned)
         *(atomic_bool *)has_warned = true;
-    complain(FAILURE, "%s", message);
+    print_error(FAILURE, "%s", message);
 }
 
 static dt_status open_database(struct database *database, dt_txn_mode mode, atomic_bool *has_warned)
@@ -75,11 +75,12 @@ enum exit_code database_use(const struct arguments *arguments, dt_txn_mode mode,
 {
     struct database database = {.path = arguments->operands[0]};
     atomic_bool has_warned = false;
-    enum exit_code code = conclude_for(database.path, open_database(&database, mode, &has_warned));
+    enum exit_code code =
+        report_file_status(database.path, open_database(&database, mode, &has_warned));
     has_warned = false; /* what opening has set right is no damage to the database */
     if (code == SUCCESS)
         code = work(arguments, &database);
-    if (conclude(close_database(&database)) != SUCCESS)
+    if (report_status(close_database(&database)) != SUCCESS)
         return FAILURE;
     return code == SUCCESS && has_warned ? advise_check(database.path) : code;
 }

@@ -23,11 +23,11 @@ enum exit_code database_use(const struct arguments *arguments, dt_txn_mode mode,
 /* For dt_db_options.warn. The context is NULL, or an atomic_bool that it sets. */
 void print_warning(void *has_warned, const char *message);
 
-/* As conclude(), and after damage it says what to run next. */
-enum exit_code conclude_for(const char *path, dt_status status);
+/* As report_status(), and after damage it says what to run next. */
+enum exit_code report_file_status(const char *path, dt_status status);
 
 /* Adds "dualtree COMMAND PATH OPERAND" as a shell takes it. `operand` may be NULL. */
-void spell_command(struct text *to, const char *command, const char *path, const char *operand);
+void format_command(struct text *to, const char *command, const char *path, const char *operand);
 
 /* As dt_index_open(), whatever the index's kind. */
 dt_status store_open_index(dt_store *store, const char *name, dt_index **index);

@@ -129,8 +129,8 @@ static const char *read_items(const char **at, struct literal *list, unsigned de
         if (list->count == DT_MAX_KEY_SIZE)
             return "it has too many items";
         const size_t count = ++list->count;
-        list->items = need_memory(realloc(list->items, count * sizeof *list->items));
-        list->values = need_memory(realloc(list->values, count * sizeof *list->values));
+        list->items = require_memory(realloc(list->items, count * sizeof *list->items));
+        list->values = require_memory(realloc(list->values, count * sizeof *list->values));
         list->items[count - 1] = (struct literal){0};
         const char *problem = read_item(at, &list->items[count - 1], depth);
         if (problem || **at != ',')

@@ -14,7 +14,7 @@ enum { MAX_DATE_SIZE = 64 };
 struct date {
     char text[MAX_DATE_SIZE];
     int year, month, day;
-    bool is_order_open; /* the month and the day may be the other way round */
+    bool is_order_ambiguous; /* the month and the day may be the other way round */
     const char *rest;
 };
 
@@ -37,10 +37,10 @@ static bool read_numbers(struct date *date)
         if (!take_part(&at, &parts[i], &digits[i]) ||
             (i < 2 && (*at == '\0' || !strchr("/.-", *at++))))
             return false;
-    date->is_order_open = digits[0] != 4;
-    date->year = parts[date->is_order_open ? 2 : 0];
-    date->month = parts[date->is_order_open ? 0 : 1];
-    date->day = parts[date->is_order_open ? 1 : 2];
+    date->is_order_ambiguous = digits[0] != 4;
+    date->year = parts[date->is_order_ambiguous ? 2 : 0];
+    date->month = parts[date->is_order_ambiguous ? 0 : 1];
+    date->day = parts[date->is_order_ambiguous ? 1 : 2];
     date->rest = at;
     return digits[0] == 4 || digits[2] == 4;
 }
@@ -48,7 +48,7 @@ static bool read_numbers(struct date *date)
 static bool read_month_name(struct date *date)
 {
     static const char *const FORMS[] = {"%d %b %Y", "%d-%b-%Y", "%b %d, %Y", "%b %d %Y"};
-    date->is_order_open = false;
+    date->is_order_ambiguous = false;
     for (size_t i = 0; i < COUNT_OF(FORMS); i++) {
         struct tm civil = {0};
         date->rest = strptime(date->text, FORMS[i], &civil);
@@ -71,7 +71,7 @@ static bool read_date(dt_bytes cell, struct date *date)
 }
 
 /* Adds the time of day, which may have an hour of one digit, and AM or PM. */
-static bool spell_time(const char *at, char *to, size_t room)
+static bool format_time(const char *at, char *to, size_t room)
 {
     int hour;
     size_t digits;
@@ -96,7 +96,7 @@ static bool spell_time(const char *at, char *to, size_t room)
 enum date_order date_order_shown(dt_bytes cell)
 {
     struct date date;
-    if (!read_date(cell, &date) || !date.is_order_open || (date.month > 12) == (date.day > 12))
+    if (!read_date(cell, &date) || !date.is_order_ambiguous || (date.month > 12) == (date.day > 12))
         return EITHER_FIRST;
     return date.month > 12 ? DAY_FIRST : MONTH_FIRST;
 }
@@ -110,17 +110,17 @@ const char *date_parse(dt_bytes cell, enum date_order order, int64_t *microsecon
         return NULL;
     if (!read_date(cell, &date))
         return NO_DATE;
-    if (date.is_order_open && order == EITHER_FIRST && date.month != date.day)
+    if (date.is_order_ambiguous && order == EITHER_FIRST && date.month != date.day)
         return "could have the day or the month first; choose with --dates dmy or --dates mdy";
-    const bool swaps = date.is_order_open && order == DAY_FIRST;
+    const bool swaps = date.is_order_ambiguous && order == DAY_FIRST;
     char iso[2 * MAX_DATE_SIZE];
     const size_t size =
         (size_t)snprintf(iso, sizeof iso, "%04d-%02d-%02d", date.year,
                          swaps ? date.day : date.month, swaps ? date.month : date.day);
-    if ((*date.rest == '\0' || spell_time(date.rest, iso + size, sizeof iso - size)) &&
+    if ((*date.rest == '\0' || format_time(date.rest, iso + size, sizeof iso - size)) &&
         timestamp_parse(string_bytes(iso), microseconds))
         return NULL;
-    if (!date.is_order_open)
+    if (!date.is_order_ambiguous)
         return NO_DATE;
     return swaps ? "is not a date and time with the day first; see --dates"
                  : "is not a date and time with the month first; see --dates";

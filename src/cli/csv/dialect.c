@@ -110,8 +110,8 @@ static enum exit_code detect_delimiter(const struct csv_file *file, struct csv_d
     dialect->delimiter = DELIMITERS[best].character;
     if (rival == best)
         return SUCCESS;
-    return complain(FAILURE, "%s could be separated by %s or by %s; choose with --delimiter",
-                    file->name, DELIMITERS[best].name, DELIMITERS[rival].name);
+    return print_error(FAILURE, "%s could be separated by %s or by %s; choose with --delimiter",
+                       file->name, DELIMITERS[best].name, DELIMITERS[rival].name);
 }
 
 /* The delimiter that a first line such as sep=; names for Excel, or zero. */
@@ -148,13 +148,13 @@ static size_t count_titles(const struct sample *sample)
 
 static bool is_padded(const struct sample *sample, size_t first)
 {
-    bool has_evidence = false;
+    bool has_spaced_row = false;
     for (size_t i = first; i < sample->count; i++) {
         if (sample->shapes[i].lacks_space)
             return false;
-        has_evidence |= i > first && sample->shapes[i].has_space;
+        has_spaced_row |= i > first && sample->shapes[i].has_space;
     }
-    return has_evidence && sample->shapes[first].has_space;
+    return has_spaced_row && sample->shapes[first].has_space;
 }
 
 /* What looks like a title can be the header, and the line below it the first row. */
@@ -174,7 +174,7 @@ static bool has_group_headings(const struct sample *sample, size_t first)
            shapes[0].filled + 1 < shapes[1].filled && !shapes[1].has_number && shapes[2].has_number;
 }
 
-enum exit_code csv_detect_dialect(const struct csv_file *file, struct csv_settled settled,
+enum exit_code csv_detect_dialect(const struct csv_file *file, struct csv_overrides overrides,
                                   struct csv_dialect *dialect)
 {
     const char declared = declared_delimiter(file);
@@ -186,22 +186,23 @@ enum exit_code csv_detect_dialect(const struct csv_file *file, struct csv_settle
         return FAILURE;
     struct sample sample;
     take_sample(file, *dialect, &sample);
-    const size_t titles = settled.skipped_lines ? 0 : count_titles(&sample);
+    const size_t titles = overrides.skipped_lines ? 0 : count_titles(&sample);
     const uint64_t header_line = sample.shapes[titles].line;
     if (titles > 0 && is_title_in_doubt(&sample, titles))
-        return complain_at(file, sample.shapes[0].line,
-                           "this could be the header, or a title above line %" PRIu64
-                           "; choose with --skip 0 or --skip %" PRIu64
-                           ", and name the --delimiter if it is not '%c'",
-                           header_line, header_line - 1, dialect->delimiter);
-    if (!settled.skipped_lines && has_group_headings(&sample, titles))
-        return complain_at(file, header_line,
-                           "this or the next line could be the header; choose with --skip %" PRIu64
-                           " or --skip %" PRIu64,
-                           header_line - 1, sample.shapes[titles + 1].line - 1);
+        return print_error_at(file, sample.shapes[0].line,
+                              "this could be the header, or a title above line %" PRIu64
+                              "; choose with --skip 0 or --skip %" PRIu64
+                              ", and name the --delimiter if it is not '%c'",
+                              header_line, header_line - 1, dialect->delimiter);
+    if (!overrides.skipped_lines && has_group_headings(&sample, titles))
+        return print_error_at(
+            file, header_line,
+            "this or the next line could be the header; choose with --skip %" PRIu64
+            " or --skip %" PRIu64,
+            header_line - 1, sample.shapes[titles + 1].line - 1);
     if (titles > 0)
         dialect->skipped_lines = header_line - 1;
-    if (!settled.trims)
+    if (!overrides.trims)
         dialect->trims = is_padded(&sample, titles);
     return SUCCESS;
 }

@@ -5,12 +5,12 @@
 #include "reader.h"
 
 /* What the user has settled. So is the delimiter, unless it is zero. */
-struct csv_settled {
+struct csv_overrides {
     bool trims, skipped_lines;
 };
 
 /* Fills in the rest of `dialect`, or says which flag is needed. */
-enum exit_code csv_detect_dialect(const struct csv_file *file, struct csv_settled settled,
+enum exit_code csv_detect_dialect(const struct csv_file *file, struct csv_overrides overrides,
                                   struct csv_dialect *dialect);
 
 /* "commas", "tabs" and so on, or NULL for an unusual one. */

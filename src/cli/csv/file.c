@@ -12,19 +12,19 @@
 #include "cli/command/command.h"
 #include "cli/output/output.h"
 
-/* Text in a Western language hardly ever has FOREIGN_RUN accented letters in a row. */
-enum { CHUNK_BYTES = 1 << 16, LONGEST_CHARACTER = 4, FOREIGN_RUN = 5 };
+/* Text in a Western language hardly ever has NON_WESTERN_RUN accented letters in a row. */
+enum { CHUNK_BYTES = 1 << 16, LONGEST_CHARACTER = 4, NON_WESTERN_RUN = 5 };
 
 static const char UTF8[] = "UTF-8", UTF8_MARK[] = "\xef\xbb\xbf";
 
-enum exit_code complain_at(const struct csv_file *file, uint64_t line, const char *format, ...)
+enum exit_code print_error_at(const struct csv_file *file, uint64_t line, const char *format, ...)
 {
     struct text problem = {0};
     va_list arguments;
     va_start(arguments, format);
     text_vprintf(&problem, format, arguments);
     va_end(arguments);
-    complain(FAILURE, "%s, line %" PRIu64 ": %s", file->name, line, problem.data);
+    print_error(FAILURE, "%s, line %" PRIu64 ": %s", file->name, line, problem.data);
     text_free(&problem);
     return FAILURE;
 }
@@ -32,8 +32,8 @@ enum exit_code complain_at(const struct csv_file *file, uint64_t line, const cha
 static enum exit_code cannot(const char *action, const struct csv_file *file)
 {
     if (interrupt_is_pending())
-        return conclude(DT_ERR_CANCELLED);
-    return complain(FAILURE, "cannot %s %s: %s", action, file->name, strerror(errno));
+        return report_status(DT_ERR_CANCELLED);
+    return print_error(FAILURE, "cannot %s %s: %s", action, file->name, strerror(errno));
 }
 
 static uint64_t line_at(const struct csv_file *file, off_t offset)
@@ -51,9 +51,9 @@ static uint64_t line_at(const struct csv_file *file, off_t offset)
 /* ---- Copies ---- */
 
 /* Gives `file` a new, empty and nameless descriptor. The old one is the caller's to close. */
-static enum exit_code begin_copy(struct csv_file *file, const char *neighbour)
+static enum exit_code begin_copy(struct csv_file *file, const char *database_path)
 {
-    char *folder = need_memory(strdup(neighbour));
+    char *folder = require_memory(strdup(database_path));
     struct text path = {0};
     text_printf(&path, "%s/.dualtree-import-XXXXXX", dirname(folder));
     file->descriptor = mkostemp(path.data, O_CLOEXEC);
@@ -61,8 +61,8 @@ static enum exit_code begin_copy(struct csv_file *file, const char *neighbour)
     const enum exit_code code =
         file->descriptor >= 0 && unlink(path.data) == 0
             ? SUCCESS
-            : complain(FAILURE, "cannot make a temporary file beside %s: %s", neighbour,
-                       strerror(errno));
+            : print_error(FAILURE, "cannot make a temporary file beside %s: %s", database_path,
+                          strerror(errno));
     text_free(&path);
     free(folder);
     return code;
@@ -90,7 +90,7 @@ static enum exit_code spool(int stream, const struct csv_file *copy)
             return FAILURE;
         done += (uint64_t)size;
     }
-    return conclude(DT_ERR_CANCELLED);
+    return report_status(DT_ERR_CANCELLED);
 }
 
 static enum exit_code convert(iconv_t converter, const struct csv_file *from,
@@ -111,22 +111,22 @@ static enum exit_code convert(iconv_t converter, const struct csv_file *from,
         if (size == 0)
             return SUCCESS;
         if (in == input)
-            return complain_at(copy, line_at(copy, INT64_MAX),
-                               "this is not valid %s; name the encoding with --encoding",
-                               from->encoding);
+            return print_error_at(copy, line_at(copy, INT64_MAX),
+                                  "this is not valid %s; name the encoding with --encoding",
+                                  from->encoding);
         at += in - input;
     }
-    return conclude(DT_ERR_CANCELLED);
+    return report_status(DT_ERR_CANCELLED);
 }
 
-static enum exit_code transcode(struct csv_file *file, const char *neighbour)
+static enum exit_code transcode(struct csv_file *file, const char *database_path)
 {
     iconv_t converter = iconv_open(UTF8, file->encoding);
     if ((intptr_t)converter == -1)
-        return complain(WRONG_USAGE, "unknown encoding '%s'; `iconv -l` lists them",
-                        file->encoding);
+        return print_error(WRONG_USAGE, "unknown encoding '%s'; `iconv -l` lists them",
+                           file->encoding);
     const struct csv_file original = *file;
-    enum exit_code code = begin_copy(file, neighbour);
+    enum exit_code code = begin_copy(file, database_path);
     if (code == SUCCESS)
         code = convert(converter, &original, file);
     if (code == SUCCESS)
@@ -180,14 +180,14 @@ static size_t character_size(const uint8_t *at, size_t left)
     return is_overlong || is_outside ? 0 : size;
 }
 
-struct census {
+struct byte_stats {
     off_t first_invalid, first_zero; /* -1 for none */
     off_t run_start, run_end;        /* of the last invalid bytes in a row */
-    bool has_utf8, has_foreign_run;
+    bool has_utf8, has_non_western_run;
 };
 
 /* Counts the characters that begin before `limit`, and returns where the next one begins. */
-static size_t count_chunk(struct census *census, const uint8_t *chunk, size_t limit, size_t size,
+static size_t count_chunk(struct byte_stats *stats, const uint8_t *chunk, size_t limit, size_t size,
                           off_t offset)
 {
     size_t i = 0;
@@ -197,13 +197,13 @@ static size_t count_chunk(struct census *census, const uint8_t *chunk, size_t li
             memcpy(&word, chunk + i, sizeof word);
         size_t step = !(word & 0x8080808080808080) ? sizeof word : chunk[i] < 0x80;
         if (step == 0 && (step = character_size(chunk + i, size - i)) > 0)
-            census->has_utf8 = true;
+            stats->has_utf8 = true;
         if (step == 0) {
             const off_t here = offset + (off_t)i;
-            census->first_invalid = census->first_invalid < 0 ? here : census->first_invalid;
-            census->run_start = census->run_end == here ? census->run_start : here;
-            census->run_end = here + 1;
-            census->has_foreign_run |= census->run_end - census->run_start >= FOREIGN_RUN;
+            stats->first_invalid = stats->first_invalid < 0 ? here : stats->first_invalid;
+            stats->run_start = stats->run_end == here ? stats->run_start : here;
+            stats->run_end = here + 1;
+            stats->has_non_western_run |= stats->run_end - stats->run_start >= NON_WESTERN_RUN;
             step = 1;
         }
         i += step;
@@ -211,42 +211,43 @@ static size_t count_chunk(struct census *census, const uint8_t *chunk, size_t li
     return i;
 }
 
-static enum exit_code take_census(const struct csv_file *file, struct census *census)
+static enum exit_code collect_byte_stats(const struct csv_file *file, struct byte_stats *stats)
 {
     uint8_t chunk[CHUNK_BYTES];
-    *census = (struct census){.first_invalid = -1, .first_zero = -1, .run_end = -1};
+    *stats = (struct byte_stats){.first_invalid = -1, .first_zero = -1, .run_end = -1};
     for (off_t at = file->start;
          progress_report("checking the encoding", (uint64_t)at, (uint64_t)file->opened.st_size);) {
         const ssize_t got = pread(file->descriptor, chunk, sizeof chunk, at);
         if (got <= 0)
             return got == 0 ? SUCCESS : cannot("read", file);
         const size_t size = (size_t)got;
-        const uint8_t *zero = census->first_zero < 0 ? memchr(chunk, 0, size) : NULL;
+        const uint8_t *zero = stats->first_zero < 0 ? memchr(chunk, 0, size) : NULL;
         if (zero)
-            census->first_zero = at + (zero - chunk);
+            stats->first_zero = at + (zero - chunk);
         const size_t limit = size == sizeof chunk ? size - LONGEST_CHARACTER : size;
-        at += (off_t)count_chunk(census, chunk, limit, size, at);
+        at += (off_t)count_chunk(stats, chunk, limit, size, at);
     }
-    return conclude(DT_ERR_CANCELLED);
+    return report_status(DT_ERR_CANCELLED);
 }
 
 /* Settles the encoding of a file that is UTF-8, or of which nothing is known. */
 static enum exit_code check_bytes(struct csv_file *file)
 {
-    struct census census;
-    if (take_census(file, &census) != SUCCESS)
+    struct byte_stats stats;
+    if (collect_byte_stats(file, &stats) != SUCCESS)
         return FAILURE;
-    if (!file->encoding && census.first_zero >= 0)
-        return complain_at(file, line_at(file, census.first_zero),
-                           "a zero byte, as in a workbook or an archive; save it as CSV, or if it "
-                           "is text, name its encoding with --encoding");
-    const bool is_utf8 = census.first_invalid < 0;
-    if (!is_utf8 && (file->encoding || census.has_utf8 || census.has_foreign_run))
-        return complain_at(file, line_at(file, census.first_invalid),
-                           "this is not UTF-8, %s; name the encoding with --encoding",
-                           file->encoding || census.has_utf8
-                               ? "unlike the rest of the file"
-                               : "and the file does not look like Windows-1252");
+    if (!file->encoding && stats.first_zero >= 0)
+        return print_error_at(
+            file, line_at(file, stats.first_zero),
+            "a zero byte, as in a workbook or an archive; save it as CSV, or if it "
+            "is text, name its encoding with --encoding");
+    const bool is_utf8 = stats.first_invalid < 0;
+    if (!is_utf8 && (file->encoding || stats.has_utf8 || stats.has_non_western_run))
+        return print_error_at(file, line_at(file, stats.first_invalid),
+                              "this is not UTF-8, %s; name the encoding with --encoding",
+                              file->encoding || stats.has_utf8
+                                  ? "unlike the rest of the file"
+                                  : "and the file does not look like Windows-1252");
     file->encoding = is_utf8 ? UTF8 : "Windows-1252";
     return SUCCESS;
 }
@@ -256,7 +257,8 @@ static bool may_be_utf8(const char *encoding)
     return !encoding || strcasecmp(encoding, UTF8) == 0 || strcasecmp(encoding, "UTF8") == 0;
 }
 
-static enum exit_code open_seekable(struct csv_file *file, const char *path, const char *neighbour)
+static enum exit_code open_seekable(struct csv_file *file, const char *path,
+                                    const char *database_path)
 {
     const bool is_standard_input = strcmp(path, "-") == 0;
     file->name = is_standard_input ? "standard input" : path;
@@ -266,7 +268,7 @@ static enum exit_code open_seekable(struct csv_file *file, const char *path, con
     if (S_ISREG(file->opened.st_mode) && (file->start = lseek(file->descriptor, 0, SEEK_CUR)) >= 0)
         return SUCCESS;
     const int stream = file->descriptor;
-    enum exit_code code = begin_copy(file, neighbour);
+    enum exit_code code = begin_copy(file, database_path);
     if (code == SUCCESS)
         code = spool(stream, file);
     close(stream);
@@ -275,15 +277,16 @@ static enum exit_code open_seekable(struct csv_file *file, const char *path, con
 }
 
 enum exit_code csv_file_open(struct csv_file *file, const char *path, const char *encoding,
-                             const char *neighbour)
+                             const char *database_path)
 {
     *file = (struct csv_file){0};
-    if (open_seekable(file, path, neighbour) != SUCCESS)
+    if (open_seekable(file, path, database_path) != SUCCESS)
         return FAILURE;
     file->encoding = encoding ? encoding : marked_encoding(file);
     if (may_be_utf8(file->encoding) && check_bytes(file) != SUCCESS)
         return FAILURE;
-    const enum exit_code code = may_be_utf8(file->encoding) ? SUCCESS : transcode(file, neighbour);
+    const enum exit_code code =
+        may_be_utf8(file->encoding) ? SUCCESS : transcode(file, database_path);
     char mark[sizeof UTF8_MARK] = {0};
     if (code == SUCCESS && pread(file->descriptor, mark, sizeof mark - 1, file->start) > 0 &&
         strcmp(mark, UTF8_MARK) == 0)
@@ -305,6 +308,6 @@ enum exit_code csv_file_check_unchanged(const struct csv_file *file)
         return cannot("read", file);
     if (now.st_size != file->opened.st_size || now.st_mtim.tv_sec != file->opened.st_mtim.tv_sec ||
         now.st_mtim.tv_nsec != file->opened.st_mtim.tv_nsec)
-        return complain(FAILURE, "%s changed while it was being read", file->name);
+        return print_error(FAILURE, "%s changed while it was being read", file->name);
     return SUCCESS;
 }

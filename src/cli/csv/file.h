@@ -15,9 +15,9 @@ struct csv_file {
 };
 
 /* `path` is "-" for standard input. A NULL `encoding` is detected. A copy, if one is needed, takes
- * its room beside `neighbour`. Whatever the outcome, the caller closes the file. */
+ * its room beside `database_path`. Whatever the outcome, the caller closes the file. */
 enum exit_code csv_file_open(struct csv_file *file, const char *path, const char *encoding,
-                             const char *neighbour);
+                             const char *database_path);
 
 void csv_file_close(struct csv_file *file);
 
@@ -25,7 +25,7 @@ void csv_file_close(struct csv_file *file);
 enum exit_code csv_file_check_unchanged(const struct csv_file *file);
 
 /* Prints one line that names the file and the line. Returns FAILURE. */
-enum exit_code complain_at(const struct csv_file *file, uint64_t line, const char *format, ...)
+enum exit_code print_error_at(const struct csv_file *file, uint64_t line, const char *format, ...)
     PRINTF_LIKE(3);
 
 #endif

@@ -66,7 +66,7 @@ static bool refill(struct csv_reader *reader)
         return stop(reader, "the line is longer than a row may be (16 MiB)");
     if (reader->capacity - reader->end <= CHUNK_BYTES) {
         reader->capacity *= 2;
-        reader->buffer = need_memory(realloc(reader->buffer, reader->capacity));
+        reader->buffer = require_memory(realloc(reader->buffer, reader->capacity));
     }
     const ssize_t size =
         pread(reader->file->descriptor, reader->buffer + reader->end, CHUNK_BYTES, reader->offset);
@@ -222,12 +222,12 @@ static int is_space(unsigned char character)
 struct csv_reader *csv_reader_open(const struct csv_file *file, struct csv_dialect dialect,
                                    const char *phase)
 {
-    struct csv_reader *reader = need_memory(calloc(1, sizeof *reader));
+    struct csv_reader *reader = require_memory(calloc(1, sizeof *reader));
     reader->file = file;
     reader->dialect = dialect;
     reader->phase = phase;
     reader->capacity = 2 * CHUNK_BYTES;
-    reader->buffer = need_memory(calloc(1, reader->capacity));
+    reader->buffer = require_memory(calloc(1, reader->capacity));
     reader->offset = file->start;
     reader->record.cells = reader->cells;
     csv_init(&reader->parser, CSV_STRICT);
@@ -249,7 +249,7 @@ void csv_reader_free(struct csv_reader *reader)
 enum exit_code csv_reader_finish(struct csv_reader *reader)
 {
     const enum exit_code code =
-        reader->problem ? complain_at(reader->file, reader->record.line, "%s", reader->problem)
+        reader->problem ? print_error_at(reader->file, reader->record.line, "%s", reader->problem)
                         : SUCCESS;
     csv_reader_free(reader);
     return code;

@@ -36,7 +36,7 @@ static enum exit_code read_delimiter(const struct arguments *arguments, char *de
     return SUCCESS;
 }
 
-static enum exit_code read_options(struct import *import, struct csv_settled *settled)
+static enum exit_code read_options(struct import *import, struct csv_overrides *overrides)
 {
     const struct arguments *arguments = import->arguments;
     const char *skip = option_value(arguments, "skip");
@@ -44,8 +44,8 @@ static enum exit_code read_options(struct import *import, struct csv_settled *se
     import->has_header = !option_value(arguments, "no-header");
     import->dialect.trims = option_value(arguments, "trim") != NULL;
     /* Without a header, what looks like a title may well be a row. */
-    *settled = (struct csv_settled){.trims = import->dialect.trims || keeps_spaces,
-                                    .skipped_lines = skip || !import->has_header};
+    *overrides = (struct csv_overrides){.trims = import->dialect.trims || keeps_spaces,
+                                        .skipped_lines = skip || !import->has_header};
     if (import->dialect.trims && keeps_spaces)
         return wrong_usage(arguments, "--trim and --no-trim exclude each other");
     if (skip && !parse_unsigned(skip, &import->dialect.skipped_lines))
@@ -85,7 +85,7 @@ static void describe(const struct import *import, struct text *to)
         if (column->is_dropped)
             continue;
         text_printf(to, "%s%s %s", separator, column->name.data, dt_column_type_name(column->type));
-        if (column->seen.date_orders)
+        if (column->stats.date_orders)
             text_add_string(to, column->date_order == DAY_FIRST ? " dmy" : " mdy");
         separator = ", ";
     }
@@ -119,11 +119,11 @@ static enum exit_code import_into(struct import *import, dt_db *db)
     if (status == DT_OK)
         status = dt_table_find(reader, import->table, &table);
     enum exit_code code = status < DT_OK
-                              ? conclude_for(import->path, status)
+                              ? report_file_status(import->path, status)
                               : import_read_header(import, status == DT_OK ? table : NULL);
     dt_txn_rollback(reader);
     if (code == SUCCESS)
-        code = import_survey(import);
+        code = import_infer_types(import);
     return code == SUCCESS ? import_load(import, db) : code;
 }
 
@@ -167,13 +167,13 @@ static enum exit_code import_file(struct import *import)
     const dt_db_options options = {
         .size = sizeof options, .pool_bytes = 16 << 20, .warn = print_warning};
     const dt_status status = dt_db_open(import->path, &options, &db);
-    enum exit_code code = conclude_for(import->path, status);
+    enum exit_code code = report_file_status(import->path, status);
     if (code == SUCCESS)
         code = import_into(import, db);
     const bool is_imported = code == SUCCESS;
     if (is_imported)
         report(import);
-    if (status == DT_OK && conclude(dt_db_close(db)) != SUCCESS)
+    if (status == DT_OK && report_status(dt_db_close(db)) != SUCCESS)
         code = FAILURE;
     if (created >= 0 && !is_imported)
         remove_created(import->path, created);
@@ -186,14 +186,14 @@ static enum exit_code run_import(const struct arguments *arguments)
 {
     struct import import = {
         .arguments = arguments, .path = arguments->operands[0], .table = arguments->operands[1]};
-    struct csv_settled settled;
-    if (read_options(&import, &settled) != SUCCESS)
+    struct csv_overrides overrides;
+    if (read_options(&import, &overrides) != SUCCESS)
         return WRONG_USAGE;
     /* A stream is read to its end first, as its writer may have the database open. */
     enum exit_code code = csv_file_open(&import.file, arguments->operands[2],
                                         option_value(arguments, "encoding"), import.path);
     if (code == SUCCESS)
-        code = csv_detect_dialect(&import.file, settled, &import.dialect);
+        code = csv_detect_dialect(&import.file, overrides, &import.dialect);
     if (code == SUCCESS)
         code = import_file(&import);
     for (size_t i = 0; i < import.column_count; i++) {

@@ -7,11 +7,11 @@
 #include "cli/csv/csv.h"
 
 /* What the survey has seen in a column's cells. All zero is nothing. */
-struct evidence {
+struct column_stats {
     bool has_value;
     bool needs_text, needs_real, exceeds_real;
     bool has_point, has_comma;
-    bool has_sure_mark;               /* one that cannot set off thousands */
+    bool has_unambiguous_mark;        /* one that cannot set off thousands */
     bool has_padding, mixes_decimals; /* 1.10, and 1.25 beside 1.5 */
     size_t decimals;
     unsigned date_orders; /* that some cell demands */
@@ -26,7 +26,7 @@ struct import_column {
     dt_column_type type;
     enum date_order date_order;
     size_t position; /* in the table */
-    struct evidence seen;
+    struct column_stats stats;
     struct text blob; /* the current cell, decoded */
 };
 
@@ -53,7 +53,7 @@ enum exit_code import_read_header(struct import *import, const dt_table *table);
 /* Creates the table if it is new and the indexes that it lacks, and places the columns. */
 enum exit_code import_define(struct import *import, dt_txn *txn, const dt_table **table);
 
-/* ---- import_survey.c ---- */
+/* ---- import_infer_types.c ---- */
 
 /* A reader whose next record is the first row. */
 struct csv_reader *import_open_rows(const struct import *import, const char *phase);
@@ -62,7 +62,7 @@ struct csv_reader *import_open_rows(const struct import *import, const char *pha
 enum exit_code import_check_width(const struct import *import, const struct csv_record *record);
 
 /* Settles the types, the decimal mark and the order of dates. */
-enum exit_code import_survey(struct import *import);
+enum exit_code import_infer_types(struct import *import);
 
 /* ---- import_convert.c ---- */
 

@@ -23,9 +23,9 @@ static enum exit_code refuse_cell(const struct import *import, const struct csv_
 {
     const dt_bytes cell = record->cells[i];
     const bool is_cut = cell.size > SHOWN_BYTES;
-    return complain_at(&import->file, record->line, "in column %s, '%.*s%s' %s",
-                       import->columns[i].name.data, is_cut ? SHOWN_BYTES : (int)cell.size,
-                       (const char *)cell.data, is_cut ? "..." : "", problem);
+    return print_error_at(&import->file, record->line, "in column %s, '%.*s%s' %s",
+                          import->columns[i].name.data, is_cut ? SHOWN_BYTES : (int)cell.size,
+                          (const char *)cell.data, is_cut ? "..." : "", problem);
 }
 
 static enum exit_code convert_record(const struct import *import, const struct csv_record *record,
@@ -49,7 +49,7 @@ static enum exit_code convert_record(const struct import *import, const struct c
 static enum exit_code add_rows(const struct import *import, const dt_table *table, dt_load *load,
                                struct duplicate *sought)
 {
-    dt_value *values = need_memory(calloc(table->column_count, sizeof *values));
+    dt_value *values = require_memory(calloc(table->column_count, sizeof *values));
     for (size_t i = 0; i < table->column_count; i++)
         values[i] = table->columns[i].default_value;
     const dt_row row = {.values = values, .count = table->column_count};
@@ -63,9 +63,9 @@ static enum exit_code add_rows(const struct import *import, const dt_table *tabl
             break;
         const dt_status status = dt_load_row(load, &row, 0, &id);
         if (status == DT_ERR_INVALID || status == DT_ERR_TOO_BIG) {
-            code = complain_at(&import->file, record->line, "%s", dt_last_error());
+            code = print_error_at(&import->file, record->line, "%s", dt_last_error());
         } else if (status != DT_OK) {
-            code = conclude_for(import->path, status);
+            code = report_file_status(import->path, status);
         } else if (sought && (id == sought->ids[0] || id == sought->ids[1])) {
             sought->lines[sought->line_count++] = record->line;
             sought->found_id = id;
@@ -89,12 +89,13 @@ static enum exit_code prepare(struct import *import, dt_db *db, struct duplicate
     dt_txn *txn = NULL;
     const dt_table *table = NULL;
     *load = NULL;
-    enum exit_code code = conclude_for(import->path, dt_txn_begin(db, DT_WRITE, &txn));
+    enum exit_code code = report_file_status(import->path, dt_txn_begin(db, DT_WRITE, &txn));
     if (code == SUCCESS)
         code = import_define(import, txn, &table);
     if (code == SUCCESS)
-        code = conclude_for(import->path, dt_load_begin(txn, import->table,
-                                                        &(dt_progress){report_commit, NULL}, load));
+        code = report_file_status(
+            import->path,
+            dt_load_begin(txn, import->table, &(dt_progress){report_commit, NULL}, load));
     if (code != SUCCESS) {
         dt_txn_rollback(txn);
         return code;
@@ -116,12 +117,14 @@ static enum exit_code refuse_duplicate(struct import *import, dt_db *db)
     const enum exit_code code = prepare(import, db, &duplicate, &load);
     dt_load_abort(load);
     if (code == SUCCESS && duplicate.line_count == 2)
-        complain_at(&import->file, duplicate.lines[1],
-                    "a duplicate: line %" PRIu64 " has the same %s", duplicate.lines[0], key.data);
+        print_error_at(&import->file, duplicate.lines[1],
+                       "a duplicate: line %" PRIu64 " has the same %s", duplicate.lines[0],
+                       key.data);
     else if (code == SUCCESS)
-        complain_at(&import->file, duplicate.lines[0],
-                    "a duplicate: row %" PRId64 " of table %s has the same %s",
-                    duplicate.ids[duplicate.found_id == duplicate.ids[0]], import->table, key.data);
+        print_error_at(&import->file, duplicate.lines[0],
+                       "a duplicate: row %" PRId64 " of table %s has the same %s",
+                       duplicate.ids[duplicate.found_id == duplicate.ids[0]], import->table,
+                       key.data);
     text_free(&key);
     return FAILURE;
 }
@@ -136,5 +139,5 @@ enum exit_code import_load(struct import *import, dt_db *db)
     }
     const dt_status status = dt_load_commit(load);
     return status == DT_DUPLICATE ? refuse_duplicate(import, db)
-                                  : conclude_for(import->path, status);
+                                  : report_file_status(import->path, status);
 }

@@ -17,10 +17,10 @@ enum exit_code import_check_width(const struct import *import, const struct csv_
 {
     if (record->count == import->column_count)
         return SUCCESS;
-    return complain_at(&import->file, record->line, "%zu cell%s, but line %" PRIu64 " has %zu%s",
-                       record->count, record->count == 1 ? "" : "s", import->first_line,
-                       import->column_count,
-                       import->rows > 0 ? ""
-                                        : "; if that is a title or the delimiter is wrong, "
-                                          "use --skip or --delimiter");
+    return print_error_at(&import->file, record->line, "%zu cell%s, but line %" PRIu64 " has %zu%s",
+                          record->count, record->count == 1 ? "" : "s", import->first_line,
+                          import->column_count,
+                          import->rows > 0 ? ""
+                                           : "; if that is a title or the delimiter is wrong, "
+                                             "use --skip or --delimiter");
 }

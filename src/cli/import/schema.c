@@ -52,10 +52,11 @@ static enum exit_code name_column(struct import *import, size_t i, dt_bytes name
         problem = "is that of an earlier one";
     if (!problem)
         return SUCCESS;
-    return complain_at(&import->file, import->first_line,
-                       "the name of column %zu, '%.60s', %s; give other names with --columns, or "
-                       "use --no-header if this line is a row",
-                       i + 1, column->name.data, problem);
+    return print_error_at(
+        &import->file, import->first_line,
+        "the name of column %zu, '%.60s', %s; give other names with --columns, or "
+        "use --no-header if this line is a row",
+        i + 1, column->name.data, problem);
 }
 
 static enum exit_code name_columns(struct import *import, const struct csv_record *first,
@@ -63,10 +64,10 @@ static enum exit_code name_columns(struct import *import, const struct csv_recor
 {
     import->first_line = first->line;
     if (first->count > DT_MAX_COLUMNS)
-        return complain_at(&import->file, first->line, "%zu columns, but a table may have %d",
-                           first->count, DT_MAX_COLUMNS);
+        return print_error_at(&import->file, first->line, "%zu columns, but a table may have %d",
+                              first->count, DT_MAX_COLUMNS);
     import->column_count = first->count;
-    import->columns = need_memory(calloc(first->count, sizeof *import->columns));
+    import->columns = require_memory(calloc(first->count, sizeof *import->columns));
     const char *given = option_value(import->arguments, "columns");
     struct literal list = {0};
     const char *problem = given ? literal_parse(given, &list) : NULL;
@@ -74,8 +75,8 @@ static enum exit_code name_columns(struct import *import, const struct csv_recor
     if (problem)
         code = wrong_usage(import->arguments, "in --columns, %s", problem);
     else if (given && list.count != first->count)
-        code = complain_at(&import->file, first->line, "%zu columns, but --columns names %zu",
-                           first->count, list.count);
+        code = print_error_at(&import->file, first->line, "%zu columns, but --columns names %zu",
+                              first->count, list.count);
     for (size_t i = 0; code == SUCCESS && i < first->count; i++) {
         dt_bytes name = {0};
         if (given)
@@ -106,11 +107,11 @@ static enum exit_code declare_type(struct import *import, const char *declaratio
     const dt_bytes name = {declaration, (size_t)(equals - declaration)};
     struct import_column *column = find_column(import, name, import->column_count);
     if (!column)
-        return complain(FAILURE, "%s has no column named %.*s", import->file.name, (int)name.size,
-                        declaration);
+        return print_error(FAILURE, "%s has no column named %.*s", import->file.name,
+                           (int)name.size, declaration);
     if (!import->is_new_table && column->type != type)
-        return complain(FAILURE, "column %s of table %s is %s, which --type cannot change",
-                        column->name.data, import->table, dt_column_type_name(column->type));
+        return print_error(FAILURE, "column %s of table %s is %s, which --type cannot change",
+                           column->name.data, import->table, dt_column_type_name(column->type));
     column->is_declared = true;
     column->type = type;
     return SUCCESS;
@@ -118,9 +119,9 @@ static enum exit_code declare_type(struct import *import, const char *declaratio
 
 static enum exit_code refuse_column(const struct import *import, const struct import_column *column)
 {
-    return complain_at(&import->file, import->first_line,
-                       "table %s has no column named %s; --columns gives other names",
-                       import->table, column->name.data);
+    return print_error_at(&import->file, import->first_line,
+                          "table %s has no column named %s; --columns gives other names",
+                          import->table, column->name.data);
 }
 
 static enum exit_code declare_types(struct import *import, const dt_table *table)
@@ -151,13 +152,13 @@ enum exit_code import_read_header(struct import *import, const dt_table *table)
     if (csv_reader_finish(reader) != SUCCESS)
         return FAILURE;
     if (import->first_line == 0)
-        return complain(FAILURE, "%s has no header and no rows", import->file.name);
+        return print_error(FAILURE, "%s has no header and no rows", import->file.name);
     return code == SUCCESS ? declare_types(import, table) : code;
 }
 
 static dt_status create_table(const struct import *import, dt_txn *txn)
 {
-    dt_column *columns = need_memory(calloc(import->column_count, sizeof *columns));
+    dt_column *columns = require_memory(calloc(import->column_count, sizeof *columns));
     size_t count = 0;
     for (size_t i = 0; i < import->column_count; i++)
         if (!import->columns[i].is_dropped)
@@ -211,8 +212,8 @@ static enum exit_code add_index(const struct import *import, dt_txn *txn, const 
     for (size_t i = 0; i < count; i++) {
         const size_t position = position_in(table, columns[i].name);
         if (position == table->column_count)
-            return complain(FAILURE, "cannot index %s: table %s has no column of that name",
-                            columns[i].name, table->name);
+            return print_error(FAILURE, "cannot index %s: table %s has no column of that name",
+                               columns[i].name, table->name);
         columns[i].name = table->columns[position].name;
     }
     dt_index_definition index = {NULL, columns, count, flags};
@@ -223,9 +224,9 @@ static enum exit_code add_index(const struct import *import, dt_txn *txn, const 
     index.name = name.data;
     const dt_status status = dt_table_add_index(txn, import->table, &index);
     text_free(&name);
-    const enum exit_code code = conclude_for(import->path, status);
+    const enum exit_code code = report_file_status(import->path, status);
     if (status == DT_ERR_FULL && !import->is_new_table)
-        complain(FAILURE, "index a large table first, with `dualtree index create`");
+        print_error(FAILURE, "index a large table first, with `dualtree index create`");
     return code;
 }
 
@@ -269,5 +270,5 @@ enum exit_code import_define(struct import *import, dt_txn *txn, const dt_table 
         if (!column->is_dropped && column->position == (*table)->column_count)
             return refuse_column(import, column);
     }
-    return conclude_for(import->path, status);
+    return report_file_status(import->path, status);
 }

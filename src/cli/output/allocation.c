@@ -6,7 +6,7 @@
 
 #include "exit_code.h"
 
-void *need_memory(void *memory)
+void *require_memory(void *memory)
 {
     if (memory)
         return memory;

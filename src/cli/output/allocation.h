@@ -3,6 +3,6 @@
 #define CLI_OUTPUT_ALLOCATION_H
 
 /* Returns `memory`, or ends the program if it is NULL. A database survives that as a crash. */
-void *need_memory(void *memory) __attribute__((returns_nonnull));
+void *require_memory(void *memory) __attribute__((returns_nonnull));
 
 #endif

@@ -36,7 +36,7 @@ struct grid {
 static void add_cell(struct grid *grid, struct column *column, const dt_value *value)
 {
     grid->scratch.size = 0;
-    value_spell(&grid->scratch, value);
+    value_format(&grid->scratch, value);
     const size_t start = grid->contents.size;
     const size_t width = escape_visibly(&grid->contents, text_bytes(&grid->scratch), "");
     grid->cells[grid->cell_count++] = (struct cell){start, grid->contents.size - start, width};
@@ -48,9 +48,9 @@ static void add_cell(struct grid *grid, struct column *column, const dt_value *v
 
 struct grid *grid_create(const char *const *names, size_t column_count)
 {
-    struct grid *grid = need_memory(calloc(1, sizeof *grid));
-    grid->columns = need_memory(calloc(column_count, sizeof *grid->columns));
-    grid->cells = need_memory(malloc((PAGE_CELLS + 2 * column_count) * sizeof *grid->cells));
+    struct grid *grid = require_memory(calloc(1, sizeof *grid));
+    grid->columns = require_memory(calloc(column_count, sizeof *grid->columns));
+    grid->cells = require_memory(malloc((PAGE_CELLS + 2 * column_count) * sizeof *grid->cells));
     grid->column_count = column_count;
     text_add_string(&grid->contents, "");
     for (size_t i = 0; i < column_count; i++) {
@@ -64,18 +64,19 @@ struct grid *grid_create(const char *const *names, size_t column_count)
 
 static void lay_out_row(const struct grid *grid, const struct cell *cells, struct text *to)
 {
-    size_t owed = 0; /* spaces are written only before something, so no line ends in them */
+    size_t pending_spaces =
+        0; /* spaces are written only before something, so no line ends in them */
     for (size_t i = 0; i < grid->column_count; i++) {
         const struct column *column = &grid->columns[i];
         const size_t padding = column->width > cells[i].width ? column->width - cells[i].width : 0;
         const size_t before = column->has_numbers && !column->has_others ? padding : 0;
-        owed += before;
+        pending_spaces += before;
         if (cells[i].size > 0) {
-            text_repeat(to, ' ', owed);
+            text_repeat(to, ' ', pending_spaces);
             text_add(to, grid->contents.data + cells[i].start, cells[i].size);
-            owed = 0;
+            pending_spaces = 0;
         }
-        owed += padding - before + GAP;
+        pending_spaces += padding - before + GAP;
     }
     text_add_string(to, "\n");
 }

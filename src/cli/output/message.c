@@ -3,7 +3,7 @@
 #include "escape.h"
 #include "progress.h"
 
-enum exit_code complain(enum exit_code code, const char *format, ...)
+enum exit_code print_error(enum exit_code code, const char *format, ...)
 {
     struct text line = {0};
     text_add_string(&line, "dualtree: ");
@@ -17,9 +17,9 @@ enum exit_code complain(enum exit_code code, const char *format, ...)
     return code;
 }
 
-enum exit_code conclude(dt_status status)
+enum exit_code report_status(dt_status status)
 {
     if (status == DT_OK)
         return SUCCESS;
-    return complain(FAILURE, "%s", status == DT_ERR_CANCELLED ? "interrupted" : dt_last_error());
+    return print_error(FAILURE, "%s", status == DT_ERR_CANCELLED ? "interrupted" : dt_last_error());
 }

@@ -7,9 +7,9 @@
 #include "text.h"
 
 /* Prints one line and returns `code`. */
-enum exit_code complain(enum exit_code code, const char *format, ...) PRINTF_LIKE(2);
+enum exit_code print_error(enum exit_code code, const char *format, ...) PRINTF_LIKE(2);
 
 /* SUCCESS for DT_OK. Any other status is reported with the library's last error. */
-enum exit_code conclude(dt_status status);
+enum exit_code report_status(dt_status status);
 
 #endif

@@ -15,7 +15,7 @@ struct result {
     bool is_on_terminal;
     struct grid *grid; /* of a table */
     struct text *keys; /* of JSON, each quoted and with its colon */
-    struct text unsent, spelled, escaped;
+    struct text unsent, formatted, escaped;
 };
 
 static int write_error; /* the first errno; nothing is written after it */
@@ -48,24 +48,24 @@ enum exit_code output_close(enum exit_code code)
     if (write_error == 0)
         return code;
     if (write_error == EINTR)
-        return conclude(DT_ERR_CANCELLED);
+        return report_status(DT_ERR_CANCELLED);
     if (write_error == EPIPE) /* as after `| head`, where a message would be noise */
         return FAILURE;
-    return complain(FAILURE, "cannot write to standard output: %s", strerror(write_error));
+    return print_error(FAILURE, "cannot write to standard output: %s", strerror(write_error));
 }
 
 static void add_csv_field(struct result *result, size_t column, const dt_value *value)
 {
     text_repeat(&result->unsent, ',', column > 0);
     if (value_is_number(value)) {
-        value_spell(&result->unsent, value);
+        value_format(&result->unsent, value);
     } else if (value->type != DT_NULL) {
-        result->spelled.size = result->escaped.size = 0;
-        value_spell(&result->spelled, value);
+        result->formatted.size = result->escaped.size = 0;
+        value_format(&result->formatted, value);
         if (result->is_on_terminal)
-            escape_visibly(&result->escaped, text_bytes(&result->spelled), "");
+            escape_visibly(&result->escaped, text_bytes(&result->formatted), "");
         escape_csv(&result->unsent,
-                   text_bytes(result->is_on_terminal ? &result->escaped : &result->spelled),
+                   text_bytes(result->is_on_terminal ? &result->escaped : &result->formatted),
                    result->style.guards_formulas);
     }
     if (column + 1 == result->column_count)
@@ -78,14 +78,14 @@ static void add_json_object(struct result *result, const dt_value *values)
     for (size_t i = 0; i < result->column_count; i++) {
         text_repeat(&result->unsent, ',', i > 0);
         text_add(&result->unsent, result->keys[i].data, result->keys[i].size);
-        value_spell_json(&result->unsent, &values[i]);
+        value_format_json(&result->unsent, &values[i]);
     }
     text_add_string(&result->unsent, "}");
 }
 
 struct result *result_begin(struct style style, const char *const *names, size_t column_count)
 {
-    struct result *result = need_memory(malloc(sizeof *result));
+    struct result *result = require_memory(malloc(sizeof *result));
     *result = (struct result){
         .style = style, .column_count = column_count, .is_on_terminal = isatty(STDOUT_FILENO)};
     switch (style.format) {
@@ -99,7 +99,7 @@ struct result *result_begin(struct style style, const char *const *names, size_t
         }
         break;
     case FORMAT_JSON:
-        result->keys = need_memory(calloc(column_count, sizeof *result->keys));
+        result->keys = require_memory(calloc(column_count, sizeof *result->keys));
         for (size_t i = 0; i < column_count; i++) {
             escape_json(&result->keys[i], string_bytes(names[i]));
             text_add_string(&result->keys[i], ":");
@@ -141,7 +141,7 @@ void result_end(struct result *result, bool is_whole)
     }
     output_text(&result->unsent);
     text_free(&result->unsent);
-    text_free(&result->spelled);
+    text_free(&result->formatted);
     text_free(&result->escaped);
     free(result->keys);
     free(result);
@@ -155,7 +155,7 @@ static void list_fields(const struct field *fields, size_t count)
             width = (int)strlen(fields[i].name);
     for (size_t i = 0; i < count; i++) {
         struct text value = {0};
-        value_spell(&value, &fields[i].value);
+        value_format(&value, &fields[i].value);
         output_line("%-*s  %s", width, fields[i].name, value.data);
         text_free(&value);
     }
@@ -167,8 +167,8 @@ void output_record(struct style style, const struct field *fields, size_t count)
         list_fields(fields, count);
         return;
     }
-    const char **names = need_memory(calloc(count, sizeof *names));
-    dt_value *values = need_memory(calloc(count, sizeof *values));
+    const char **names = require_memory(calloc(count, sizeof *names));
+    dt_value *values = require_memory(calloc(count, sizeof *values));
     for (size_t i = 0; i < count; i++) {
         names[i] = fields[i].name;
         values[i] = fields[i].value;

@@ -9,7 +9,7 @@
 
 #include "escape.h"
 
-enum { FIRST_DELAY_MS = 250, REDRAW_MS = 100, INSIST_MS = 1000, USUAL_COLUMNS = 80 };
+enum { FIRST_DELAY_MS = 250, REDRAW_MS = 100, FORCE_QUIT_MS = 1000, USUAL_COLUMNS = 80 };
 
 static _Atomic int64_t interrupted_ms; /* 0 until then */
 static atomic_int shown_width;
@@ -26,7 +26,7 @@ static void on_interrupt(int number)
 {
     if (interrupted_ms == 0) {
         interrupted_ms = now_ms();
-    } else if (now_ms() - interrupted_ms >= INSIST_MS) {
+    } else if (now_ms() - interrupted_ms >= FORCE_QUIT_MS) {
         signal(number, SIG_DFL);
         raise(number);
     }

@@ -8,7 +8,7 @@ static char *extend(struct text *text, size_t size)
 {
     if (!text->data || size >= text->capacity - text->size) {
         text->capacity = 2 * text->size + size + 1;
-        text->data = need_memory(realloc(text->data, text->capacity));
+        text->data = require_memory(realloc(text->data, text->capacity));
     }
     text->size += size;
     text->data[text->size] = '\0';
@@ -31,7 +31,7 @@ void text_vprintf(struct text *text, const char *format, va_list arguments)
 {
     char *printed;
     const int size = vasprintf(&printed, format, arguments);
-    text_add(text, need_memory(size < 0 ? NULL : printed), (size_t)size);
+    text_add(text, require_memory(size < 0 ? NULL : printed), (size_t)size);
     free(printed);
 }
 

@@ -19,7 +19,7 @@ static bool reads_back(const char *digits, const dt_value *value)
                                    : strtod(digits, NULL) == value->as.real;
 }
 
-static void spell_real(struct text *to, const dt_value *value)
+static void format_real(struct text *to, const dt_value *value)
 {
     const double real = real_of(value);
     if (!isfinite(real)) {
@@ -44,7 +44,7 @@ static void spell_real(struct text *to, const dt_value *value)
         text_add_string(to, ".0");
 }
 
-static void spell_integer(struct text *to, uint64_t magnitude, bool is_negative)
+static void format_integer(struct text *to, uint64_t magnitude, bool is_negative)
 {
     char digits[24], *at = digits + sizeof digits;
     do
@@ -55,20 +55,20 @@ static void spell_integer(struct text *to, uint64_t magnitude, bool is_negative)
     text_add(to, at, (size_t)(digits + sizeof digits - at));
 }
 
-static void spell_hex(struct text *to, const uint8_t *bytes, size_t size)
+static void format_hex(struct text *to, const uint8_t *bytes, size_t size)
 {
     static const char DIGITS[] = "0123456789abcdef";
     for (size_t i = 0; i < size; i++)
         text_add(to, (char[]){DIGITS[bytes[i] >> 4], DIGITS[bytes[i] & 15]}, 2);
 }
 
-static void spell_uuid(struct text *to, const uint8_t uuid[16])
+static void format_uuid(struct text *to, const uint8_t uuid[16])
 {
     char form[TEXT_FORM_SIZE];
     text_add(to, form, uuid_print(uuid, form));
 }
 
-static void spell_tuple(struct text *to, const dt_value *items, size_t count)
+static void format_tuple(struct text *to, const dt_value *items, size_t count)
 {
     text_add_string(to, "(");
     for (size_t i = 0; i < count; i++) {
@@ -78,7 +78,7 @@ static void spell_tuple(struct text *to, const dt_value *items, size_t count)
             escape_visibly(to, items[i].as.bytes, "\"\\");
             text_add_string(to, "\"");
         } else {
-            value_spell(to, &items[i]);
+            value_format(to, &items[i]);
         }
         text_add_string(to, items[i].type == DT_FLOAT ? "f" : "");
         text_add_string(to, items[i].descending ? " desc" : "");
@@ -86,7 +86,7 @@ static void spell_tuple(struct text *to, const dt_value *items, size_t count)
     text_add_string(to, ")");
 }
 
-void value_spell(struct text *to, const dt_value *value)
+void value_format(struct text *to, const dt_value *value)
 {
     const uint64_t bits = value->as.unsigned_integer;
     switch (value->type) {
@@ -97,33 +97,33 @@ void value_spell(struct text *to, const dt_value *value)
         text_add_string(to, value->as.boolean ? "true" : "false");
         break;
     case DT_INT:
-        spell_integer(to, value->as.integer < 0 ? -bits : bits, value->as.integer < 0);
+        format_integer(to, value->as.integer < 0 ? -bits : bits, value->as.integer < 0);
         break;
     case DT_UINT:
-        spell_integer(to, bits, false);
+        format_integer(to, bits, false);
         break;
     case DT_FLOAT:
     case DT_DOUBLE:
-        spell_real(to, value);
+        format_real(to, value);
         break;
     case DT_TEXT:
         text_add(to, value->as.bytes.data, value->as.bytes.size);
         break;
     case DT_BYTES:
         text_add_string(to, "x'");
-        spell_hex(to, value->as.bytes.data, value->as.bytes.size);
+        format_hex(to, value->as.bytes.data, value->as.bytes.size);
         text_add_string(to, "'");
         break;
     case DT_UUID:
-        spell_uuid(to, value->as.uuid);
+        format_uuid(to, value->as.uuid);
         break;
     case DT_TUPLE:
-        spell_tuple(to, value->as.tuple.items, value->as.tuple.count);
+        format_tuple(to, value->as.tuple.items, value->as.tuple.count);
         break;
     }
 }
 
-void value_spell_json(struct text *to, const dt_value *value)
+void value_format_json(struct text *to, const dt_value *value)
 {
     const bool is_real = value->type == DT_FLOAT || value->type == DT_DOUBLE;
     if (value->type == DT_NULL) {
@@ -134,7 +134,7 @@ void value_spell_json(struct text *to, const dt_value *value)
         text_add_string(to, "[");
         for (size_t i = 0; i < value->as.tuple.count; i++) {
             text_add_string(to, i > 0 ? "," : "");
-            value_spell_json(to, &value->as.tuple.items[i]);
+            value_format_json(to, &value->as.tuple.items[i]);
         }
         text_add_string(to, "]");
     } else if (is_real && isinf(real_of(value))) {
@@ -144,7 +144,7 @@ void value_spell_json(struct text *to, const dt_value *value)
         const bool is_string =
             value->type == DT_BYTES || value->type == DT_UUID || (is_real && isnan(real_of(value)));
         text_repeat(to, '"', is_string);
-        value_spell(to, value);
+        value_format(to, value);
         text_repeat(to, '"', is_string);
     }
 }

@@ -6,9 +6,9 @@
 
 /* Text as it is, not escaped; a blob as x'00ff'; a real with the fewest digits that give it back;
  * a tuple as ("a", 1 desc). */
-void value_spell(struct text *to, const dt_value *value);
+void value_format(struct text *to, const dt_value *value);
 
-void value_spell_json(struct text *to, const dt_value *value);
+void value_format_json(struct text *to, const dt_value *value);
 
 /* ISO 8601 text in `storage`, or the number itself outside the years 0 to 9999. */
 dt_value value_of_timestamp(int64_t microseconds, struct text *storage);

@@ -9,7 +9,7 @@ enum { STEPS_BETWEEN_INTERRUPT_CHECKS = 4096 };
 bool name_is_reserved(const char *name)
 {
     return sqlite3_strlike("sqlite\\_%", name, '\\') == 0 ||
-           sqlite3_stricmp(name, LISTING_NAME) == 0 ||
+           sqlite3_stricmp(name, SCHEMA_VIEW_NAME) == 0 ||
            sqlite3_stricmp(name, "dualtree_transaction") == 0 ||
            sqlite3_stricmp(name, "dualtree_counters") == 0;
 }
@@ -72,8 +72,8 @@ static int authorize(void *context, int action, const char *first, const char *s
 
 static char *attachment(const struct shell *shell, const char *table)
 {
-    return need_memory(sqlite3_mprintf("\"%w\" USING dualtree(%Q%s)", table, shell->path,
-                                       shell->is_read_only ? ", readonly=on" : ""));
+    return require_memory(sqlite3_mprintf("\"%w\" USING dualtree(%Q%s)", table, shell->path,
+                                          shell->is_read_only ? ", readonly=on" : ""));
 }
 
 bool shell_attach(struct shell *shell, const char *table)
@@ -89,7 +89,8 @@ static bool list_tables_in_main(struct shell *shell, dt_txn *txn)
     dt_status status;
     for (size_t i = 0; (status = dt_table_at(txn, i, &table)) == DT_OK; i++) {
         if (name_is_reserved(table->name)) {
-            complain(SUCCESS, "table %s is left out, as its name is reserved in SQL", table->name);
+            print_error(SUCCESS, "table %s is left out, as its name is reserved in SQL",
+                        table->name);
             continue;
         }
         char *definition = attachment(shell, table->name);
@@ -112,7 +113,7 @@ static bool attach_all(struct shell *shell)
         return false;
     const bool is_listed = list_tables_in_main(shell, txn);
     shell_end_reading(shell, txn);
-    return is_listed && listing_install(shell) &&
+    return is_listed && schema_view_create(shell) &&
            shell_execute(shell, "COMMIT; PRAGMA writable_schema = RESET");
 }
 

@@ -29,7 +29,7 @@ static bool find_declared_type(const char *declared, dt_column_type *type)
 static bool choose_type(struct copy *copy, int at)
 {
     dt_column *column = &copy->columns[at];
-    column->name = need_memory(sqlite3_mprintf("%s", sqlite3_column_name(copy->rows, at)));
+    column->name = require_memory(sqlite3_mprintf("%s", sqlite3_column_name(copy->rows, at)));
     if (find_declared_type(sqlite3_column_decltype(copy->query, at), &column->type))
         return true;
     const char *affinity = sqlite3_column_decltype(copy->rows, at);
@@ -130,12 +130,12 @@ static bool prepare(struct shell *shell, const char *sql, sqlite3_stmt **stateme
 bool create_table_as(struct shell *shell, const char *name, const char *select)
 {
     /* Not as our own SQL: the query is the user's. */
-    char *spool = need_memory(sqlite3_mprintf("CREATE TABLE " SPOOL " AS %s", select));
+    char *spool = require_memory(sqlite3_mprintf("CREATE TABLE " SPOOL " AS %s", select));
     const int spooled = sqlite3_exec(shell->sqlite, spool, NULL, NULL, NULL);
     sqlite3_free(spool);
     if (!shell_check_sqlite(shell, spooled))
         return false;
-    struct copy *copy = need_memory(calloc(1, sizeof *copy));
+    struct copy *copy = require_memory(calloc(1, sizeof *copy));
     copy->shell = shell;
     copy->name = name;
     const bool succeeded = prepare(shell, select, &copy->query) &&

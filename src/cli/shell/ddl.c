@@ -15,9 +15,9 @@ struct change {
     bool is_table, is_index; /* what the file has under the name */
 };
 
-static enum schema_outcome outcome_of(bool succeeded)
+static enum ddl_outcome outcome_of(bool succeeded)
 {
-    return succeeded ? SCHEMA_CHANGED : SCHEMA_FAILED;
+    return succeeded ? DDL_DONE : DDL_FAILED;
 }
 
 static bool is_at_end(const char *rest)
@@ -50,7 +50,7 @@ static bool look_up(struct change *change)
     return true;
 }
 
-static enum schema_outcome atomically(struct change *change, shell_work *work)
+static enum ddl_outcome atomically(struct change *change, shell_work *work)
 {
     return outcome_of(shell_atomically(change->shell, work, change));
 }
@@ -69,36 +69,36 @@ static bool define_and_attach(void *context, dt_txn *txn)
            shell_attach(change->shell, change->name.text);
 }
 
-static enum schema_outcome create_table(struct change *change)
+static enum ddl_outcome create_table(struct change *change)
 {
     const char *name = change->name.text;
     if (change->is_table)
         return outcome_of(change->is_conditional ||
                           shell_fail(change->shell, "table %s already exists", name));
     if (!check_new_name(change->shell, name))
-        return SCHEMA_FAILED;
+        return DDL_FAILED;
     if (!accept_words(&change->rest, "AS"))
         return atomically(change, define_and_attach);
     struct text select = {0};
-    listing_redirect(change->rest, &select);
+    schema_view_redirect(change->rest, &select);
     const bool is_created = create_table_as(change->shell, name, select.data);
     text_free(&select);
     return outcome_of(is_created);
 }
 
-static enum schema_outcome create_index(struct change *change)
+static enum ddl_outcome create_index(struct change *change)
 {
     struct shell *shell = change->shell;
     struct sql_name table;
     if (!accept_words(&change->rest, "ON") || !accept_name(&change->rest, &table) ||
-        (change->name.schema == UNQUALIFIED && name_is_foreign(shell, &table, "table")))
-        return SCHEMA_LEFT_TO_SQLITE;
+        (change->name.schema == UNQUALIFIED && name_is_outside_file(shell, &table, "table")))
+        return DDL_LEFT_TO_SQLITE;
     if (change->is_index)
         return outcome_of(change->is_conditional ||
                           shell_fail(shell, "index %s already exists", change->name.text));
     dt_txn *txn;
     if (!shell_begin_reading(shell, &txn))
-        return SCHEMA_FAILED;
+        return DDL_FAILED;
     struct index_spec spec;
     const int parsed = define_parse_index(txn, change->sql, &spec, &shell->error);
     shell_end_reading(shell, txn);
@@ -120,13 +120,12 @@ static bool detach_and_drop(void *context, dt_txn *txn)
 
 static bool names_table_of_file(const struct change *change)
 {
-    return change->is_table && !name_is_foreign(change->shell, &change->name, "table");
+    return change->is_table && !name_is_outside_file(change->shell, &change->name, "table");
 }
 
-static enum schema_outcome drop_table(struct change *change)
+static enum ddl_outcome drop_table(struct change *change)
 {
-    return names_table_of_file(change) ? atomically(change, detach_and_drop)
-                                       : SCHEMA_LEFT_TO_SQLITE;
+    return names_table_of_file(change) ? atomically(change, detach_and_drop) : DDL_LEFT_TO_SQLITE;
 }
 
 static bool remove_index(void *context, dt_txn *txn)
@@ -135,12 +134,12 @@ static bool remove_index(void *context, dt_txn *txn)
     return shell_check(change->shell, dt_table_drop_index(txn, change->name.text));
 }
 
-static enum schema_outcome drop_index(struct change *change)
+static enum ddl_outcome drop_index(struct change *change)
 {
-    return change->is_index && !name_is_foreign(change->shell, &change->name, "index") &&
+    return change->is_index && !name_is_outside_file(change->shell, &change->name, "index") &&
                    is_at_end(change->rest)
                ? atomically(change, remove_index)
-               : SCHEMA_LEFT_TO_SQLITE;
+               : DDL_LEFT_TO_SQLITE;
 }
 
 /* The module renames the file's table along with the virtual one. */
@@ -170,8 +169,8 @@ static bool add_column(void *context, dt_txn *txn)
     const dt_table *table;
     if (!shell_check(shell, dt_table_find(txn, change->name.text, &table)))
         return false;
-    char *name = need_memory(strdup(table->name));
-    char *column = need_memory(strndup(change->rest, (size_t)(end - change->rest)));
+    char *name = require_memory(strdup(table->name));
+    char *column = require_memory(strndup(change->rest, (size_t)(end - change->rest)));
     const bool is_added = define_added_column(txn, name, column, &shell->error) == SQLITE_OK &&
                           detach(change) && shell_attach(shell, name);
     free(column);
@@ -179,10 +178,10 @@ static bool add_column(void *context, dt_txn *txn)
     return is_added;
 }
 
-static enum schema_outcome alter_table(struct change *change)
+static enum ddl_outcome alter_table(struct change *change)
 {
     if (!names_table_of_file(change))
-        return SCHEMA_LEFT_TO_SQLITE;
+        return DDL_LEFT_TO_SQLITE;
     if (accept_words(&change->rest, "RENAME TO"))
         return atomically(change, rename_table);
     if (accept_words(&change->rest, "ADD COLUMN") || accept_words(&change->rest, "ADD"))
@@ -191,7 +190,7 @@ static enum schema_outcome alter_table(struct change *change)
                        : accept_words(&change->rest, "DROP") ? "DROP"
                                                              : NULL;
     if (!verb)
-        return SCHEMA_LEFT_TO_SQLITE;
+        return DDL_LEFT_TO_SQLITE;
     return outcome_of(shell_fail(change->shell,
                                  "dualtree does not support ALTER TABLE %s COLUMN; copy the table "
                                  "with CREATE TABLE AS SELECT",
@@ -231,16 +230,16 @@ static bool rebuild_indexes(struct shell *shell, const char *name)
     return succeeded;
 }
 
-static enum schema_outcome reindex(struct change *change)
+static enum ddl_outcome reindex(struct change *change)
 {
     return (change->is_index || names_table_of_file(change)) && is_at_end(change->rest)
                ? outcome_of(rebuild_indexes(change->shell, change->name.text))
-               : SCHEMA_LEFT_TO_SQLITE;
+               : DDL_LEFT_TO_SQLITE;
 }
 
 static const struct {
     const char *head, *condition;
-    enum schema_outcome (*run)(struct change *change);
+    enum ddl_outcome (*run)(struct change *change);
 } CHANGES[] = {
     {"CREATE TABLE", "IF NOT EXISTS", create_table},
     {"CREATE INDEX", "IF NOT EXISTS", create_index},
@@ -261,7 +260,7 @@ static const struct {
     {".", "dot commands; SELECT sql FROM sqlite_schema lists the tables, and Ctrl-D leaves"},
 };
 
-enum schema_outcome schema_run(struct shell *shell, const char *sql)
+enum ddl_outcome ddl_run(struct shell *shell, const char *sql)
 {
     const char *rest = sql;
     for (size_t i = 0; i < COUNT_OF(REFUSED); i++)
@@ -276,7 +275,7 @@ enum schema_outcome schema_run(struct shell *shell, const char *sql)
         change.is_conditional = accept_words(&change.rest, CHANGES[i].condition);
         if (!accept_name(&change.rest, &change.name) || change.name.schema == ELSEWHERE)
             break;
-        return look_up(&change) ? CHANGES[i].run(&change) : SCHEMA_FAILED;
+        return look_up(&change) ? CHANGES[i].run(&change) : DDL_FAILED;
     }
-    return SCHEMA_LEFT_TO_SQLITE;
+    return DDL_LEFT_TO_SQLITE;
 }

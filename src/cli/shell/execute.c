@@ -7,7 +7,7 @@ bool shell_fail(struct shell *shell, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    char *message = need_memory(sqlite3_vmprintf(format, arguments));
+    char *message = require_memory(sqlite3_vmprintf(format, arguments));
     va_end(arguments);
     sqlite3_free(shell->error);
     shell->error = message;
@@ -34,7 +34,7 @@ bool shell_execute(struct shell *shell, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    char *sql = need_memory(sqlite3_vmprintf(format, arguments));
+    char *sql = require_memory(sqlite3_vmprintf(format, arguments));
     va_end(arguments);
     shell->runs_own_sql = true;
     const int result = sqlite3_exec(shell->sqlite, sql, NULL, NULL, NULL);

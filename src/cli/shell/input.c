@@ -79,9 +79,9 @@ static enum input_outcome end_of_stream(const struct sql_input *input)
     if (input->prompts)
         fputc('\n', stderr);
     if (interrupt_is_pending())
-        conclude(DT_ERR_CANCELLED);
+        report_status(DT_ERR_CANCELLED);
     else if (ferror(input->stream))
-        complain(FAILURE, "cannot read standard input: %s", strerror(cause));
+        print_error(FAILURE, "cannot read standard input: %s", strerror(cause));
     else
         return input->statement.size > 0 ? INPUT_STATEMENT : INPUT_END;
     return INPUT_FAILED;
@@ -90,11 +90,11 @@ static enum input_outcome end_of_stream(const struct sql_input *input)
 static bool can_take(const struct sql_input *input, char character)
 {
     if (character == '\0')
-        complain(FAILURE, "line %" PRIu64 ": a NUL byte; SQL must be UTF-8 text",
-                 input->lines_read + 1);
+        print_error(FAILURE, "line %" PRIu64 ": a NUL byte; SQL must be UTF-8 text",
+                    input->lines_read + 1);
     else if (input->statement.size == (size_t)MAX_STATEMENT_MIB << 20)
-        complain(FAILURE, "line %" PRIu64 ": a statement has at most %d MiB", input->first_line,
-                 MAX_STATEMENT_MIB);
+        print_error(FAILURE, "line %" PRIu64 ": a statement has at most %d MiB", input->first_line,
+                    MAX_STATEMENT_MIB);
     else
         return true;
     return false;

@@ -25,19 +25,19 @@ bool accept_name(const char **sql, struct sql_name *name)
     if (token.kind != TOKEN_WORD && token.kind != TOKEN_QUOTED)
         return false;
     /* An open quote takes the rest of the text, and would take a semicolon after that too. */
-    char *closed = need_memory(sqlite3_mprintf("%.*s;", (int)token.size, token.start));
+    char *closed = require_memory(sqlite3_mprintf("%.*s;", (int)token.size, token.start));
     const bool is_whole = sqlite3_complete(closed);
     sqlite3_free(closed);
     if (!is_whole)
         return false;
-    char *text = need_memory(token_text(token));
+    char *text = require_memory(token_text(token));
     snprintf(name->text, sizeof name->text, "%s", text);
     sqlite3_free(text);
     *sql = rest;
     return true;
 }
 
-bool name_is_foreign(struct shell *shell, const struct sql_name *name, const char *type)
+bool name_is_outside_file(struct shell *shell, const struct sql_name *name, const char *type)
 {
     if (name->schema != UNQUALIFIED)
         return name->schema == ELSEWHERE;

@@ -4,24 +4,24 @@
 #include "cli/output/output.h"
 #include "shell.h"
 
-static void spell_default(sqlite3_str *to, const dt_column *column)
+static void format_default(sqlite3_str *to, const dt_column *column)
 {
     const dt_value *value = &column->default_value;
     char form[TEXT_FORM_SIZE];
-    struct text spelled = {0};
+    struct text formatted = {0};
     if (column->type == DT_COLUMN_TIMESTAMP && timestamp_print(value->as.integer, form) > 0) {
         sqlite3_str_appendf(to, "%Q", form);
     } else if (value->type == DT_BOOL) {
         sqlite3_str_appendf(to, "%d", value->as.boolean);
     } else if (value->type == DT_DOUBLE) {
-        value_spell_json(&spelled, value); /* for its infinities */
-        sqlite3_str_appendall(to, spelled.data);
+        value_format_json(&formatted, value); /* for its infinities */
+        sqlite3_str_appendall(to, formatted.data);
     } else {
-        value_spell(&spelled, value);
+        value_format(&formatted, value);
         sqlite3_str_appendf(to, value->type == DT_TEXT || value->type == DT_UUID ? "%Q" : "%s",
-                            spelled.size > 0 ? spelled.data : "");
+                            formatted.size > 0 ? formatted.data : "");
     }
-    text_free(&spelled);
+    text_free(&formatted);
 }
 
 static char *table_statement(const dt_table *table)
@@ -37,11 +37,11 @@ static char *table_statement(const dt_table *table)
                                                           : "");
         if (column->default_value.type != DT_NULL) {
             sqlite3_str_appendall(sql, " DEFAULT ");
-            spell_default(sql, column);
+            format_default(sql, column);
         }
     }
     sqlite3_str_appendall(sql, ")");
-    return need_memory(sqlite3_str_finish(sql));
+    return require_memory(sqlite3_str_finish(sql));
 }
 
 static char *index_statement(const char *table, const dt_index_definition *index)
@@ -53,7 +53,7 @@ static char *index_statement(const char *table, const dt_index_definition *index
         sqlite3_str_appendf(sql, "%s\"%w\"%s", i ? ", " : "", index->columns[i].name,
                             index->columns[i].descending ? " DESC" : "");
     sqlite3_str_appendall(sql, ")");
-    return need_memory(sqlite3_str_finish(sql));
+    return require_memory(sqlite3_str_finish(sql));
 }
 
 /* Frees `sql`. */
@@ -101,18 +101,19 @@ static void list_schema(sqlite3_context *context, int count, sqlite3_value **arg
     text_free(&json);
 }
 
-bool listing_install(struct shell *shell)
+bool schema_view_create(struct shell *shell)
 {
     const int result = sqlite3_create_function(shell->sqlite, "dualtree_schema", 0, SQLITE_UTF8,
                                                shell, list_schema, NULL, NULL);
     return shell_check_sqlite(shell, result) &&
-           shell_execute(shell, "CREATE TEMP VIEW " LISTING_NAME "(type, name, tbl_name, rootpage, "
-                                "sql) AS SELECT value ->> 0, value ->> 1, value ->> 2, 0, "
-                                "value ->> 3 FROM json_each(dualtree_schema())");
+           shell_execute(shell,
+                         "CREATE TEMP VIEW " SCHEMA_VIEW_NAME "(type, name, tbl_name, rootpage, "
+                         "sql) AS SELECT value ->> 0, value ->> 1, value ->> 2, 0, "
+                         "value ->> 3 FROM json_each(dualtree_schema())");
 }
 
 /* Where a column's name or a string could stand, a quoted word is left alone. */
-static bool names_listing(struct token token, struct token previous)
+static bool names_schema_table(struct token token, struct token previous)
 {
     const bool is_table =
         token_is(previous, "FROM") || token_is(previous, "JOIN") || token_is(previous, ".");
@@ -120,15 +121,15 @@ static bool names_listing(struct token token, struct token previous)
            (token_names(token, "sqlite_master") || token_names(token, "sqlite_schema"));
 }
 
-void listing_redirect(const char *sql, struct text *to)
+void schema_view_redirect(const char *sql, struct text *to)
 {
     struct token previous = {0}, schema = {0};
     const char *rest = sql;
     for (struct token token; (token = token_next(&rest)).kind != TOKEN_END;) {
         const bool is_qualified = token_is(previous, ".");
-        if (names_listing(token, previous) && (!is_qualified || token_names(schema, "main"))) {
+        if (names_schema_table(token, previous) && (!is_qualified || token_names(schema, "main"))) {
             text_add(to, sql, (size_t)((is_qualified ? schema : token).start - sql));
-            text_add_string(to, " " LISTING_NAME " ");
+            text_add_string(to, " " SCHEMA_VIEW_NAME " ");
             sql = rest;
         }
         schema = previous;

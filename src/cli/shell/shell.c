@@ -16,15 +16,15 @@ static dt_value column_value(sqlite3_stmt *statement, int column)
 {
     dt_value value;
     sqlite3_value *from = sqlite3_column_value(statement, column);
-    need_memory(value_from_sql(from, &value) ? from : NULL);
+    require_memory(value_from_sql(from, &value) ? from : NULL);
     return value;
 }
 
 static struct result *begin_result(struct style style, sqlite3_stmt *statement, size_t count)
 {
-    const char **names = need_memory(calloc(count, sizeof *names));
+    const char **names = require_memory(calloc(count, sizeof *names));
     for (size_t i = 0; i < count; i++)
-        names[i] = need_memory((void *)sqlite3_column_name(statement, (int)i));
+        names[i] = require_memory((void *)sqlite3_column_name(statement, (int)i));
     struct result *result = result_begin(style, names, count);
     free(names);
     return result;
@@ -38,7 +38,7 @@ static bool print_rows(struct shell *shell, struct style style, sqlite3_stmt *st
     if (count == 0 || (stepped != SQLITE_ROW && stepped != SQLITE_DONE))
         return shell_check_sqlite(shell, stepped);
     struct result *result = begin_result(style, statement, count);
-    dt_value *values = need_memory(calloc(count, sizeof *values));
+    dt_value *values = require_memory(calloc(count, sizeof *values));
     for (; stepped == SQLITE_ROW; stepped = sqlite3_step(statement)) {
         for (size_t i = 0; i < count; i++)
             values[i] = column_value(statement, (int)i);
@@ -53,11 +53,11 @@ static bool print_rows(struct shell *shell, struct style style, sqlite3_stmt *st
 static bool run_statement(struct shell *shell, struct style style, const char *sql)
 {
     shell->refusal.size = 0;
-    const enum schema_outcome outcome = schema_run(shell, sql);
-    if (outcome != SCHEMA_LEFT_TO_SQLITE)
-        return outcome == SCHEMA_CHANGED;
+    const enum ddl_outcome outcome = ddl_run(shell, sql);
+    if (outcome != DDL_LEFT_TO_SQLITE)
+        return outcome == DDL_DONE;
     struct text redirected = {0};
-    listing_redirect(sql, &redirected);
+    schema_view_redirect(sql, &redirected);
     sqlite3_stmt *statement;
     const int result = sqlite3_prepare_v2(shell->sqlite, redirected.data, -1, &statement, NULL);
     text_free(&redirected);
@@ -80,8 +80,8 @@ static enum exit_code report_failure(const struct shell *shell, const struct sql
     while (size > 0 &&
            ((statement->data[size] & 0xc0) == 0x80 || statement->data[size - 1] == '\n'))
         size--;
-    return complain(FAILURE, "line %" PRIu64 ": %s, in: %.*s%s", input->first_line, error_of(shell),
-                    (int)size, statement->data, is_cut ? "..." : "");
+    return print_error(FAILURE, "line %" PRIu64 ": %s, in: %.*s%s", input->first_line,
+                       error_of(shell), (int)size, statement->data, is_cut ? "..." : "");
 }
 
 static enum exit_code run_input(struct shell *shell, const struct arguments *arguments,
@@ -97,7 +97,7 @@ static enum exit_code run_input(struct shell *shell, const struct arguments *arg
         if (!succeeded) {
             code = report_failure(shell, input);
             if (was_in_transaction && sqlite3_get_autocommit(shell->sqlite))
-                complain(FAILURE, "the error has rolled the transaction back");
+                print_error(FAILURE, "the error has rolled the transaction back");
         }
         if (ferror(stdout) || (!succeeded && (!keeps_going || interrupt_is_pending())))
             return FAILURE;
@@ -108,17 +108,17 @@ static enum exit_code run_input(struct shell *shell, const struct arguments *arg
 static enum exit_code run_shell(struct shell *shell, const struct arguments *arguments)
 {
     if (!shell_connect(shell))
-        return complain(FAILURE, "%s", error_of(shell));
+        return print_error(FAILURE, "%s", error_of(shell));
     const char *sql = arguments->operands[1];
     if (sql && !*sql)
         return SUCCESS;
     struct sql_input input = {
-        .stream = sql ? need_memory(fmemopen((void *)sql, strlen(sql), "r")) : stdin,
+        .stream = sql ? require_memory(fmemopen((void *)sql, strlen(sql), "r")) : stdin,
         .prompts = !sql && isatty(STDIN_FILENO),
     };
     const enum exit_code code = run_input(shell, arguments, &input);
     if (!sqlite3_get_autocommit(shell->sqlite))
-        complain(code, "the open transaction is rolled back, as it had no COMMIT");
+        print_error(code, "the open transaction is rolled back, as it had no COMMIT");
     if (sql)
         fclose(input.stream);
     text_free(&input.statement);
@@ -155,7 +155,7 @@ static enum exit_code open_file(struct shell *shell, dt_db_options options)
         status = shared_open(shell->path, &options, &shell->db);
     }
     shell->is_read_only = options.flags & DT_OPEN_READONLY;
-    return conclude_for(shell->path, status);
+    return report_file_status(shell->path, status);
 }
 
 static void keep_metrics(void *text, const char *data, size_t size)
@@ -178,12 +178,13 @@ static bool is_database(const char *path)
 static enum exit_code write_metrics(const char *path, struct text *metrics)
 {
     if (is_database(path))
-        return complain(FAILURE, "--metrics would overwrite the database %s", path);
+        return print_error(FAILURE, "--metrics would overwrite the database %s", path);
     FILE *file = fopen(path, "we");
     bool is_written = file && text_flush(metrics, file);
     if (file && fclose(file) != 0)
         is_written = false;
-    return is_written ? SUCCESS : complain(FAILURE, "cannot write %s: %s", path, strerror(errno));
+    return is_written ? SUCCESS
+                      : print_error(FAILURE, "cannot write %s: %s", path, strerror(errno));
 }
 
 static enum exit_code run_sql(const struct arguments *arguments)
@@ -201,10 +202,10 @@ static enum exit_code run_sql(const struct arguments *arguments)
         code = run_shell(&shell, arguments);
         shell_disconnect(&shell);
         if (metrics_path &&
-            conclude(dt_db_export_metrics(shell.db, keep_metrics, &metrics)) != SUCCESS)
+            report_status(dt_db_export_metrics(shell.db, keep_metrics, &metrics)) != SUCCESS)
             code = FAILURE;
     }
-    if (conclude(shared_release(shell.db)) != SUCCESS)
+    if (report_status(shared_release(shell.db)) != SUCCESS)
         code = FAILURE;
     if (metrics.size > 0 && write_metrics(metrics_path, &metrics) != SUCCESS)
         code = FAILURE;

@@ -68,14 +68,14 @@ bool accept_name(const char **sql, struct sql_name *name);
 
 /* Whether SQLite would take the name for something that is not in the file, such as a TEMP table.
  */
-bool name_is_foreign(struct shell *shell, const struct sql_name *name, const char *type);
+bool name_is_outside_file(struct shell *shell, const struct sql_name *name, const char *type);
 
 /* ---- sql_schema.c ---- */
 
-enum schema_outcome { SCHEMA_CHANGED, SCHEMA_FAILED, SCHEMA_LEFT_TO_SQLITE };
+enum ddl_outcome { DDL_DONE, DDL_FAILED, DDL_LEFT_TO_SQLITE };
 
 /* Runs the statement if it is one that changes the file's schema. */
-enum schema_outcome schema_run(struct shell *shell, const char *sql);
+enum ddl_outcome ddl_run(struct shell *shell, const char *sql);
 
 /* ---- sql_copy.c ---- */
 
@@ -84,13 +84,13 @@ bool create_table_as(struct shell *shell, const char *name, const char *select);
 
 /* ---- sql_listing.c ---- */
 
-#define LISTING_NAME "dualtree_schema"
+#define SCHEMA_VIEW_NAME "dualtree_schema"
 
 /* Makes the view of that name, which lists the file's tables and indexes. */
-bool listing_install(struct shell *shell);
+bool schema_view_create(struct shell *shell);
 
 /* Adds the statement, with that view in place of sqlite_master and sqlite_schema. */
-void listing_redirect(const char *sql, struct text *to);
+void schema_view_redirect(const char *sql, struct text *to);
 
 extern const struct command SQL_COMMAND;
 
