@@ -1,4 +1,5 @@
-/* dualtree check and recover: findings, and what to run next. */
+/* dualtree check and recover: they print the damage that the library finds, and check says what to
+ * run next. */
 #include <inttypes.h>
 
 #include "cli/command/command.h"

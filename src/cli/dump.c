@@ -1,4 +1,4 @@
-/* dualtree dump */
+/* dualtree dump: reads the options, and hands over to dump_store.c or dump_tables.c. */
 #include "dump.h"
 
 #include "cli/command/command.h"

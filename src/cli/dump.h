@@ -20,8 +20,12 @@ struct dump {
     bool shows_progress;
 };
 
+/* ---- dump_store.c and dump_tables.c ---- */
+
 enum exit_code dump_store(struct dump *dump);
 enum exit_code dump_tables(struct dump *dump);
+
+/* ---- dump_output.c ---- */
 
 /* Begins the result. DT_END: no row is wanted. */
 dt_status dump_begin(struct dump *dump, const char *const *names, size_t column_count);

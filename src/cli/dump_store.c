@@ -39,7 +39,7 @@ static dt_status sample_key(struct store_dump *self, unsigned scan_flags)
     return status == DT_END ? DT_OK : status;
 }
 
-/* A tuple stands for its whole subspace, so a bound is one of the two edges of that. */
+/* A tuple stands for all keys that start with it, so the bound is one end of their range. */
 static dt_status set_tuple_bound(struct store_dump *self, enum side side, const dt_value *tuple,
                                  dt_bound *bound)
 {

@@ -1,7 +1,8 @@
-/* Dumping a table or one of its indexes.
+/* Dumps a table or one of its indexes.
  *
- * A query's predicates are about single columns and never match NULL, so a range of keys is dumped
- * as a row of queries: each fixes the first columns, and bounds the next. */
+ * A query's predicates are about single columns and never match NULL, so one query cannot express
+ * a range of keys with several columns. The range is dumped as a sequence of queries instead: each
+ * fixes the first columns to one value, and bounds the next column. */
 #include <stdlib.h>
 #include <strings.h>
 
@@ -9,7 +10,7 @@
 #include "cli/output/output.h"
 #include "dump.h"
 
-/* A bound, as the dump meets it: with --reverse the upper one is the start. */
+/* A bound as values of the key's columns. With --reverse the dump starts at the upper one. */
 struct parsed_bound {
     bool includes;
     struct literal typed;
@@ -196,7 +197,7 @@ static int compare_values(const dt_value *a, const dt_value *b)
     return order ? order : (keys[0].size > shared) - (keys[1].size > shared);
 }
 
-/* The first `depth` columns are fixed to the values of both edges. A NULL edge is no limit. */
+/* The first `depth` columns are fixed to the values of both bounds. A NULL bound is no limit. */
 static dt_status print_range(struct table_dump *self, size_t depth,
                              const struct parsed_bound *start, const struct parsed_bound *end)
 {

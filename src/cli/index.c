@@ -1,4 +1,4 @@
-/* dualtree index list, create, drop and rebuild */
+/* dualtree index list, create, drop and rebuild, for table databases and for bare stores. */
 #include <inttypes.h>
 #include <stdlib.h>
 

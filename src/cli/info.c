@@ -1,4 +1,4 @@
-/* dualtree info */
+/* dualtree info: prints a file's version, log and use of space, and the size of each tree. */
 #include "cli/command/command.h"
 #include "commands.h"
 

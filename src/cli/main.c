@@ -25,7 +25,7 @@ static bool starts_with_word(const struct command *command, const char *word)
     return strlen(word) == size && strncmp(command->name, word, size) == 0;
 }
 
-/* Of the commands whose first word is `group`, or of all if that is NULL. */
+/* Lists the commands whose first word is `group`, or all if that is NULL. */
 static void print_overview(const char *group, FILE *stream)
 {
     struct text help = {0};
@@ -83,7 +83,7 @@ static enum exit_code dispatch(int argc, char **argv)
 }
 
 /* Were a standard stream closed, the database would get its descriptor, and our output with it.
- * Each stand-in is opened the wrong way round, so that using it still fails. */
+ * So /dev/null takes its place, opened in the opposite direction so that using it still fails. */
 static bool reserve_standard_streams(void)
 {
     for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)

@@ -1,4 +1,4 @@
-/* dualtree checkpoint, compact and backup */
+/* dualtree checkpoint, compact and backup: the commands that maintain a sound file. */
 #include <sys/stat.h>
 
 #include "cli/command/command.h"

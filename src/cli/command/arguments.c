@@ -1,3 +1,4 @@
+/* Parses a command's options and operands with getopt_long(), and prints its --help. */
 #include "arguments.h"
 
 #include <getopt.h>

@@ -1,3 +1,4 @@
+/* Opens a table database or a bare store for one command, and advises `check` after damage. */
 #include "database.h"
 
 #include <stdatomic.h>
@@ -77,7 +78,7 @@ enum exit_code database_use(const struct arguments *arguments, dt_txn_mode mode,
     atomic_bool has_warned = false;
     enum exit_code code =
         report_file_status(database.path, open_database(&database, mode, &has_warned));
-    has_warned = false; /* what opening has set right is no damage to the database */
+    has_warned = false; /* a warning during the open is about something already repaired */
     if (code == SUCCESS)
         code = work(arguments, &database);
     if (report_status(close_database(&database)) != SUCCESS)

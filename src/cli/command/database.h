@@ -1,4 +1,4 @@
-/* An existing file of either kind, open for one command. */
+/* An existing table database or bare store, open for the length of one command. */
 #ifndef CLI_COMMAND_DATABASE_H
 #define CLI_COMMAND_DATABASE_H
 
@@ -15,8 +15,8 @@ struct database {
 typedef enum exit_code database_work(const struct arguments *arguments,
                                      const struct database *database);
 
-/* Opens the file that the first operand names, does the work, and closes it. A warning from the
- * library is printed, and once the file is open it makes the outcome FAILURE. */
+/* Opens the file that the first operand names, does the work, and closes it. Warnings from the
+ * library are printed. One that comes after the open makes the outcome FAILURE. */
 enum exit_code database_use(const struct arguments *arguments, dt_txn_mode mode,
                             database_work *work);
 

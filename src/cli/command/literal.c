@@ -1,3 +1,4 @@
+/* Parses the lists that users type, and converts their items to values or to index columns. */
 #include "literal.h"
 
 #include <ctype.h>

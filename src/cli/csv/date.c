@@ -1,4 +1,5 @@
-/* Each form is rewritten in ISO 8601, so that one parser judges which dates and times exist. */
+/* Parses dates and times. Each accepted form is first rewritten in ISO 8601, so that a single
+ * parser decides which dates and times are valid. */
 #include "date.h"
 
 #include <ctype.h>

@@ -1,3 +1,5 @@
+/* Detects the dialect. It reads a sample of records with each likely delimiter, picks the one that
+ * splits them most evenly, and looks in that sample for title lines and for padding. */
 #include "dialect.h"
 
 #include <inttypes.h>

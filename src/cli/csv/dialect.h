@@ -4,7 +4,8 @@
 
 #include "reader.h"
 
-/* What the user has settled. So is the delimiter, unless it is zero. */
+/* Which fields of the dialect the user has given, so that they are not detected. A delimiter
+ * counts as given unless it is zero. */
 struct csv_overrides {
     bool trims, skipped_lines;
 };

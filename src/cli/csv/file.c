@@ -1,3 +1,5 @@
+/* Opens the input and detects its encoding. A pipe, or a file that is not UTF-8, is copied to a
+ * temporary file, so that the text can be read more than once. */
 #include "file.h"
 
 #include <errno.h>
@@ -104,7 +106,8 @@ static enum exit_code convert(iconv_t converter, const struct csv_file *from,
             return cannot("read", from);
         char *in = input, *out = output;
         size_t left = (size_t)size, room = sizeof output;
-        /* Whatever stops it comes first in the next round; the last one flushes its state. */
+        /* Input that iconv() stops at is retried in the next round. The last round flushes its
+         * state. */
         iconv(converter, size > 0 ? &in : NULL, &left, &out, &room);
         if (append(copy, output, sizeof output - room) != SUCCESS)
             return FAILURE;
@@ -230,7 +233,7 @@ static enum exit_code collect_byte_stats(const struct csv_file *file, struct byt
     return report_status(DT_ERR_CANCELLED);
 }
 
-/* Settles the encoding of a file that is UTF-8, or of which nothing is known. */
+/* Verifies a file that is said to be UTF-8, or chooses the encoding if it is unknown. */
 static enum exit_code check_bytes(struct csv_file *file)
 {
     struct byte_stats stats;

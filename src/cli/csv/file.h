@@ -14,8 +14,8 @@ struct csv_file {
     struct stat opened;
 };
 
-/* `path` is "-" for standard input. A NULL `encoding` is detected. A copy, if one is needed, takes
- * its room beside `database_path`. Whatever the outcome, the caller closes the file. */
+/* `path` is "-" for standard input. A NULL `encoding` is detected. A temporary copy, if one is
+ * needed, is made beside `database_path`. Whatever the outcome, the caller closes the file. */
 enum exit_code csv_file_open(struct csv_file *file, const char *path, const char *encoding,
                              const char *database_path);
 

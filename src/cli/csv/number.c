@@ -1,3 +1,4 @@
+/* Parses decimal numbers, and tests whether an integer or a double holds one without loss. */
 #include "number.h"
 
 #include <float.h>

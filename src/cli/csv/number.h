@@ -14,7 +14,7 @@ struct number {
     bool is_negative, has_exponent;
     bool is_long;         /* it has more digits than `digits` can hold */
     bool is_plain;        /* as a program prints one: not 007, +1, -0, .5 or 1e5 */
-    bool may_be_grouping; /* as in 1,234, where the mark could set off the thousands */
+    bool may_be_grouping; /* as in 1,234, where the mark could be a thousands separator */
 };
 
 /* False unless the whole cell is a number, with either mark. */

@@ -1,5 +1,5 @@
-/* A record with a quote in it goes through libcsv, a line at a time. Any other is a single line,
- * which is split where it lies, without a copy. */
+/* Splits the text into records and cells. A record with a quote in it goes through libcsv, a line
+ * at a time. Any other is a single line, which is split in the read buffer without a copy. */
 #include "reader.h"
 
 #include <csv.h>
@@ -49,7 +49,7 @@ dt_bytes cell_trimmed(dt_bytes cell)
     return (dt_bytes){at, (size_t)(end - at)};
 }
 
-/* Always false. */
+/* Records the problem that ends the reading. Returns false. */
 static bool stop(struct csv_reader *reader, const char *problem)
 {
     reader->problem = reader->problem ? reader->problem : problem;

@@ -29,7 +29,7 @@ const struct csv_record *csv_reader_next(struct csv_reader *reader);
 /* Frees the reader. If it has met a problem, this reports it and fails. */
 enum exit_code csv_reader_finish(struct csv_reader *reader);
 
-/* Frees the reader in silence. */
+/* Frees the reader without reporting a problem. */
 void csv_reader_free(struct csv_reader *reader);
 
 /* Without the spaces, tabs and no-break spaces around it. */

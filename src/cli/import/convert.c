@@ -1,4 +1,4 @@
-/* A cell as a value of its column's type. */
+/* Converts a cell to a value of its column's type. */
 #include <ctype.h>
 #include <math.h>
 #include <stdlib.h>

@@ -1,4 +1,5 @@
-/* dualtree import */
+/* dualtree import: reads the options, opens or creates the database, runs the steps in order, and
+ * reports what was imported. */
 #include "import.h"
 
 #include <fcntl.h>

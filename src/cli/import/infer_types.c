@@ -1,4 +1,4 @@
-/* The first pass: every cell has a say in its column's type. */
+/* The first pass: gathers statistics on every cell, and infers each column's type from them. */
 #include "cli/csv/csv.h"
 #include "import.h"
 
@@ -39,7 +39,7 @@ static void update_stats(struct import_column *column, dt_bytes cell)
         if (!stats->needs_text)
             update_number_stats(stats, cell);
     } else if (column->type == DT_COLUMN_TIMESTAMP) {
-        /* The first cell that shows an order decides, so that the error is at one that differs. */
+        /* The first unambiguous date sets the order; a later one that differs is the error. */
         const enum date_order shown =
             stats->date_orders ? EITHER_FIRST : date_order_shown(cell_trimmed(cell));
         stats->date_orders |= shown == EITHER_FIRST ? 0 : shown;

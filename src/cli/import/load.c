@@ -1,7 +1,8 @@
-/* The second pass: the rows go through a bulk load.
+/* The second pass: adds the rows to the table with a bulk load.
  *
- * A load finds duplicates only when it commits, and names them by row id. Rather than keep a line
- * number for every row, the load is then rehearsed until it has given out those ids again. */
+ * A load finds duplicates only when it commits, and names them by row id. Keeping a line number for
+ * every row would take unbounded memory. So after a duplicate the load is run again, without a
+ * commit, until it assigns those ids, and that gives their lines. */
 #include <inttypes.h>
 #include <stdlib.h>
 

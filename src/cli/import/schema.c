@@ -1,4 +1,4 @@
-/* From the header and the flags to a table and its indexes. */
+/* Names the columns from the header and the options, and creates the table and its indexes. */
 #include <stdlib.h>
 #include <strings.h>
 

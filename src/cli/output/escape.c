@@ -1,3 +1,4 @@
+/* Escapes bytes for a terminal, JSON, CSV or a shell, decoding them as UTF-8 where that matters. */
 #include "escape.h"
 
 #include <wchar.h>

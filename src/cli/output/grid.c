@@ -1,3 +1,4 @@
+/* The table format: collects a page of rows, measures its columns, and pads the cells to align. */
 #include "grid.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Prints errors and warnings on standard error, after erasing the progress line. */
 #include "message.h"
 
 #include "escape.h"

@@ -1,5 +1,5 @@
-/* Exit codes, and what the command says on standard error. Every message is escaped, so it may
- * carry stored names and the user's arguments. */
+/* Errors and warnings on standard error. Every message is escaped, so it may carry stored names
+ * and the user's arguments. */
 #ifndef CLI_OUTPUT_MESSAGE_H
 #define CLI_OUTPUT_MESSAGE_H
 

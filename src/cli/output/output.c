@@ -1,3 +1,4 @@
+/* Writes results to standard output as a table, CSV or JSON, and remembers a failed write. */
 #include "output.h"
 
 #include <errno.h>

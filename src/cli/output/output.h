@@ -1,5 +1,15 @@
-/* Standard output: results as a table, CSV or JSON, in bounded memory. Nothing here calls into the
- * library, so its callbacks may print. */
+/* Everything that the command prints. Nothing here uses a database, so the library's callbacks may
+ * print. Each file calls only those above it:
+ *
+ *   exit_code.h   the exit codes
+ *   allocation.c  ends the program when memory runs out
+ *   text.c        a growing string
+ *   escape.c      makes untrusted bytes safe for a terminal, JSON, CSV or a shell
+ *   value.c       formats a value as text
+ *   progress.c    the progress line, and Ctrl-C
+ *   message.c     errors and warnings, on standard error
+ *   grid.c        aligns the columns of the table format
+ *   output.c      results on standard output, in bounded memory; it is declared below */
 #ifndef CLI_OUTPUT_OUTPUT_H
 #define CLI_OUTPUT_OUTPUT_H
 

@@ -1,3 +1,4 @@
+/* Draws the progress line on standard error, and handles SIGINT and SIGTERM. */
 #include "progress.h"
 
 #include <inttypes.h>
@@ -21,7 +22,7 @@ static int64_t now_ms(void)
     return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
-/* Programs such as timeout(1) send a signal twice at once, which is not insisting. */
+/* A second signal ends the program, but only after a delay: timeout(1) sends two at once. */
 static void on_interrupt(int number)
 {
     if (interrupted_ms == 0) {

@@ -1,4 +1,4 @@
-/* Long work: the line that shows how far it is, and Ctrl-C, which stops it. */
+/* The line that shows the progress of long work, and Ctrl-C, which stops the work. */
 #ifndef CLI_OUTPUT_PROGRESS_H
 #define CLI_OUTPUT_PROGRESS_H
 

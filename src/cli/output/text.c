@@ -1,3 +1,4 @@
+/* A string that grows as text is added to it. */
 #include "text.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Formats a value of any type as plain text or as JSON. */
 #include "value.h"
 
 #include <float.h>

@@ -1,4 +1,4 @@
-/* How values are spelled. literal.h reads these spellings back. */
+/* Formatting values as text. command/literal.h parses the same forms. */
 #ifndef CLI_OUTPUT_VALUE_H
 #define CLI_OUTPUT_VALUE_H
 

@@ -1,4 +1,5 @@
-/* The shell's SQLite connection, and the authorizer that keeps anything from living only there. */
+/* Opens the shell's SQLite connection and attaches the file's tables to it. Its authorizer refuses
+ * statements whose effect would exist only in SQLite's memory, and be lost when the shell exits. */
 #include "shell.h"
 
 #include "cli/command/command.h"
@@ -14,7 +15,7 @@ bool name_is_reserved(const char *name)
            sqlite3_stricmp(name, "dualtree_counters") == 0;
 }
 
-/* The others would describe or configure the database in memory, as if it were the file. */
+/* Any other pragma would describe or configure the database in memory, as if it were the file. */
 static bool pragma_is_harmless(const char *name, const char *value)
 {
     static const char *const names[] = {

@@ -1,5 +1,5 @@
-/* Statements that change the file's schema. A head that is not understood is left to SQLite, which
- * names the syntax error. */
+/* Runs the statements that change the file's schema. One whose first words are not understood is
+ * left to SQLite, which reports the syntax error. */
 #include <stdlib.h>
 
 #include "cli/command/command.h"

@@ -1,3 +1,5 @@
+/* Reads the input a character at a time, tracking quotes and comments to find where each statement
+ * ends. */
 #include "input.h"
 
 #include <errno.h>

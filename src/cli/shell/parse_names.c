@@ -1,4 +1,4 @@
-/* Reading the keywords and names at the head of a statement. */
+/* Parses the keywords and names at the start of a statement. */
 #include "shell.h"
 
 bool accept_words(const char **sql, const char *words)

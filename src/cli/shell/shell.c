@@ -163,7 +163,7 @@ static void keep_metrics(void *text, const char *data, size_t size)
     text_add(text, data, size);
 }
 
-/* One that is open for writing, as our own is, does not tell its kind. */
+/* A file that is open for writing, as our own is, gives DT_ERR_BUSY instead of its kind. */
 static bool is_database(const char *path)
 {
     struct stat info;
@@ -174,7 +174,7 @@ static bool is_database(const char *path)
     return status == DT_OK ? kind != DT_FILE_FOREIGN : status == DT_ERR_BUSY;
 }
 
-/* A database may have come to the path while the statements ran. */
+/* The path is checked again, since a database may have been put there while the statements ran. */
 static enum exit_code write_metrics(const char *path, struct text *metrics)
 {
     if (is_database(path))
