@@ -1,4 +1,4 @@
-/* Usage, info, upkeep and the index lifecycle, on sound files. */
+/* Usage, info, the maintenance commands and the index commands, on sound files. */
 #include "command.h"
 
 static void every_command_has_help_with_an_example(void **state)

@@ -1,3 +1,4 @@
+/* src/cli/csv and src/cli/import: reading CSV files, and loading them with dualtree import. */
 #include <fcntl.h>
 #include <glob.h>
 #include <iconv.h>

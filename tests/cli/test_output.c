@@ -1,4 +1,4 @@
-/* The three formats, escaping, and what happens when standard output fails. */
+/* src/cli/output: the three formats, escaping, and what happens when standard output fails. */
 #include <fcntl.h>
 #include <math.h>
 #include <signal.h>

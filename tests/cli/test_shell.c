@@ -1,4 +1,5 @@
-/* dualtree sql. Each run is a new process, so what a later run sees is in the file. */
+/* src/cli/shell: dualtree sql. Each run is a new process, so what a later run sees is in the file.
+ */
 #include <signal.h>
 #include <sys/stat.h>
 
