@@ -18,6 +18,7 @@ struct findings {
     struct result *result; /* NULL in the table format, where they are sentences */
     uint64_t count;
     bool needs_recovery;
+    bool lacks_log;       /* the database was not closed, and a file of its log is missing */
     struct text commands; /* that are still to be run, each once and with its terminator */
 };
 
@@ -30,6 +31,26 @@ static void format_remedy(struct text *to, const char *path, const dt_finding *f
         text_add_string(&operand, finding->index);
     format_command(to, REMEDIES[finding->remedy], path, operand.data);
     text_free(&operand);
+}
+
+/* A finding has no code for its cause, so this goes by the library's message. Only a check's
+ * findings have a remedy. */
+static bool is_missing_log(const dt_finding *finding)
+{
+    static const char END[] = " is missing";
+    const char *rest = strstr(finding->message, " was not closed, and its log ");
+    return finding->remedy == DT_REMEDY_RECOVER && rest &&
+           strcmp(rest + strlen(rest) - strlen(END), END) == 0;
+}
+
+/* A database that was renamed after a crash has left its log under the old name. */
+static void format_log_advice(struct text *to, const char *path)
+{
+    text_printf(to,
+                "If the database was renamed or moved, first look for NAME-log0 and NAME-log1 "
+                "under its old name, rename them to %s-log0 and %s-log1, and check again. "
+                "Without them, recover loses the commits since the last checkpoint.",
+                path, path);
 }
 
 /* A recovery does the work of every other remedy. */
@@ -68,14 +89,21 @@ static void print_sentence(const dt_finding *finding)
 static void on_finding(void *context, const dt_finding *finding)
 {
     struct findings *findings = context;
-    struct text command = {0};
+    struct text command = {0}, message = {0};
     findings->count++;
+    text_add_string(&message, finding->message);
+    if (is_missing_log(finding)) {
+        findings->lacks_log = true;
+        /* CSV and JSON have no summary, so there the advice is part of the message. */
+        text_add_string(&message, ". ");
+        format_log_advice(&message, findings->path);
+    }
     if (finding->remedy != DT_REMEDY_NONE) {
         format_remedy(&command, findings->path, finding);
         remember_remedy(findings, finding->remedy, command.data);
     }
     const dt_value values[COUNT_OF(NAMES)] = {
-        dt_text(finding->message),
+        dt_text(message.data),
         dt_text(finding->table),
         dt_text(finding->index),
         finding->entries > 0 ? dt_uint(finding->entries) : dt_null(),
@@ -88,6 +116,7 @@ static void on_finding(void *context, const dt_finding *finding)
         result_add_row(findings->result, values);
     else
         print_sentence(finding);
+    text_free(&message);
     text_free(&command);
 }
 
@@ -113,10 +142,19 @@ static void print_summary(const struct findings *findings)
         output_line("%s is sound.", findings->path);
         return;
     }
+    struct text advice = {0};
+    if (findings->lacks_log) {
+        format_log_advice(&advice, findings->path);
+        text_add_string(&advice,
+                        " If they cannot be found, to save all that is readable into a new file");
+    } else {
+        text_add_string(&advice, findings->needs_recovery
+                                     ? "To save all that is readable into a new file"
+                                     : "Nothing is lost. To repair it");
+    }
     output_line("%s is damaged: %" PRIu64 " finding%s. %s, run:", findings->path, findings->count,
-                findings->count == 1 ? "" : "s",
-                findings->needs_recovery ? "To save all that is readable into a new file"
-                                         : "Nothing is lost. To repair it");
+                findings->count == 1 ? "" : "s", advice.data);
+    text_free(&advice);
     for (size_t at = 0; at < commands->size; at += strlen(commands->data + at) + 1)
         output_line("  %s", commands->data + at);
 }

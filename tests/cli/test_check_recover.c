@@ -226,9 +226,41 @@ static void a_damaged_log_keeps_the_commits_before_the_damage(void **state)
         free(records);
     }
     assert_contains(RUN(1, "checkpoint", path).errors, "run: dualtree check");
+    assert_null(strstr(RUN(1, "check", path).output, "old name"));
     const struct recovery recovery = recover_as_advised(path);
     assert_contains(recovery.findings, "-log");
     expect_people(recovery.path, 14, 0, 0);
+}
+
+static void a_missing_log_is_to_be_looked_for_before_a_recovery(void **state)
+{
+    (void)state;
+    const char *old_path = make_people(10), *path = scratch_path();
+    add_people_and_crash(old_path, 11, 20);
+    assert_int_equal(rename(old_path, path), 0);
+    char renaming[3 * PATH_MAX];
+    snprintf(renaming, sizeof renaming, "rename them to %s-log0 and %s-log1", path, path);
+    const char *const formats[] = {"--format=table", "--format=csv", "--format=json"};
+    for (size_t i = 0; i < COUNT_OF(formats); i++) {
+        const char *report = RUN(1, "check", path, formats[i]).output;
+        assert_contains(report, "look for NAME-log0 and NAME-log1 under its old name");
+        assert_contains(report, "recover loses the commits since the last checkpoint");
+        assert_contains(report, renaming);
+        assert_contains(strstr(report, renaming), "dualtree recover");
+    }
+    const struct recovery recovery = recover_as_advised(path);
+    assert_null(strstr(recovery.findings, "old name"));
+    expect_people(recovery.path, 10, 0, 0);
+
+    for (int i = 0; i < 2; i++) {
+        char from[PATH_MAX], to[PATH_MAX];
+        snprintf(from, sizeof from, "%s-log%d", old_path, i);
+        snprintf(to, sizeof to, "%s-log%d", path, i);
+        assert_contains(RUN(1, "check", path).output, renaming);
+        assert_int_equal(rename(from, to), 0);
+    }
+    assert_contains(OUTPUT("check", path), "is sound");
+    expect_people(path, 20, 0, 0);
 }
 
 static void a_leaf_of_a_bare_store_costs_its_own_entries(void **state)
@@ -273,6 +305,7 @@ int main(void)
         cmocka_unit_test(both_headers_cost_nothing),
         cmocka_unit_test(a_truncated_file_keeps_the_rows_before_the_cut),
         cmocka_unit_test(a_damaged_log_keeps_the_commits_before_the_damage),
+        cmocka_unit_test(a_missing_log_is_to_be_looked_for_before_a_recovery),
         cmocka_unit_test(a_leaf_of_a_bare_store_costs_its_own_entries),
         cmocka_unit_test(a_foreign_file_gives_no_recovery),
     };
