@@ -17,7 +17,7 @@ dt_status batch_grow(struct batch *batch, size_t size)
         return DT_ERR_NOMEM;
     bytes_copy(data, buffer_bytes(bytes));
     for (size_t i = 0; i < batch->count; i++) {
-        rebase(&batch->entries[i].place.key, bytes->data, data);
+        rebase(&batch->entries[i].full_key.key, bytes->data, data);
         rebase(&batch->entries[i].value, bytes->data, data);
     }
     memory_free(bytes->data);

@@ -16,35 +16,36 @@ enum tree_kind {
 enum { VALUE_MAX_SIZE = (16 << 20) + (64 << 10) };
 
 /* A place in a tree's order. Only TREE_PAIRS orders by `row`. */
-struct place {
+struct full_key {
     dt_bytes key;
     dt_row_id row;
 };
 
 struct entry {
-    struct place place; /* in TREE_UNIQUE, `row` is the owner; in TREE_VALUES it is 0 */
-    dt_bytes value;     /* TREE_VALUES only */
-    bool deleted;       /* a shadow or mask; MemTrees only */
-    bool covers_cold;   /* the cold layer had this place when it was written; MemTrees only */
+    struct full_key full_key; /* in TREE_UNIQUE, `row` is the owner; in TREE_VALUES it is 0 */
+    dt_bytes value;           /* TREE_VALUES only */
+    bool deleted;             /* a shadow or mask; MemTrees only */
+    bool covers_cold;         /* the cold layer had this place when it was written; MemTrees only */
 };
 
-static inline int place_compare(enum tree_kind kind, const struct place *a, const struct place *b)
+static inline int full_key_compare(enum tree_kind kind, const struct full_key *a,
+                                   const struct full_key *b)
 {
     const int order = bytes_compare(a->key, b->key);
     return order || kind != TREE_PAIRS ? order : compare_u64(a->row, b->row);
 }
 
 /* Filters are made of it, so it is part of the file format. */
-static inline uint64_t place_hash(enum tree_kind kind, const struct place *place)
+static inline uint64_t full_key_hash(enum tree_kind kind, const struct full_key *full_key)
 {
-    return hash_bytes(place->key, kind == TREE_PAIRS ? place->row : 0);
+    return hash_bytes(full_key->key, kind == TREE_PAIRS ? full_key->row : 0);
 }
 
 /* A cut between entries: just before `place` or just after it, or one end of the tree. Both
  * directions of a scan and both kinds of bound come down to this. */
 struct cut {
     enum cut_side { CUT_FIRST, CUT_BEFORE, CUT_AFTER, CUT_LAST } side;
-    struct place place;
+    struct full_key full_key;
 };
 
 /* The entries between two cuts. */
@@ -55,23 +56,23 @@ struct span {
 #define SPAN_ALL ((struct span){.low.side = CUT_FIRST, .high.side = CUT_LAST})
 
 /* A place with room for its key. */
-struct place_copy {
-    struct place place;
+struct full_key_copy {
+    struct full_key full_key;
     uint8_t key[DT_MAX_KEY_SIZE];
 };
 
-static inline void place_copy_set(struct place_copy *copy, const struct place *place)
+static inline void full_key_copy_set(struct full_key_copy *copy, const struct full_key *full_key)
 {
-    bytes_copy(copy->key, place->key);
-    copy->place = (struct place){{copy->key, place->key.size}, place->row};
+    bytes_copy(copy->key, full_key->key);
+    copy->full_key = (struct full_key){{copy->key, full_key->key.size}, full_key->row};
 }
 
 static inline bool cut_is_below(enum tree_kind kind, const struct cut *cut,
-                                const struct place *place)
+                                const struct full_key *full_key)
 {
     if (cut->side == CUT_FIRST || cut->side == CUT_LAST)
         return cut->side == CUT_FIRST;
-    return place_compare(kind, &cut->place, place) < (cut->side == CUT_BEFORE);
+    return full_key_compare(kind, &cut->full_key, full_key) < (cut->side == CUT_BEFORE);
 }
 
 enum {

@@ -13,14 +13,14 @@ static inline dt_status progress_report(const dt_progress *progress, const char 
     return FAIL(DT_ERR_CANCELLED, "cancelled while %s", phase);
 }
 
-struct meter {
+struct progress_meter {
     const dt_progress *progress;
     const char *phase;
     uint64_t done, total;
 };
 
 /* Counts one more, and reports now and then. */
-static inline dt_status meter_tick(struct meter *meter)
+static inline dt_status progress_meter_tick(struct progress_meter *meter)
 {
     enum { INTERVAL = 4096 };
     return likely(meter->done++ % INTERVAL != 0)

@@ -38,40 +38,40 @@ dt_status reads_start(struct reads *reads, struct io_file *file, atomic_size_t *
         reads->size += reads->requests[i].size;
     reads->held_bytes = held_bytes;
     *held_bytes += reads->size;
-    reads->wave_count = reads->finished_waves = 0;
+    reads->batch_count = reads->finished_batches = 0;
     reads->pages = io_pages_take(file, reads->size);
     if (!reads->pages)
         return DT_ERR_NOMEM;
     for (size_t i = 0, at = 0; i < count; at += reads->requests[i++].size)
         reads->requests[i].buffer = reads->pages + at;
-    reads->wave_size = is_awaited ? WAVE_REQUESTS : IO_BATCH_MAX;
-    for (size_t first = 0; first < count; first += reads->wave_size) {
-        struct io_batch *wave = &reads->waves[reads->wave_count++];
-        *wave = (struct io_batch){file, IO_READING, reads->requests + first,
-                                  min_size(count - first, reads->wave_size), NULL};
+    reads->batch_size = is_awaited ? REQUESTS_PER_BATCH : IO_BATCH_MAX;
+    for (size_t first = 0; first < count; first += reads->batch_size) {
+        struct io_batch *batch = &reads->batches[reads->batch_count++];
+        *batch = (struct io_batch){file, IO_READING, reads->requests + first,
+                                   min_size(count - first, reads->batch_size), NULL};
         /* A lone request with nothing to overlap goes faster by the one system call of io_finish().
          */
         if (count > 1 || !is_awaited)
-            io_start(wave);
+            io_start(batch);
     }
     return DT_OK;
 }
 
-static void finish_waves(struct reads *reads, size_t count)
+static void finish_batches(struct reads *reads, size_t count)
 {
-    while (reads->finished_waves < count)
-        io_finish(&reads->waves[reads->finished_waves++]);
+    while (reads->finished_batches < count)
+        io_finish(&reads->batches[reads->finished_batches++]);
 }
 
 dt_status reads_unpack(struct reads *reads, size_t block, uint8_t *raw)
 {
     const struct block_ref ref = reads->refs[block];
     const struct io_request *request = &reads->requests[reads->request_of[block]];
-    const size_t wave = reads->request_of[block] / reads->wave_size,
+    const size_t batch = reads->request_of[block] / reads->batch_size,
                  start = ref.offset - request->offset;
     struct io_file *file = reads->file;
-    finish_waves(reads, wave + 1);
-    const dt_status status = io_result(&reads->waves[wave], request, start + ref.stored_size);
+    finish_batches(reads, batch + 1);
+    const dt_status status = io_result(&reads->batches[batch], request, start + ref.stored_size);
     if (status == DT_OK)
         return block_unpack(file, ref, (const uint8_t *)request->buffer + start, raw);
     const bool is_shared = request->size > block_request(file, ref).size;
@@ -81,7 +81,7 @@ dt_status reads_unpack(struct reads *reads, size_t block, uint8_t *raw)
 
 void reads_end(struct reads *reads)
 {
-    finish_waves(reads, reads->wave_count);
+    finish_batches(reads, reads->batch_count);
     io_pages_give(reads->file, reads->pages, reads->size);
     *reads->held_bytes -= reads->size;
 }

@@ -7,7 +7,7 @@
 
 /* Requests that are awaited go in waves, so that the first blocks are unpacked while the last are
  * read. */
-enum { WAVE_REQUESTS = 16, MAX_WAVES = IO_BATCH_MAX / WAVE_REQUESTS };
+enum { REQUESTS_PER_BATCH = 16, MAX_BATCHES = IO_BATCH_MAX / REQUESTS_PER_BATCH };
 
 /* The caller fills in `refs` and `count`. It must not move from reads_start() to reads_end(). */
 struct reads {
@@ -19,8 +19,8 @@ struct reads {
     atomic_size_t *held_bytes; /* the pool's count, which has `size` until the end */
     uint8_t *pages;
     size_t size;
-    size_t wave_size, wave_count, finished_waves;
-    struct io_batch waves[MAX_WAVES];
+    size_t batch_size, batch_count, finished_batches;
+    struct io_batch batches[MAX_BATCHES];
     struct io_request requests[IO_BATCH_MAX];
 };
 

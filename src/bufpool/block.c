@@ -37,7 +37,7 @@ struct block_ref block_label_load(const uint8_t label[BLOCK_LABEL_SIZE], uint64_
                               load_le32(label + 12)};
 }
 
-void block_blame(const struct io_file *file, struct block_ref ref, const char *cause)
+void block_set_error(const struct io_file *file, struct block_ref ref, const char *cause)
 {
     error_set("%s: the block at offset %" PRIu64 " (%" PRIu32 " bytes) is damaged: %s", file->path,
               ref.offset, ref.stored_size, cause);

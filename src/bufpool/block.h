@@ -58,9 +58,9 @@ dt_status block_unpack(const struct io_file *file, struct block_ref ref, const u
 dt_status block_read(struct io_file *file, struct block_ref ref, uint8_t *raw);
 
 /* Sets an error text that names the block and `cause`. */
-void block_blame(const struct io_file *file, struct block_ref ref, const char *cause);
+void block_set_error(const struct io_file *file, struct block_ref ref, const char *cause);
 
-#define BLOCK_DAMAGED(file, ref, cause) (block_blame(file, ref, cause), DT_ERR_CORRUPT)
+#define BLOCK_DAMAGED(file, ref, cause) (block_set_error(file, ref, cause), DT_ERR_CORRUPT)
 
 /* The aligned read that covers the block. The caller gives it a buffer. */
 struct io_request block_request(const struct io_file *file, struct block_ref ref);

@@ -7,7 +7,7 @@ struct pool {
     struct bufpool shared;
     _Atomic uint64_t misses;
     atomic_size_t extra_bytes; /* of reads in flight and private frames */
-    struct early_shelf early;
+    struct readahead_slots readahead;
     struct load_list loads;
     struct cache cache;
 };
@@ -28,7 +28,7 @@ dt_status bufpool_create(struct io_file *file, size_t budget_bytes, struct bufpo
         memory_free(created);
         return DT_ERR_NOMEM;
     }
-    early_shelf_init(&created->early, &created->extra_bytes);
+    readahead_slots_init(&created->readahead, &created->extra_bytes);
     load_list_init(&created->loads);
     *pool = &created->shared;
     return DT_OK;
@@ -39,7 +39,7 @@ void bufpool_destroy(struct bufpool *pool)
     if (!pool)
         return;
     struct pool *self = pool_of(pool);
-    early_shelf_destroy(&self->early);
+    readahead_slots_destroy(&self->readahead);
     cache_destroy(&self->cache);
     load_list_destroy(&self->loads);
     memory_free(self);
@@ -208,8 +208,8 @@ static bool fits_a_frame(struct block_ref ref)
     return block_ref_is_plausible(ref) && ref.raw_size <= FRAME_MAX_RAW_SIZE;
 }
 
-void bufpool_read_early(struct pool_reader reader, const struct wanted_block *blocks, size_t count,
-                        frame_prepare *prepare)
+void bufpool_start_readahead(struct pool_reader reader, const struct wanted_block *blocks,
+                             size_t count, frame_prepare *prepare)
 {
     assert(count <= IO_BATCH_MAX);
     /* Through the page cache nothing would be in flight, and the kernel reads ahead by itself. */
@@ -224,18 +224,18 @@ void bufpool_read_early(struct pool_reader reader, const struct wanted_block *bl
             take_allowance(pool, block->ref, &allowance))
             missing[missing_count++] = block->ref;
     if (missing_count > 0)
-        early_start(&pool->early, reader.pool->file, missing, missing_count, prepare);
+        readahead_start(&pool->readahead, reader.pool->file, missing, missing_count, prepare);
 }
 
 /* Caches the blocks that were read early together with this one. Those that fail are left to an
  * ordinary load, which reports why. */
-static void collect_early(struct pool_reader reader, struct block_ref ref)
+static void collect_readahead(struct pool_reader reader, struct block_ref ref)
 {
-    struct early_reads *early = early_take(&pool_of(reader.pool)->early, ref);
-    for (size_t i = 0; early && i < early->reads.count; i++)
-        decode(&(struct miss){reader, early->prepare, USE_SCAN, NULL}, &early->reads, i,
-               &(struct wanted_block){early->reads.refs[i], PIN_PROBE, NULL});
-    early_end(early);
+    struct readahead *readahead = readahead_take(&pool_of(reader.pool)->readahead, ref);
+    for (size_t i = 0; readahead && i < readahead->reads.count; i++)
+        decode(&(struct miss){reader, readahead->prepare, USE_SCAN, NULL}, &readahead->reads, i,
+               &(struct wanted_block){readahead->reads.refs[i], PIN_PROBE, NULL});
+    readahead_end(readahead);
 }
 
 /* With `shares`, other readers' loads serve too, and the first block is left without a frame if
@@ -285,7 +285,7 @@ dt_status bufpool_load(struct pool_reader reader, struct wanted_block *blocks, s
     if (!fits_a_frame(blocks->ref))
         return BLOCK_DAMAGED(reader.pool->file, blocks->ref, "the pointer to it is impossible");
     gate_leave(reader.guard);
-    collect_early(reader, blocks->ref);
+    collect_readahead(reader, blocks->ref);
     const struct miss miss = {reader, prepare, use, blocks};
     TRY(load_blocks(&miss, blocks, count, !reader.guard->reads_alone));
     return blocks->frame ? DT_OK : load_blocks(&miss, blocks, 1, false);

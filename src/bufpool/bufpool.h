@@ -189,8 +189,8 @@ HOT_INLINE void pool_reader_end(struct pool_reader reader)
 
 /* Starts reading up to IO_BATCH_MAX blocks that a scan will want, and returns. The reads outlast
  * the reader; the first load of one of the blocks caches them all. */
-void bufpool_read_early(struct pool_reader reader, const struct wanted_block *blocks, size_t count,
-                        frame_prepare *prepare);
+void bufpool_start_readahead(struct pool_reader reader, const struct wanted_block *blocks,
+                             size_t count, frame_prepare *prepare);
 
 /* How many raw bytes a scan may read ahead without pushing out what it read before. */
 size_t bufpool_read_ahead_bytes(struct bufpool *pool);

@@ -187,7 +187,7 @@ static struct frame *append(struct cache *cache, const struct frame *frame, enum
     return copy;
 }
 
-enum sparing { SPARE_NONE, SPARE_REFERENCED, SPARE_ALL };
+enum retention { RETAIN_NONE, RETAIN_REFERENCED, RETAIN_ALL };
 
 /* Takes out the oldest segment that is not pinned. Those that are go to the back. */
 static struct segment *take_victim(struct segment_queue *queue)
@@ -204,7 +204,7 @@ static struct segment *take_victim(struct segment_queue *queue)
 }
 
 /* Returns the segment's size, or 0 if the queue has none to give. */
-static size_t recycle_oldest(struct cache *cache, enum block_use use, enum sparing sparing)
+static size_t recycle_oldest(struct cache *cache, enum block_use use, enum retention retention)
 {
     struct segment *segment = take_victim(&cache->queues[use]);
     if (!segment)
@@ -216,7 +216,7 @@ static size_t recycle_oldest(struct cache *cache, enum block_use use, enum spari
             continue;
         const bool referenced = frame->referenced;
         struct frame *copy = NULL;
-        if (sparing == SPARE_ALL || (sparing == SPARE_REFERENCED && referenced))
+        if (retention == RETAIN_ALL || (retention == RETAIN_REFERENCED && referenced))
             copy = append(cache, frame, referenced ? USE_LOOKUP : use);
         if (copy) {
             struct frame_table *table = cache->pool->table;
@@ -239,7 +239,7 @@ static void close_holes(struct cache *cache)
         const size_t tolerated =
             cache->live_bytes + cache->live_bytes / 2 + 4 * (size_t)LARGEST_SEGMENT;
         if (queued_bytes(cache) > tolerated)
-            recycle_oldest(cache, use, SPARE_ALL);
+            recycle_oldest(cache, use, RETAIN_ALL);
     }
 }
 
@@ -254,11 +254,11 @@ static bool make_room(struct cache *cache, enum block_use use, size_t size)
     }
     for (size_t recycled = 0;
          held_bytes(cache) + growth_for(cache, use, size) > cache->budget_bytes;) {
-        const enum sparing sparing = recycled < PATIENCE ? SPARE_REFERENCED : SPARE_NONE;
+        const enum retention retention = recycled < PATIENCE ? RETAIN_REFERENCED : RETAIN_NONE;
         const bool from_scans = cache->queues[USE_SCAN].bytes > cache->budget_bytes / SCAN_SHARE;
-        size_t freed = recycle_oldest(cache, from_scans ? USE_SCAN : USE_LOOKUP, sparing);
+        size_t freed = recycle_oldest(cache, from_scans ? USE_SCAN : USE_LOOKUP, retention);
         if (freed == 0)
-            freed = recycle_oldest(cache, from_scans ? USE_LOOKUP : USE_SCAN, sparing);
+            freed = recycle_oldest(cache, from_scans ? USE_LOOKUP : USE_SCAN, retention);
         if (freed == 0)
             return false;
         recycled += freed;

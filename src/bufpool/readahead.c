@@ -1,7 +1,7 @@
 #include "readahead.h"
 
 /* Each group holds one of the process's few kernel queues until it ends. */
-enum { EARLY_PER_PROCESS = 32 };
+enum { READAHEADS_PER_PROCESS = 32 };
 
 static atomic_size_t in_process;
 
@@ -16,78 +16,80 @@ static __attribute__((constructor)) void install_fork_handler(void)
     pthread_atfork(NULL, NULL, forget_groups);
 }
 
-void early_shelf_init(struct early_shelf *shelf, atomic_size_t *held_bytes)
+void readahead_slots_init(struct readahead_slots *slots, atomic_size_t *held_bytes)
 {
-    *shelf = (struct early_shelf){.held_bytes = held_bytes};
-    pthread_mutex_init(&shelf->mutex, NULL);
+    *slots = (struct readahead_slots){.held_bytes = held_bytes};
+    pthread_mutex_init(&slots->mutex, NULL);
 }
 
-void early_shelf_destroy(struct early_shelf *shelf)
+void readahead_slots_destroy(struct readahead_slots *slots)
 {
-    for (size_t i = 0; i < EARLY_PER_POOL; i++)
-        early_end(shelf->places[i]);
-    pthread_mutex_destroy(&shelf->mutex);
+    for (size_t i = 0; i < READAHEADS_PER_POOL; i++)
+        readahead_end(slots->groups[i]);
+    pthread_mutex_destroy(&slots->mutex);
 }
 
-void early_end(struct early_reads *early)
+void readahead_end(struct readahead *readahead)
 {
-    if (!early)
+    if (!readahead)
         return;
-    reads_end(&early->reads);
-    memory_free(early);
+    reads_end(&readahead->reads);
+    memory_free(readahead);
     in_process--;
 }
 
 /* Puts `early` in a free place, or else in that of an old group, which it returns. NULL takes an
  * old group out. A busy shelf gives `early` back. */
-static struct early_reads *exchange(struct early_shelf *shelf, struct early_reads *early)
+static struct readahead *exchange(struct readahead_slots *slots, struct readahead *readahead)
 {
-    if (!mutex_lock_within(&shelf->mutex, 0))
-        return early;
-    size_t place = shelf->turn++ % EARLY_PER_POOL;
-    for (size_t tried = 0; tried < EARLY_PER_POOL && !shelf->places[place] == !early; tried++)
-        place = (place + 1) % EARLY_PER_POOL;
-    struct early_reads *replaced = shelf->places[place];
-    shelf->places[place] = early;
-    pthread_mutex_unlock(&shelf->mutex);
+    if (!mutex_lock_within(&slots->mutex, 0))
+        return readahead;
+    size_t place = slots->next_victim++ % READAHEADS_PER_POOL;
+    for (size_t tried = 0; tried < READAHEADS_PER_POOL && !slots->groups[place] == !readahead;
+         tried++)
+        place = (place + 1) % READAHEADS_PER_POOL;
+    struct readahead *replaced = slots->groups[place];
+    slots->groups[place] = readahead;
+    pthread_mutex_unlock(&slots->mutex);
     return replaced;
 }
 
-void early_start(struct early_shelf *shelf, struct io_file *file, const struct block_ref *refs,
-                 size_t count, frame_prepare *prepare)
+void readahead_start(struct readahead_slots *slots, struct io_file *file,
+                     const struct block_ref *refs, size_t count, frame_prepare *prepare)
 {
-    if (in_process >= EARLY_PER_PROCESS)
-        early_end(exchange(shelf, NULL));
-    struct early_reads *early = in_process < EARLY_PER_PROCESS ? memory_alloc(sizeof *early) : NULL;
-    if (!early)
+    if (in_process >= READAHEADS_PER_PROCESS)
+        readahead_end(exchange(slots, NULL));
+    struct readahead *readahead =
+        in_process < READAHEADS_PER_PROCESS ? memory_alloc(sizeof *readahead) : NULL;
+    if (!readahead)
         return;
     in_process++;
-    early->prepare = prepare;
-    early->reads.count = count;
-    memcpy(early->reads.refs, refs, count * sizeof *refs);
-    const dt_status status = reads_start(&early->reads, file, shelf->held_bytes, false);
-    early_end(status == DT_OK ? exchange(shelf, early) : early);
+    readahead->prepare = prepare;
+    readahead->reads.count = count;
+    memcpy(readahead->reads.refs, refs, count * sizeof *refs);
+    const dt_status status = reads_start(&readahead->reads, file, slots->held_bytes, false);
+    readahead_end(status == DT_OK ? exchange(slots, readahead) : readahead);
 }
 
-static bool has_block(const struct early_reads *early, struct block_ref ref)
+static bool has_block(const struct readahead *readahead, struct block_ref ref)
 {
-    for (size_t i = 0; early && i < early->reads.count; i++)
-        if (early->reads.refs[i].checksum == ref.checksum)
+    for (size_t i = 0; readahead && i < readahead->reads.count; i++)
+        if (readahead->reads.refs[i].checksum == ref.checksum)
             return true;
     return false;
 }
 
-struct early_reads *early_take(struct early_shelf *shelf, struct block_ref ref)
+struct readahead *readahead_take(struct readahead_slots *slots, struct block_ref ref)
 {
-    struct early_reads *early = NULL;
-    if (!mutex_lock_within(&shelf->mutex, 0))
+    struct readahead *readahead = NULL;
+    if (!mutex_lock_within(&slots->mutex, 0))
         return NULL;
-    for (size_t i = 0; !early && i < EARLY_PER_POOL; i++) {
-        if (has_block(shelf->places[i], ref)) {
-            early = shelf->places[i];
-            shelf->places[i] = NULL;
+    for (size_t i = 0; !readahead && i < READAHEADS_PER_POOL; i++) {
+        if (has_block(slots->groups[i], ref)) {
+            readahead = slots->groups[i];
+            slots->groups[i] = NULL;
         }
     }
-    pthread_mutex_unlock(&shelf->mutex);
-    return early;
+    pthread_mutex_unlock(&slots->mutex);
+    return readahead;
 }

@@ -7,29 +7,29 @@
 #include "batch_read.h"
 #include "bufpool.h"
 
-struct early_reads {
+struct readahead {
     frame_prepare *prepare;
     struct reads reads;
 };
 
-enum { EARLY_PER_POOL = 4 };
+enum { READAHEADS_PER_POOL = 4 };
 
-struct early_shelf {
+struct readahead_slots {
     pthread_mutex_t mutex;     /* never held across I/O, and never waited for */
     atomic_size_t *held_bytes; /* for reads_start() */
-    size_t turn;               /* whose it is to give way */
-    struct early_reads *places[EARLY_PER_POOL];
+    size_t next_victim;        /* whose it is to give way */
+    struct readahead *groups[READAHEADS_PER_POOL];
 };
 
-void early_shelf_init(struct early_shelf *shelf, atomic_size_t *held_bytes);
-void early_shelf_destroy(struct early_shelf *shelf);
+void readahead_slots_init(struct readahead_slots *slots, atomic_size_t *held_bytes);
+void readahead_slots_destroy(struct readahead_slots *slots);
 
 /* Starts reading some blocks, if there is memory for it, and gives up an older group if it must. */
-void early_start(struct early_shelf *shelf, struct io_file *file, const struct block_ref *refs,
-                 size_t count, frame_prepare *prepare);
+void readahead_start(struct readahead_slots *slots, struct io_file *file,
+                     const struct block_ref *refs, size_t count, frame_prepare *prepare);
 
 /* The group that has this block, which the caller must end, or NULL. */
-struct early_reads *early_take(struct early_shelf *shelf, struct block_ref ref);
-void early_end(struct early_reads *early); /* NULL is allowed */
+struct readahead *readahead_take(struct readahead_slots *slots, struct block_ref ref);
+void readahead_end(struct readahead *readahead); /* NULL is allowed */
 
 #endif

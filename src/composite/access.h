@@ -4,7 +4,7 @@
 
 #include "composite.h"
 
-struct visit {
+struct index_access {
     struct pool_reader reader;
     struct index_host *host;
     const struct layer_set *first_set, *set;
@@ -26,94 +26,96 @@ HOT_INLINE dt_status check_call(const dt_index *index, enum tree_kind kind, dt_b
 }
 
 /* Moves on to the current set. */
-HOT_INLINE dt_status visit_refresh(struct visit *visit, const dt_index *index, bool writes)
+HOT_INLINE dt_status access_refresh(struct index_access *access, const dt_index *index, bool writes)
 {
-    visit->set = host_hold_layers(visit->host, visit->reader.guard, writes);
-    visit->layers = &visit->set->slots[index->slot];
-    if (unlikely(visit->layers->id != index->id))
+    access->set = host_hold_layers(access->host, access->reader.guard, writes);
+    access->layers = &access->set->slots[index->slot];
+    if (unlikely(access->layers->id != index->id))
         return refuse_dropped(index);
-    if (writes && unlikely(visit->set->frozen_mark) && !visit->host->built_on_frozen)
-        visit->host->built_on_frozen = true;
+    if (writes && unlikely(access->set->frozen_snapshot) && !access->host->built_on_frozen)
+        access->host->built_on_frozen = true;
     return DT_OK;
 }
 
 /* Invariant 2. */
-HOT_INLINE bool visit_is_current(const struct visit *visit)
+HOT_INLINE bool access_is_current(const struct index_access *access)
 {
-    return likely(atomic_load(&visit->host->layers) == visit->set);
+    return likely(atomic_load(&access->host->layers) == access->set);
 }
 
 /* Invariant 1, for a writer that may have left the gate to read the disk. False: what it has read
  * is out of date. */
-HOT_INLINE bool visit_may_write(const struct visit *visit)
+HOT_INLINE bool access_may_write(const struct index_access *access)
 {
-    if (likely(gate_is_entered(visit->reader.guard)))
+    if (likely(gate_is_entered(access->reader.guard)))
         return true;
-    gate_enter(&visit->host->gate, visit->reader.guard, visit->set);
-    return visit_is_current(visit);
+    gate_enter(&access->host->gate, access->reader.guard, access->set);
+    return access_is_current(access);
 }
 
-HOT_INLINE void visit_end(const struct visit *visit)
+HOT_INLINE void access_end(const struct index_access *access)
 {
-    pool_reader_end(visit->reader);
-    host_release_layers(visit->host, visit->reader.guard, visit->first_set);
+    pool_reader_end(access->reader);
+    host_release_layers(access->host, access->reader.guard, access->first_set);
 }
 
-/* On DT_OK the caller must call visit_end(). */
-HOT_INLINE dt_status visit_begin(struct visit *visit, const dt_index *index, bool writes)
+/* On DT_OK the caller must call access_end(). */
+HOT_INLINE dt_status access_begin(struct index_access *access, const dt_index *index, bool writes)
 {
-    visit->host = index->host;
-    visit->reader = (struct pool_reader){visit->host->pool, guard_of_thread()};
-    if (unlikely(!visit->reader.guard))
+    access->host = index->host;
+    access->reader = (struct pool_reader){access->host->pool, guard_of_thread()};
+    if (unlikely(!access->reader.guard))
         return DT_ERR_NOMEM;
-    visit->reader.guard->reads_alone = writes || visit->host->is_engines;
-    const dt_status status = visit_refresh(visit, index, writes);
-    visit->first_set = visit->set;
+    access->reader.guard->reads_alone = writes || access->host->is_table_store;
+    const dt_status status = access_refresh(access, index, writes);
+    access->first_set = access->set;
     if (unlikely(status != DT_OK))
-        visit_end(visit);
+        access_end(access);
     return status;
 }
 
 /* DT_OK with the frozen MemTree's row, or DT_NOT_FOUND for its shadow. DT_END: it has nothing. */
-dt_status find_frozen(const struct visit *visit, const struct place *place, dt_row_id *row,
-                      struct buffer *value);
+dt_status find_frozen(const struct index_access *access, const struct full_key *full_key,
+                      dt_row_id *row, struct buffer *value);
 
 /* Begins a look in the cold layer, before the overlay is searched. */
-HOT_INLINE void approach_cold(const struct visit *visit, const struct place *place,
-                              struct flight *flight)
+HOT_INLINE void probe_cold_begin(const struct index_access *access, const struct full_key *full_key,
+                                 struct disk_probe *probe)
 {
-    flight->hash = 0;
-    if (visit->layers->disk.height > 0)
-        disk_approach(visit->reader, &visit->layers->disk, place, flight);
+    probe->hash = 0;
+    if (access->layers->disk.height > 0)
+        disk_probe_begin(access->reader, &access->layers->disk, full_key, probe);
 }
 
 /* False if a MemTree surely lacks the place. Over an empty DiskTree a flight has no hash. */
-HOT_INLINE bool may_hold(const struct visit *visit, const struct memtree *tree, uint64_t hash)
+HOT_INLINE bool may_hold(const struct index_access *access, const struct memtree *tree,
+                         uint64_t hash)
 {
     return !memtree_is_empty(tree) &&
-           (visit->layers->disk.height == 0 || memtree_may_hold(tree, hash));
+           (access->layers->disk.height == 0 || memtree_may_hold(tree, hash));
 }
 
 /* DT_OK with the cold layer's row, or DT_NOT_FOUND. A flight serves once. */
-HOT_INLINE dt_status land_cold(const struct visit *visit, const struct place *place,
-                               struct flight *flight, dt_row_id *row, struct buffer *value)
+HOT_INLINE dt_status probe_cold_finish(const struct index_access *access,
+                                       const struct full_key *full_key, struct disk_probe *probe,
+                                       dt_row_id *row, struct buffer *value)
 {
-    if (unlikely(may_hold(visit, &visit->layers->frozen, flight->hash))) {
-        const dt_status status = find_frozen(visit, place, row, value);
+    if (unlikely(may_hold(access, &access->layers->frozen, probe->hash))) {
+        const dt_status status = find_frozen(access, full_key, row, value);
         if (status != DT_END)
             return status;
     }
-    if (visit->layers->disk.height == 0)
+    if (access->layers->disk.height == 0)
         return DT_NOT_FOUND;
-    return disk_land(visit->reader, &visit->layers->disk, place, flight, row, value);
+    return disk_probe_finish(access->reader, &access->layers->disk, full_key, probe, row, value);
 }
 
-static inline dt_status find_cold(const struct visit *visit, const struct place *place,
-                                  dt_row_id *row)
+static inline dt_status find_cold(const struct index_access *access,
+                                  const struct full_key *full_key, dt_row_id *row)
 {
-    struct flight flight;
-    approach_cold(visit, place, &flight);
-    return land_cold(visit, place, &flight, row, NULL);
+    struct disk_probe probe;
+    probe_cold_begin(access, full_key, &probe);
+    return probe_cold_finish(access, full_key, &probe, row, NULL);
 }
 
 /* Calls `each` for the entries of one MemTree layer in a span, with no guard in use, so it may

@@ -25,14 +25,15 @@ struct layers {
 };
 
 struct layer_set {
-    uint64_t serial;              /* differs between any two sets of a host */
-    struct mem_arena *arena;      /* of the active trees */
-    struct mem_mark *frozen_mark; /* of the frozen ones, or NULL */
+    uint64_t serial;                        /* differs between any two sets of a host */
+    struct mem_arena *arena;                /* of the active trees */
+    struct arena_snapshot *frozen_snapshot; /* of the frozen ones, or NULL */
     size_t frozen_bytes;
     /* The store's, once the set has been replaced: */
     struct retirement {
         struct layer_set *next;
-        struct durable *durable; /* the checkpoint that keeps its DiskTrees' blocks */
+        struct disk_checkpoint
+            *disk_checkpoint;    /* the checkpoint that keeps its DiskTrees' blocks */
         struct memtree *tree;    /* an active tree that the next set does not have, or NULL */
         struct mem_blob *filter; /* likewise */
     } retirement;
@@ -48,7 +49,7 @@ struct index_host {
     size_t overlay_budget;
     atomic_size_t overlay_limit; /* the budget, or less while stalled calls keep old overlays */
     /* A table engine's. That keeps to the budget by itself, and any read may be its writer's. */
-    bool is_engines;
+    bool is_table_store;
     bool read_only;
     atomic_bool
         built_on_frozen; /* a write has come since the last freeze, so it cannot be undone */
@@ -111,7 +112,7 @@ dt_status span_of_range(const dt_range *range, struct span *span);
 
 /* DT_OK with the place's state, or DT_NOT_FOUND. A live value is appended to `value` unless that
  * is NULL. */
-dt_status index_find(dt_index *index, const struct place *place, dt_owner *owner,
+dt_status index_find(dt_index *index, const struct full_key *full_key, dt_owner *owner,
                      struct buffer *value);
 
 /* A copy of the index's DiskTree. Its blocks last only as long as a snapshot holds them. */

@@ -1,9 +1,9 @@
 /* Counts: the DiskTree's own, corrected for what the MemTrees add and take away. */
 #include "access.h"
 
-static const struct memtree *tree_of(const struct visit *visit, bool frozen)
+static const struct memtree *tree_of(const struct index_access *access, bool frozen)
 {
-    return frozen ? &visit->layers->frozen : visit->layers->active;
+    return frozen ? &access->layers->frozen : access->layers->active;
 }
 
 dt_status each_in_memory(dt_index *index, bool frozen, const struct span *span,
@@ -14,12 +14,12 @@ dt_status each_in_memory(dt_index *index, bool frozen, const struct span *span,
     mem_scan_begin(&scan, span);
     dt_status status = DT_OK;
     while (status == DT_OK && !scan.batch.last) {
-        struct visit visit;
-        status = visit_begin(&visit, index, false);
+        struct index_access access;
+        status = access_begin(&access, index, false);
         if (status != DT_OK)
             break;
-        status = mem_scan_read(&scan, tree_of(&visit, frozen));
-        visit_end(&visit);
+        status = mem_scan_read(&scan, tree_of(&access, frozen));
+        access_end(&access);
         for (size_t i = 0; status == DT_OK && i < scan.batch.count; i++)
             status = each(index, &scan.batch.entries[i], context);
     }
@@ -27,7 +27,7 @@ dt_status each_in_memory(dt_index *index, bool frozen, const struct span *span,
     return status;
 }
 
-struct tally {
+struct live_count {
     bool frozen;
     uint64_t live;
 };
@@ -35,15 +35,15 @@ struct tally {
 /* An entry counts if it is live, instead of whatever the layers below have in its place. */
 static dt_status correct_count(dt_index *index, const struct entry *entry, void *context)
 {
-    struct tally *tally = context;
-    struct visit visit;
-    TRY(visit_begin(&visit, index, false));
+    struct live_count *live_count = context;
+    struct index_access access;
+    TRY(access_begin(&access, index, false));
     dt_row_id row;
-    const dt_status below =
-        tally->frozen ? disk_find(visit.reader, &visit.layers->disk, &entry->place, &row, NULL)
-                      : find_cold(&visit, &entry->place, &row);
-    visit_end(&visit);
-    tally->live += (uint64_t)!entry->deleted - (below == DT_OK);
+    const dt_status below = live_count->frozen ? disk_find(access.reader, &access.layers->disk,
+                                                           &entry->full_key, &row, NULL)
+                                               : find_cold(&access, &entry->full_key, &row);
+    access_end(&access);
+    live_count->live += (uint64_t)!entry->deleted - (below == DT_OK);
     return below < 0 ? below : DT_OK;
 }
 
@@ -80,21 +80,21 @@ static dt_status add_share(const struct memtree *tree, const struct span *span, 
 static dt_status measure(dt_index *index, const struct span *span, uint64_t *on_disk,
                          struct share *share)
 {
-    struct visit visit;
-    TRY(visit_begin(&visit, index, false));
+    struct index_access access;
+    TRY(access_begin(&access, index, false));
     struct batch batch;
     batch.bytes = (struct buffer){0};
     dt_status status;
     do {
         *share = (struct share){0};
-        status = add_share(visit.layers->active, span, &batch, share);
-    } while (status == DT_OK && !visit_is_current(&visit) &&
-             (status = visit_refresh(&visit, index, false)) == DT_OK);
+        status = add_share(access.layers->active, span, &batch, share);
+    } while (status == DT_OK && !access_is_current(&access) &&
+             (status = access_refresh(&access, index, false)) == DT_OK);
     if (status == DT_OK)
-        status = add_share(&visit.layers->frozen, span, &batch, share);
+        status = add_share(&access.layers->frozen, span, &batch, share);
     if (status == DT_OK)
-        status = disk_count(visit.reader, &visit.layers->disk, span, on_disk);
-    visit_end(&visit);
+        status = disk_count(access.reader, &access.layers->disk, span, on_disk);
+    access_end(&access);
     buffer_free(&batch.bytes);
     return status;
 }
@@ -102,16 +102,16 @@ static dt_status measure(dt_index *index, const struct span *span, uint64_t *on_
 dt_status index_count(dt_index *index, const struct span *span, bool is_still, uint64_t *live)
 {
     struct share share;
-    struct tally tally = {true, 0};
-    TRY(measure(index, span, &tally.live, &share));
+    struct live_count live_count = {true, 0};
+    TRY(measure(index, span, &live_count.live, &share));
     if (share.has_entries) {
         if (!is_still)
             return DT_MISMATCH;
-        TRY(each_in_memory(index, true, span, correct_count, &tally));
-        tally.frozen = false;
-        TRY(each_in_memory(index, false, span, correct_count, &tally));
+        TRY(each_in_memory(index, true, span, correct_count, &live_count));
+        live_count.frozen = false;
+        TRY(each_in_memory(index, false, span, correct_count, &live_count));
     }
-    *live = tally.live;
+    *live = live_count.live;
     return DT_OK;
 }
 

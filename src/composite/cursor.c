@@ -62,10 +62,11 @@ dt_status dt_index_scan(dt_index *index, const dt_range *range, unsigned flags, 
         return FAIL(DT_ERR_INVALID,
                     "the flags DT_SCAN_OVERLAY and DT_SCAN_COLD exclude each other");
     struct span span;
-    struct visit visit;
+    struct index_access access;
     TRY(span_of_range(range, &span));
-    TRY(visit_begin(&visit, index, false)); /* a dropped index is refused here, not at first use */
-    visit_end(&visit);
+    TRY(access_begin(&access, index,
+                     false)); /* a dropped index is refused here, not at first use */
+    access_end(&access);
     TRY(cursor_create(cursor));
     cursor_start(*cursor, index, &span, flags);
     return DT_OK;
@@ -90,11 +91,11 @@ dt_status dt_cursor_seek(dt_cursor *cursor, const dt_range *range)
     return DT_OK;
 }
 
-HOT_INLINE dt_status hand_out(dt_cursor *cursor, dt_entry *entry)
+HOT_INLINE dt_status return_entry(dt_cursor *cursor, dt_entry *entry)
 {
     const struct entry *next = cursor->merge.run.next++;
-    entry->key = next->place.key;
-    entry->row_id = next->place.row;
+    entry->key = next->full_key.key;
+    entry->row_id = next->full_key.row;
     entry->deleted = next->deleted;
     return DT_OK;
 }
@@ -109,14 +110,14 @@ static __attribute__((noinline)) dt_status next_slowly(dt_cursor *cursor, dt_ent
     if (is_dropped(cursor))
         return refuse_dropped(cursor->merge.index);
     TRY(merge_advance(&cursor->merge, NULL));
-    return hand_out(cursor, entry);
+    return return_entry(cursor, entry);
 }
 
 dt_status dt_cursor_next(dt_cursor *cursor, dt_entry *entry)
 {
     if (likely(cursor && entry && cursor->merge.run.next != cursor->merge.run.end &&
                !IS_INHERITED(cursor) && !is_dropped(cursor)))
-        return hand_out(cursor, entry);
+        return return_entry(cursor, entry);
     return next_slowly(cursor, entry);
 }
 
@@ -135,7 +136,7 @@ dt_status dt_cursor_values(dt_cursor *cursor, dt_row_id *rows, size_t capacity, 
     while (status == DT_OK && filled < capacity) {
         struct run run = cursor->merge.run;
         for (; run.next != run.end && filled < capacity; run.next++) {
-            rows[filled] = run.next->place.row;
+            rows[filled] = run.next->full_key.row;
             filled += !run.next->deleted;
         }
         cursor->merge.run = run;

@@ -27,10 +27,11 @@ static void drop_batch(struct source *source)
     batch_clear(&source->batch);
 }
 
-static void set_cut(struct cut *cut, uint8_t *key, enum cut_side side, const struct place *place)
+static void set_cut(struct cut *cut, uint8_t *key, enum cut_side side,
+                    const struct full_key *full_key)
 {
-    bytes_copy(key, place->key);
-    *cut = (struct cut){side, {{key, place->key.size}, place->row}};
+    bytes_copy(key, full_key->key);
+    *cut = (struct cut){side, {{key, full_key->key.size}, full_key->row}};
 }
 
 /* A batch runs out exactly when its last entry is passed, so that entry is where the scan stands.
@@ -40,7 +41,7 @@ static void cut_back(struct merge *merge)
     for (struct source *source = merge->sources; source < merge->sources + SOURCE_COUNT; source++) {
         if (!needs_refill(source) || source->batch.count == 0)
             continue;
-        const struct place *passed = &source->batch.entries[source->batch.count - 1].place;
+        const struct full_key *passed = &source->batch.entries[source->batch.count - 1].full_key;
         if (is_reverse(merge))
             set_cut(&merge->span.high, merge->high_key, CUT_BEFORE, passed);
         else
@@ -55,7 +56,8 @@ static bool is_one_key(const struct merge *merge)
 {
     const struct span *span = &merge->span;
     return merge->index->kind == TREE_PAIRS && !is_reverse(merge) && span->low.side != CUT_FIRST &&
-           span->high.side != CUT_LAST && bytes_equal(span->low.place.key, span->high.place.key);
+           span->high.side != CUT_LAST &&
+           bytes_equal(span->low.full_key.key, span->high.full_key.key);
 }
 
 void merge_init(struct merge *merge)
@@ -76,8 +78,8 @@ void merge_free(struct merge *merge)
 void merge_start(struct merge *merge, dt_index *index, const struct span *span, unsigned flags)
 {
     enum { SMALLEST_BATCH = 16, MARGIN = 4 };
-    set_cut(&merge->span.low, merge->low_key, span->low.side, &span->low.place);
-    set_cut(&merge->span.high, merge->high_key, span->high.side, &span->high.place);
+    set_cut(&merge->span.low, merge->low_key, span->low.side, &span->low.full_key);
+    set_cut(&merge->span.high, merge->high_key, span->high.side, &span->high.full_key);
     /* The last span is the best guess at how much of this one will be read. */
     struct source *disk = &merge->sources[DISK];
     disk->next -= min_size(disk->next, (size_t)(merge->run.end - merge->run.next));
@@ -122,12 +124,12 @@ static dt_status read_memtree(struct merge *merge, enum source_name name,
 }
 
 /* Lays all of one key's changes over all of its cold rows, which follow room for the changes. */
-static void weave_rows(struct source *changes, size_t cold_count, struct row_buffer *rows)
+static void merge_rows(struct source *changes, size_t cold_count, struct row_buffer *rows)
 {
     const dt_row_id *cold = rows->rows + changes->batch.count, *end = cold + cold_count;
     dt_row_id *to = rows->rows;
     for (size_t i = 0; i < changes->batch.count; i++) {
-        const dt_row_id row = changes->batch.entries[i].place.row;
+        const dt_row_id row = changes->batch.entries[i].full_key.row;
         while (cold < end && *cold < row)
             *to++ = *cold++;
         cold += cold < end && *cold == row;
@@ -141,62 +143,64 @@ static void weave_rows(struct source *changes, size_t cold_count, struct row_buf
 
 /* The usual read of a non-unique index, a key's rows, needs no keys even where the overlay has some
  * of them. If they do not all fit, they are read again with keys. */
-static dt_status read_changed_key(struct merge *merge, struct trail *trail, struct row_buffer *rows)
+static dt_status read_changed_key(struct merge *merge, struct scan_path *scan_path,
+                                  struct row_buffer *rows)
 {
     struct source *changes = &merge->sources[ACTIVE], *disk = &merge->sources[DISK];
     const size_t room = changes->batch.count;
     struct row_buffer cold = {rows->rows + room, rows->capacity - room, 0};
-    TRY(trail_read(trail, &cold, &disk->batch));
+    TRY(scan_path_read(scan_path, &cold, &disk->batch));
     if (disk->batch.last) {
         disk->next = disk->batch.count;
-        weave_rows(changes, cold.count, rows);
+        merge_rows(changes, cold.count, rows);
         return DT_OK;
     }
     merge->bookmark.is_set = false;
-    return disk_read(trail->reader, trail->tree, trail->scan, NULL, &disk->batch);
+    return disk_read(scan_path->reader, scan_path->tree, scan_path->scan, NULL, &disk->batch);
 }
 
 /* With `rows`, the DiskTree's rows go straight there where no keys are needed to merge them. */
-static dt_status read_disk(struct merge *merge, struct trail *trail, struct row_buffer *rows)
+static dt_status read_disk(struct merge *merge, struct scan_path *scan_path,
+                           struct row_buffer *rows)
 {
     struct source *disk = &merge->sources[DISK];
     const struct source *active = &merge->sources[ACTIVE];
     if (rows && is_finished(&merge->sources[FROZEN])) {
         if (is_finished(active)) {
-            TRY(trail_read(trail, rows, &disk->batch));
+            TRY(scan_path_read(scan_path, rows, &disk->batch));
             disk->next = disk->batch.count;
             disk->progress += rows->count - disk->next;
             return DT_OK;
         }
         if (disk->progress == 0 && active->next == 0 && active->batch.last &&
             active->batch.count < rows->capacity && is_one_key(merge))
-            return read_changed_key(merge, trail, rows);
+            return read_changed_key(merge, scan_path, rows);
     }
-    return trail_read(trail, NULL, &disk->batch);
+    return scan_path_read(scan_path, NULL, &disk->batch);
 }
 
 /* The trail begins first, so that its cache miss passes while the MemTrees are read. DT_MISMATCH:
  * the visit was overtaken. */
-static dt_status read_layers(struct merge *merge, const struct visit *visit,
+static dt_status read_layers(struct merge *merge, const struct index_access *access,
                              struct row_buffer *rows)
 {
-    for (size_t i = 0; visit->set->serial != merge->serial && i < SOURCE_COUNT; i++)
+    for (size_t i = 0; access->set->serial != merge->serial && i < SOURCE_COUNT; i++)
         drop_batch(&merge->sources[i]);
-    merge->bookmark.is_set &= visit->set->serial == merge->serial;
-    merge->serial = visit->set->serial;
-    const struct layers *layers = visit->layers;
+    merge->bookmark.is_set &= access->set->serial == merge->serial;
+    merge->serial = access->set->serial;
+    const struct layers *layers = access->layers;
     const struct disk_scan scan = {merge->span, is_reverse(merge), merge->sources[DISK].progress,
                                    &merge->bookmark};
     const bool reads_disk = must_read(merge, DISK, layers->disk.height == 0);
-    struct trail trail;
+    struct scan_path scan_path;
     if (reads_disk)
-        TRY(trail_begin(&trail, visit->reader, &layers->disk, &scan));
+        TRY(scan_path_begin(&scan_path, access->reader, &layers->disk, &scan));
     const bool in_bulk = rows && rows->capacity >= BATCH_MAX_ENTRIES;
     TRY(read_memtree(merge, ACTIVE, layers->active, in_bulk));
-    if (!visit_is_current(visit))
+    if (!access_is_current(access))
         return DT_MISMATCH;
     TRY(read_memtree(merge, FROZEN, &layers->frozen, in_bulk));
-    const dt_status status = reads_disk ? read_disk(merge, &trail, rows) : DT_OK;
+    const dt_status status = reads_disk ? read_disk(merge, &scan_path, rows) : DT_OK;
     if (status != DT_OK)
         batch_clear(&merge->sources[DISK].batch);
     return status;
@@ -207,10 +211,10 @@ static dt_status refill(struct merge *merge, struct row_buffer *rows)
     cut_back(merge);
     dt_status status;
     do {
-        struct visit visit;
-        TRY(visit_begin(&visit, merge->index, false));
-        status = read_layers(merge, &visit, rows);
-        visit_end(&visit);
+        struct index_access access;
+        TRY(access_begin(&access, merge->index, false));
+        status = read_layers(merge, &access, rows);
+        access_end(&access);
     } while (status == DT_MISMATCH);
     return status;
 }
@@ -225,7 +229,7 @@ static const struct entry *head_of(const struct source *source)
 /* Below zero if `a` comes first in the scan. */
 HOT_INLINE int scan_order(const struct merge *merge, const struct entry *a, const struct entry *b)
 {
-    const int order = place_compare(merge->index->kind, &a->place, &b->place);
+    const int order = full_key_compare(merge->index->kind, &a->full_key, &b->full_key);
     return is_reverse(merge) ? -order : order;
 }
 
@@ -245,7 +249,7 @@ HOT_INLINE struct change next_change(const struct merge *merge)
 }
 
 /* The DiskTree's entries that a weave has yet to pass, and where its next entry goes. */
-struct loom {
+struct merge_state {
     const struct entry *cold, *cold_end;
     struct entry *to, *to_end;
     size_t shared; /* leading bytes of all the cold keys */
@@ -255,52 +259,56 @@ struct loom {
  *
  * The eight bytes after the shared ones nearly always decide. They may include what follows a short
  * key in its batch, which only ever makes it look later in an upward scan. */
-HOT_INLINE bool weave_cold(const struct merge *merge, struct loom *loom, const struct entry *change)
+HOT_INLINE bool merge_cold_entries(const struct merge *merge, struct merge_state *merge_state,
+                                   const struct entry *change)
 {
-    const struct entry *cold = loom->cold;
-    const struct entry *end =
-        cold + min_size((size_t)(loom->cold_end - cold), (size_t)(loom->to_end - loom->to));
-    struct entry *to = loom->to;
-    const size_t shared = loom->shared;
+    const struct entry *cold = merge_state->cold;
+    const struct entry *end = cold + min_size((size_t)(merge_state->cold_end - cold),
+                                              (size_t)(merge_state->to_end - merge_state->to));
+    struct entry *to = merge_state->to;
+    const size_t shared = merge_state->shared;
     const bool has_head =
         cold < end && change && !is_reverse(merge) &&
-        padded_compare_prefix(change->place.key, bytes_of(cold->place.key.data, shared)) == 0;
-    const uint64_t head = has_head ? bytes_head(change->place.key, shared) : 0;
+        padded_compare_prefix(change->full_key.key, bytes_of(cold->full_key.key.data, shared)) == 0;
+    const uint64_t head = has_head ? bytes_head(change->full_key.key, shared) : 0;
     int order = 1;
     for (; cold < end; *to++ = *cold++)
-        if (load_be64((const uint8_t *)cold->place.key.data + shared) >= head && change &&
+        if (load_be64((const uint8_t *)cold->full_key.key.data + shared) >= head && change &&
             (order = scan_order(merge, cold, change)) >= 0)
             break;
-    loom->cold = cold + (order == 0 && cold < end);
-    loom->to = to;
-    return to < loom->to_end;
+    merge_state->cold = cold + (order == 0 && cold < end);
+    merge_state->to = to;
+    return to < merge_state->to_end;
 }
 
 /* Makes a run, maybe empty, of what the batches have until one of them needs a refill. */
-static void weave(struct merge *merge)
+static void merge_batches(struct merge *merge)
 {
     struct source *active = &merge->sources[ACTIVE], *frozen = &merge->sources[FROZEN],
                   *disk = &merge->sources[DISK];
-    struct loom loom = {disk->batch.entries + disk->next, disk->batch.entries + disk->batch.count,
-                        merge->woven, merge->woven + WOVEN_MAX_ENTRIES, 0};
-    if (loom.cold < loom.cold_end)
-        loom.shared = bytes_shared(loom.cold->place.key, loom.cold_end[-1].place.key);
+    struct merge_state merge_state = {disk->batch.entries + disk->next,
+                                      disk->batch.entries + disk->batch.count, merge->merged,
+                                      merge->merged + MERGED_MAX_ENTRIES, 0};
+    if (merge_state.cold < merge_state.cold_end)
+        merge_state.shared =
+            bytes_shared(merge_state.cold->full_key.key, merge_state.cold_end[-1].full_key.key);
     for (;;) {
         const struct change change = next_change(merge);
-        if (!weave_cold(merge, &loom, change.entry) || !change.entry)
+        if (!merge_cold_entries(merge, &merge_state, change.entry) || !change.entry)
             break;
-        const bool cold_ran_out = loom.cold == loom.cold_end && !disk->batch.last;
-        if (cold_ran_out && scan_order(merge, loom.cold - 1, change.entry) != 0)
+        const bool cold_ran_out = merge_state.cold == merge_state.cold_end && !disk->batch.last;
+        if (cold_ran_out && scan_order(merge, merge_state.cold - 1, change.entry) != 0)
             break;
-        *loom.to = *change.entry;
-        loom.to += !change.entry->deleted || (change.in_active && (merge->flags & DT_SCAN_DELETED));
+        *merge_state.to = *change.entry;
+        merge_state.to +=
+            !change.entry->deleted || (change.in_active && (merge->flags & DT_SCAN_DELETED));
         active->next += change.in_active;
         frozen->next += change.in_frozen;
         if (cold_ran_out || needs_refill(active) || needs_refill(frozen))
             break;
     }
-    disk->next = (size_t)(loom.cold - disk->batch.entries);
-    merge->run = (struct run){merge->woven, loom.to};
+    disk->next = (size_t)(merge_state.cold - disk->batch.entries);
+    merge->run = (struct run){merge->merged, merge_state.to};
 }
 
 /* False: nothing is left. */
@@ -313,7 +321,7 @@ static bool take_run(struct merge *merge)
         merge->run = (struct run){cold, cold_end};
         disk->next = disk->batch.count;
     } else if (change) {
-        weave(merge);
+        merge_batches(merge);
     }
     return cold || change;
 }

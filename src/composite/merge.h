@@ -11,7 +11,7 @@
 
 enum source_name { ACTIVE, FROZEN, DISK, SOURCE_COUNT }; /* the first to have a place wins it */
 
-enum { WOVEN_MAX_ENTRIES = 64 };
+enum { MERGED_MAX_ENTRIES = 64 };
 
 struct source {
     size_t next;       /* in the batch */
@@ -32,7 +32,7 @@ struct merge {
     struct span span;
     struct bookmark bookmark; /* the end of the DiskTree's batch */
     struct source sources[SOURCE_COUNT];
-    struct entry woven[WOVEN_MAX_ENTRIES]; /* a run that comes from several batches */
+    struct entry merged[MERGED_MAX_ENTRIES]; /* a run that comes from several batches */
     uint8_t low_key[DT_MAX_KEY_SIZE], high_key[DT_MAX_KEY_SIZE];
 };
 

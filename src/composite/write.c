@@ -15,12 +15,12 @@ struct write {
     dt_owner *existing;
 };
 
-struct verdict {
+struct decision {
     dt_status status;
     enum { LEAVE, PUT, PUT_SHADOW, REMOVE } action;
 };
 
-typedef struct verdict write_rule(const struct write *write, const struct state *state);
+typedef struct decision write_rule(const struct write *write, const struct state *state);
 
 /* What a rule needs to know when the overlay has nothing. */
 enum cold_need { COLD_IGNORE, COLD_READ, COLD_KNOWN_LIVE };
@@ -31,19 +31,19 @@ static dt_status refuse_write(const dt_index *index)
                 index->name);
 }
 
-static bool is_over_limit(const struct visit *visit)
+static bool is_over_limit(const struct index_access *access)
 {
-    return overlay_bytes(visit->set) >=
-           atomic_load_explicit(&visit->host->overlay_limit, memory_order_relaxed);
+    return overlay_bytes(access->set) >=
+           atomic_load_explicit(&access->host->overlay_limit, memory_order_relaxed);
 }
 
 /* The calls that lowered the limit may have ended since. */
-static __attribute__((noinline)) bool is_full(const struct visit *visit)
+static __attribute__((noinline)) bool is_full(const struct index_access *access)
 {
-    if (visit->host->is_engines)
+    if (access->host->is_table_store)
         return false;
-    visit->host->reclaim(visit->host);
-    return is_over_limit(visit);
+    access->host->reclaim(access->host);
+    return is_over_limit(access);
 }
 
 static dt_status refuse_growth(const dt_index *index)
@@ -64,22 +64,22 @@ size_t overlay_filter_bytes(const struct index_host *host, const struct layer_se
 }
 
 /* DT_MISMATCH: the spot has changed. */
-HOT_INLINE dt_status carry_out(const struct visit *visit, const dt_index *index,
-                               const struct mem_spot *spot, struct write *write,
-                               const struct state *state, struct verdict verdict)
+HOT_INLINE dt_status apply_decision(const struct index_access *access, const dt_index *index,
+                                    const struct mem_path *path, struct write *write,
+                                    const struct state *state, struct decision decision)
 {
-    if (verdict.action == LEAVE)
+    if (decision.action == LEAVE)
         return DT_OK;
-    if (verdict.action == REMOVE)
-        return memtree_remove_at(visit->layers->active, spot);
-    if (!spot->found && unlikely(is_over_limit(visit)) && is_full(visit))
+    if (decision.action == REMOVE)
+        return memtree_remove_at(access->layers->active, path);
+    if (!path->found && unlikely(is_over_limit(access)) && is_full(access))
         return refuse_growth(index);
-    if (unlikely(!memtree_filter_is_settled(visit->layers->active)))
-        memtree_settle_filter(visit->layers->active,
-                              overlay_filter_bytes(index->host, visit->set, visit->layers));
-    write->entry.deleted = verdict.action == PUT_SHADOW;
+    if (unlikely(!memtree_filter_is_initialized(access->layers->active)))
+        memtree_init_filter(access->layers->active,
+                            overlay_filter_bytes(index->host, access->set, access->layers));
+    write->entry.deleted = decision.action == PUT_SHADOW;
     write->entry.covers_cold = state->covers_cold;
-    return memtree_put_at(visit->layers->active, spot, &write->entry);
+    return memtree_put_at(access->layers->active, path, &write->entry);
 }
 
 HOT_INLINE dt_status apply(dt_index *index, write_rule *rule, enum cold_need need,
@@ -87,131 +87,132 @@ HOT_INLINE dt_status apply(dt_index *index, write_rule *rule, enum cold_need nee
 {
     if (unlikely(index->host->read_only))
         return refuse_write(index);
-    struct visit visit;
-    TRY(visit_begin(&visit, index, true));
+    struct index_access access;
+    TRY(access_begin(&access, index, true));
     dt_status status;
     for (unsigned attempts = 0;; back_off(&attempts)) {
-        struct mem_spot spot;
+        struct mem_path path;
         struct state state = {NOWHERE, {0, false}, need == COLD_KNOWN_LIVE};
-        struct flight flight;
+        struct disk_probe probe;
         if (need == COLD_READ) {
-            approach_cold(&visit, &write->entry.place, &flight);
-            if (visit.layers->disk.height > 0)
-                memtree_prefetch_filter(visit.layers->active, flight.hash);
+            probe_cold_begin(&access, &write->entry.full_key, &probe);
+            if (access.layers->disk.height > 0)
+                memtree_prefetch_filter(access.layers->active, probe.hash);
         }
-        memtree_find(visit.layers->active, &write->entry.place, &spot);
-        if (spot.found) {
+        memtree_find(access.layers->active, &write->entry.full_key, &path);
+        if (path.found) {
             state = (struct state){
-                OVERLAY, {spot.entry.place.row, spot.entry.deleted}, spot.entry.covers_cold};
+                OVERLAY, {path.entry.full_key.row, path.entry.deleted}, path.entry.covers_cold};
         } else if (need == COLD_READ) {
-            status = land_cold(&visit, &write->entry.place, &flight, &state.owner.row_id, NULL);
+            status = probe_cold_finish(&access, &write->entry.full_key, &probe, &state.owner.row_id,
+                                       NULL);
             if (status < 0)
                 break;
-            if (unlikely(!visit_may_write(&visit))) {
-                if ((status = visit_refresh(&visit, index, true)) != DT_OK)
+            if (unlikely(!access_may_write(&access))) {
+                if ((status = access_refresh(&access, index, true)) != DT_OK)
                     break;
                 continue;
             }
             state.where = status == DT_OK ? COLD : NOWHERE;
             state.covers_cold = status == DT_OK;
         }
-        const struct verdict verdict = rule(write, &state);
-        status = carry_out(&visit, index, &spot, write, &state, verdict);
+        const struct decision decision = rule(write, &state);
+        status = apply_decision(&access, index, &path, write, &state, decision);
         if (status != DT_MISMATCH) {
-            status = status == DT_OK ? verdict.status : status;
+            status = status == DT_OK ? decision.status : status;
             break;
         }
     }
-    visit_end(&visit);
+    access_end(&access);
     return status;
 }
 
 static bool is_own(const struct write *write, const struct state *state)
 {
-    return state->owner.row_id == write->entry.place.row;
+    return state->owner.row_id == write->entry.full_key.row;
 }
 
-static struct verdict insert_rule(const struct write *write, const struct state *state)
+static struct decision insert_rule(const struct write *write, const struct state *state)
 {
     if (state->where == NOWHERE)
-        return (struct verdict){DT_OK, PUT};
+        return (struct decision){DT_OK, PUT};
     if (state->owner.deleted && is_own(write, state) && (write->flags & DT_MERGE_DELETED))
-        return (struct verdict){DT_MERGED, PUT};
+        return (struct decision){DT_MERGED, PUT};
     if (write->existing)
         *write->existing = state->owner;
-    return (struct verdict){DT_DUPLICATE, LEAVE};
+    return (struct decision){DT_DUPLICATE, LEAVE};
 }
 
-static struct verdict put_rule(const struct write *write, const struct state *state)
+static struct decision put_rule(const struct write *write, const struct state *state)
 {
     (void)state;
-    return (struct verdict){DT_OK, write->entry.deleted ? PUT_SHADOW : PUT};
+    return (struct decision){DT_OK, write->entry.deleted ? PUT_SHADOW : PUT};
 }
 
-static struct verdict exchange_rule(const struct write *write, const struct state *state)
+static struct decision exchange_rule(const struct write *write, const struct state *state)
 {
     if (state->where == NOWHERE)
-        return (struct verdict){DT_NOT_FOUND, LEAVE};
+        return (struct decision){DT_NOT_FOUND, LEAVE};
     if (state->owner.row_id != write->expected.row_id ||
         state->owner.deleted != write->expected.deleted)
-        return (struct verdict){DT_MISMATCH, LEAVE};
+        return (struct decision){DT_MISMATCH, LEAVE};
     return put_rule(write, state);
 }
 
-static struct verdict remove_rule(const struct write *write, const struct state *state)
+static struct decision remove_rule(const struct write *write, const struct state *state)
 {
     if (state->where != OVERLAY)
-        return (struct verdict){DT_OK, LEAVE};
+        return (struct decision){DT_OK, LEAVE};
     if (is_own(write, state) && (state->owner.deleted || (write->flags & DT_IGNORE_MASK)))
-        return (struct verdict){DT_OK, REMOVE};
-    return (struct verdict){DT_MISMATCH, LEAVE};
+        return (struct decision){DT_OK, REMOVE};
+    return (struct decision){DT_MISMATCH, LEAVE};
 }
 
 /* What never reached the cold layer needs no shadow. */
-static struct verdict erase_rule(const struct write *write, const struct state *state)
+static struct decision erase_rule(const struct write *write, const struct state *state)
 {
     (void)write;
-    return (struct verdict){DT_OK, state->covers_cold ? PUT_SHADOW : REMOVE};
+    return (struct decision){DT_OK, state->covers_cold ? PUT_SHADOW : REMOVE};
 }
 
-static dt_status insert(dt_index *index, enum tree_kind kind, struct place place, unsigned flags,
-                        dt_owner *existing)
+static dt_status insert(dt_index *index, enum tree_kind kind, struct full_key full_key,
+                        unsigned flags, dt_owner *existing)
 {
-    TRY(check_call(index, kind, place.key));
+    TRY(check_call(index, kind, full_key.key));
     TRY(check_flags(flags, DT_MERGE_DELETED));
     return apply(index, insert_rule, COLD_READ,
-                 &(struct write){.entry.place = place, .flags = flags, .existing = existing});
+                 &(struct write){.entry.full_key = full_key, .flags = flags, .existing = existing});
 }
 
 static dt_status exchange(dt_index *index, enum tree_kind kind, dt_bytes key, dt_owner expected,
                           dt_owner desired, enum cold_need need)
 {
     TRY(check_call(index, kind, key));
-    const struct entry entry = {.place = {key, desired.row_id}, .deleted = desired.deleted};
+    const struct entry entry = {.full_key = {key, desired.row_id}, .deleted = desired.deleted};
     return apply(index, exchange_rule, need, &(struct write){.entry = entry, .expected = expected});
 }
 
-static dt_status compare_delete(dt_index *index, enum tree_kind kind, struct place place,
+static dt_status compare_delete(dt_index *index, enum tree_kind kind, struct full_key full_key,
                                 unsigned flags)
 {
-    TRY(check_call(index, kind, place.key));
+    TRY(check_call(index, kind, full_key.key));
     TRY(check_flags(flags, DT_IGNORE_MASK));
     return apply(index, remove_rule, COLD_IGNORE,
-                 &(struct write){.entry.place = place, .flags = flags});
+                 &(struct write){.entry.full_key = full_key, .flags = flags});
 }
 
 dt_status dt_unique_insert_if_not_exists(dt_index *index, dt_bytes key, dt_row_id row_id,
                                          unsigned flags, dt_owner *existing)
 {
     REQUIRE_HANDLE(index);
-    return insert(index, TREE_UNIQUE, (struct place){key, row_id}, flags, existing);
+    return insert(index, TREE_UNIQUE, (struct full_key){key, row_id}, flags, existing);
 }
 
 dt_status dt_nonunique_insert_if_not_exists(dt_index *index, dt_bytes key, dt_row_id row_id,
                                             unsigned flags, dt_owner *existing)
 {
     REQUIRE_HANDLE(index);
-    return insert(index, TREE_PAIRS, (struct place){key, row_id}, flags, existing);
+    return insert(index, TREE_PAIRS, (struct full_key){key, row_id}, flags, existing);
 }
 
 dt_status dt_unique_compare_exchange(dt_index *index, dt_bytes key, dt_owner expected,
@@ -245,21 +246,22 @@ dt_status dt_nonunique_mask_as_active(dt_index *index, dt_bytes key, dt_row_id r
 dt_status dt_unique_compare_delete(dt_index *index, dt_bytes key, dt_row_id row_id, unsigned flags)
 {
     REQUIRE_HANDLE(index);
-    return compare_delete(index, TREE_UNIQUE, (struct place){key, row_id}, flags);
+    return compare_delete(index, TREE_UNIQUE, (struct full_key){key, row_id}, flags);
 }
 
 dt_status dt_nonunique_compare_delete(dt_index *index, dt_bytes key, dt_row_id row_id,
                                       unsigned flags)
 {
     REQUIRE_HANDLE(index);
-    return compare_delete(index, TREE_PAIRS, (struct place){key, row_id}, flags);
+    return compare_delete(index, TREE_PAIRS, (struct full_key){key, row_id}, flags);
 }
 
 dt_status dt_index_put_overlay(dt_index *index, dt_entry entry)
 {
     REQUIRE_HANDLE(index);
     TRY(key_check(entry.key));
-    struct write write = {.entry = {.place = {entry.key, entry.row_id}, .deleted = entry.deleted}};
+    struct write write = {
+        .entry = {.full_key = {entry.key, entry.row_id}, .deleted = entry.deleted}};
     return apply(index, put_rule, COLD_READ, &write);
 }
 
@@ -275,26 +277,26 @@ static dt_status remove_if_repeated(dt_index *index, const struct entry *entry, 
 {
     if (entry->deleted)
         return DT_OK;
-    struct visit visit;
-    TRY(visit_begin(&visit, index, true));
+    struct index_access access;
+    TRY(access_begin(&access, index, true));
     dt_row_id cold_row = 0;
     dt_status status;
     do
-        status = find_cold(&visit, &entry->place, &cold_row);
-    while (status == DT_OK && !visit_may_write(&visit) &&
-           (status = visit_refresh(&visit, index, true)) == DT_OK);
+        status = find_cold(&access, &entry->full_key, &cold_row);
+    while (status == DT_OK && !access_may_write(&access) &&
+           (status = access_refresh(&access, index, true)) == DT_OK);
     for (unsigned attempts = 0; status == DT_OK; back_off(&attempts)) {
-        struct mem_spot spot;
-        memtree_find(visit.layers->active, &entry->place, &spot);
-        if (!spot.found || spot.entry.deleted || spot.entry.place.row != cold_row)
+        struct mem_path path;
+        memtree_find(access.layers->active, &entry->full_key, &path);
+        if (!path.found || path.entry.deleted || path.entry.full_key.row != cold_row)
             break;
-        status = memtree_remove_at(visit.layers->active, &spot);
+        status = memtree_remove_at(access.layers->active, &path);
         *(uint64_t *)removed += status == DT_OK;
         if (status != DT_MISMATCH)
             break;
         status = DT_OK;
     }
-    visit_end(&visit);
+    access_end(&access);
     return status < 0 ? status : DT_OK;
 }
 

@@ -23,11 +23,12 @@ void builder_free(struct builder *builder)
 static void fence_between(struct builder *builder, const struct node_draft *left,
                           const struct node_draft *right)
 {
-    struct place separator = draft_place(right, 0);
-    const size_t shared = bytes_shared(draft_place(left, left->shape.count - 1).key, separator.key);
+    struct full_key separator = draft_full_key(right, 0);
+    const size_t shared =
+        bytes_shared(draft_full_key(left, left->shape.count - 1).key, separator.key);
     if (shared < separator.key.size)
-        separator = (struct place){{separator.key.data, shared + 1}, 0};
-    place_copy_set(&builder->fence, &separator);
+        separator = (struct full_key){{separator.key.data, shared + 1}, 0};
+    full_key_copy_set(&builder->fence, &separator);
 }
 
 /* Writes a node, adds it to its parent and clears it. `next` follows it at once, or is NULL. */
@@ -44,8 +45,8 @@ static dt_status emit(struct builder *builder, struct node_draft *draft,
                              level > 0 ? USE_LOOKUP : USE_SCAN, &ref));
     block_ref_store(pointer->data, ref);
 
-    struct place separator =
-        level == 0 && builder->has_fence ? builder->fence.place : draft_place(draft, 0);
+    struct full_key separator =
+        level == 0 && builder->has_fence ? builder->fence.full_key : draft_full_key(draft, 0);
     if (builder->kind != TREE_PAIRS)
         separator.row = 0;
     TRY(builder_add(builder, level + 1, &separator, buffer_bytes(pointer)));
@@ -62,32 +63,32 @@ static void swap_drafts(struct node_draft *a, struct node_draft *b)
     *b = held;
 }
 
-dt_status builder_add(struct builder *builder, unsigned level, const struct place *place,
+dt_status builder_add(struct builder *builder, unsigned level, const struct full_key *full_key,
                       dt_bytes value)
 {
     struct builder_level *pending = &builder->levels[level];
     builder->has_fence |= level > 0;
-    const dt_status status = draft_add(&pending->filling, place, value);
+    const dt_status status = draft_add(&pending->filling, full_key, value);
     if (likely(status != DT_END))
         return status;
     if (pending->full.shape.count > 0)
         TRY(emit(builder, &pending->full, &pending->filling));
     swap_drafts(&pending->full, &pending->filling);
-    return draft_add(&pending->filling, place, value);
+    return draft_add(&pending->filling, full_key, value);
 }
 
-void builder_offer_fence(struct builder *builder, const struct place *separator)
+void builder_offer_fence(struct builder *builder, const struct full_key *separator)
 {
     if (builder->levels[0].filling.shape.count == 0)
-        place_copy_set(&builder->fence, separator);
+        full_key_copy_set(&builder->fence, separator);
 }
 
 static dt_status copy_items(struct node_draft *to, const struct node_draft *from, size_t first,
                             size_t end)
 {
     for (size_t i = first; i < end; i++) {
-        const struct place place = draft_place(from, i);
-        TRY(draft_add(to, &place, draft_value(from, i)));
+        const struct full_key full_key = draft_full_key(from, i);
+        TRY(draft_add(to, &full_key, draft_value(from, i)));
     }
     return DT_OK;
 }

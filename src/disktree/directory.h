@@ -28,7 +28,7 @@ static inline size_t directory_tag(uint64_t hash)
 }
 
 /* Starts loading all that directory_next() reads, from what the parent knows of the leaf. */
-HOT_INLINE void directory_prefetch(struct sighting leaf, uint64_t hash)
+HOT_INLINE void directory_prefetch(struct child_hint leaf, uint64_t hash)
 {
     __builtin_prefetch((const void *)(leaf.frame + frame_extra_at(leaf.raw_size) +
                                       2 * directory_home(leaf.entries, hash)));

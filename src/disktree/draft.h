@@ -40,16 +40,16 @@ struct node_draft {
 /* A leaf's value is its stored form; an inner node's is the child's pointer and count, and then its
  * filter if it has one. DT_END: the node is full. An empty one takes anything. After an error the
  * draft can only be cleared or freed. */
-dt_status draft_add(struct node_draft *draft, const struct place *place, dt_bytes value);
+dt_status draft_add(struct node_draft *draft, const struct full_key *full_key, dt_bytes value);
 
 /* Adds leading entries, without values, for as long as they are live and need no more than their
  * own bytes, as most do. Returns how many. */
 size_t draft_add_plain(struct node_draft *draft, const struct entry *entries, size_t count);
 
-static inline struct place draft_place(const struct node_draft *draft, size_t position)
+static inline struct full_key draft_full_key(const struct node_draft *draft, size_t position)
 {
     const struct draft_item *item = &draft->items[position];
-    return (struct place){{draft->keys.data + item->key_at, item->key_size}, item->row};
+    return (struct full_key){{draft->keys.data + item->key_at, item->key_size}, item->row};
 }
 
 static inline dt_bytes draft_value(const struct node_draft *draft, size_t position)

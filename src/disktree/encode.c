@@ -104,13 +104,13 @@ static void encode_filter(const struct node_draft *leaf, uint8_t *filter, size_t
     if (draft.kind == TREE_PAIRS)
         store_le64(filter, draft.shape.highest_row);
     for (size_t i = 0; i < draft.shape.count; i++) {
-        const struct place place = draft_place(&draft, i);
-        const uint64_t hash = place_hash(draft.kind, &place);
-        filter_add(filter, size, FILTER_PLACE, hash);
+        const struct full_key full_key = draft_full_key(&draft, i);
+        const uint64_t hash = full_key_hash(draft.kind, &full_key);
+        filter_add(filter, size, FILTER_FULL_KEY, hash);
         if (draft.kind != TREE_PAIRS)
             filter_add(filter, size, FILTER_KEY, hash);
         else if (!draft.items[i].repeats_key)
-            filter_add(filter, size, FILTER_KEY, place_hash(TREE_UNIQUE, &place));
+            filter_add(filter, size, FILTER_KEY, full_key_hash(TREE_UNIQUE, &full_key));
     }
 }
 

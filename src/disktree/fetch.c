@@ -38,7 +38,7 @@ dt_status fetch_with_siblings(struct pool_reader reader, const struct read_ahead
     if (ahead->entries >= LONG_SCAN && budget > 0) {
         rest = rest.parent ? rest : ahead->then;
         take_group(&rest, ahead->entries, budget, &next);
-        bufpool_read_early(reader, next.blocks, next.count, node_prepare);
+        bufpool_start_readahead(reader, next.blocks, next.count, node_prepare);
     }
     const struct node_view *parent = view_of(ahead->these.parent);
     now.blocks[0].pin = PIN_PATH + parent->level - 1U;

@@ -12,7 +12,7 @@
 
 enum { FILTER_BLOCK = 64, FILTER_PROBES = 3 };
 
-enum filter_part { FILTER_PLACE, FILTER_KEY };
+enum filter_part { FILTER_FULL_KEY, FILTER_KEY };
 
 /* A filter of pairs begins with their highest row. */
 static inline size_t filter_header_size(enum tree_kind kind)
@@ -38,17 +38,18 @@ static inline size_t filter_block_at(size_t size, uint64_t hash)
            (size_t)((hash >> 32) * (size / FILTER_BLOCK) >> 32) * FILTER_BLOCK;
 }
 
-static inline unsigned filter_bit(uint64_t hash, enum filter_part part, unsigned probe)
+static inline unsigned filter_bit(uint64_t hash, enum filter_part part, unsigned lookup)
 {
-    return (unsigned)(hash * 0x9e3779b97f4a7c15 >> (55 - 9 * (part * FILTER_PROBES + probe))) & 511;
+    return (unsigned)(hash * 0x9e3779b97f4a7c15 >> (55 - 9 * (part * FILTER_PROBES + lookup))) &
+           511;
 }
 
 HOT_INLINE void filter_add(uint8_t *filter, size_t size, enum filter_part part, uint64_t hash)
 {
     uint8_t *block = filter + filter_block_at(size, hash);
 #pragma GCC unroll 3
-    for (unsigned probe = 0; probe < FILTER_PROBES; probe++) {
-        const unsigned bit = filter_bit(hash, part, probe);
+    for (unsigned lookup = 0; lookup < FILTER_PROBES; lookup++) {
+        const unsigned bit = filter_bit(hash, part, lookup);
         block[bit / 8] |= (uint8_t)(1U << bit % 8);
     }
 }
@@ -58,8 +59,8 @@ HOT_INLINE bool filter_has(dt_bytes filter, enum filter_part part, uint64_t hash
     const uint8_t *block = (const uint8_t *)filter.data + filter_block_at(filter.size, hash);
     unsigned all = 1;
 #pragma GCC unroll 3
-    for (unsigned probe = 0; probe < FILTER_PROBES; probe++) {
-        const unsigned bit = filter_bit(hash, part, probe);
+    for (unsigned lookup = 0; lookup < FILTER_PROBES; lookup++) {
+        const unsigned bit = filter_bit(hash, part, lookup);
         all &= (unsigned)block[bit / 8] >> bit % 8;
     }
     return all;
@@ -73,15 +74,15 @@ HOT_INLINE void filter_prefetch(dt_bytes filter, enum tree_kind kind, uint64_t h
 }
 
 /* `hash` is the place's. */
-HOT_INLINE bool filter_admits(dt_bytes filter, enum tree_kind kind, const struct place *place,
+HOT_INLINE bool filter_admits(dt_bytes filter, enum tree_kind kind, const struct full_key *full_key,
                               uint64_t hash)
 {
     if (kind != TREE_PAIRS) {
-        const bool has_place = filter_has(filter, FILTER_PLACE, hash);
-        return has_place & filter_has(filter, FILTER_KEY, hash);
+        const bool has_full_key = filter_has(filter, FILTER_FULL_KEY, hash);
+        return has_full_key & filter_has(filter, FILTER_KEY, hash);
     }
-    return place->row <= load_le64(filter.data) && filter_has(filter, FILTER_PLACE, hash) &&
-           filter_has(filter, FILTER_KEY, place_hash(TREE_UNIQUE, place));
+    return full_key->row <= load_le64(filter.data) && filter_has(filter, FILTER_FULL_KEY, hash) &&
+           filter_has(filter, FILTER_KEY, full_key_hash(TREE_UNIQUE, full_key));
 }
 
 #endif

@@ -8,19 +8,19 @@ static dt_status append_value(struct pool_reader reader, dt_bytes stored, struct
     return to ? fetch_value(reader, stored, USE_LOOKUP, to) : DT_ERR_NOMEM;
 }
 
-HOT_INLINE bool flight_may_find(const struct flight *flight, const struct place *place)
+HOT_INLINE bool probe_may_find(const struct disk_probe *probe, const struct full_key *full_key)
 {
-    const dt_bytes filter = node_value(flight->node, flight->position);
+    const dt_bytes filter = node_value(probe->node, probe->position);
     return filter.size == 0 ||
-           filter_admits(filter, view_of(flight->node)->kind, place, flight->hash);
+           filter_admits(filter, view_of(probe->node)->kind, full_key, probe->hash);
 }
 
 /* Starts loading the child at the flight's position. */
-HOT_INLINE void flight_prefetch(const struct flight *flight, struct sighting child)
+HOT_INLINE void probe_prefetch(const struct disk_probe *probe, struct child_hint child)
 {
-    const struct node_view *parent = view_of(flight->node);
+    const struct node_view *parent = view_of(probe->node);
     if (parent->level == 1 && parent->kind == TREE_UNIQUE)
-        directory_prefetch(child, flight->hash);
+        directory_prefetch(child, probe->hash);
     else
         node_prefetch((const void *)child.frame);
     if (parent->level == 2 && parent->kind != TREE_VALUES)
@@ -30,15 +30,16 @@ HOT_INLINE void flight_prefetch(const struct flight *flight, struct sighting chi
 /* Where keys are of one size and evenly spread, as counters, hashes and UUIDs are, the separators
  * around a leaf tell nearly where in it a key lies. Asking for that part together with the leaf's
  * directory saves a lookup the second of its two cache misses. Elsewhere the guess only misses. */
-HOT_INLINE void flight_anticipate(const struct flight *flight, struct sighting leaf, dt_bytes key)
+HOT_INLINE void probe_prefetch_guess(const struct disk_probe *probe, struct child_hint leaf,
+                                     dt_bytes key)
 {
     enum { SPREAD = 20 }; /* entries either way: under two standard deviations in a full leaf */
-    const struct node_view *parent = view_of(flight->node);
+    const struct node_view *parent = view_of(probe->node);
     if (parent->level != 1 || parent->stride != 1 || key.size > 16 ||
-        flight->position + 1 >= parent->key_count)
+        probe->position + 1 >= parent->key_count)
         return;
-    const uint64_t low = parent->samples[flight->position],
-                   high = parent->samples[flight->position + 1];
+    const uint64_t low = parent->samples[probe->position],
+                   high = parent->samples[probe->position + 1];
     const uint64_t head = bytes_head(key, parent->prefix_size);
     if (head < low || head >= high)
         return;
@@ -59,64 +60,64 @@ HOT_INLINE void flight_anticipate(const struct flight *flight, struct sighting l
 
 /* Moves on to the child if the pool has it. DT_END: it must be loaded. DT_NOT_FOUND: it need not
  * be, as its filter rules the place out. */
-HOT_INLINE dt_status flight_step(struct pool_reader reader, size_t pin, struct flight *flight,
-                                 const struct place *place, struct block_ref *ref)
+HOT_INLINE dt_status probe_step(struct pool_reader reader, size_t pin, struct disk_probe *probe,
+                                const struct full_key *full_key, struct block_ref *ref)
 {
-    const struct frame *parent = flight->node;
-    *ref = node_child(parent, flight->position).ref;
+    const struct frame *parent = probe->node;
+    *ref = node_child(parent, probe->position).ref;
     const struct frame *child = bufpool_hit(reader, pin, *ref, node_prepare, USE_LOOKUP);
     if (likely(child)) {
-        flight->node = child;
+        probe->node = child;
         return node_expect(reader.pool->file, child, *ref, view_of(parent)->kind,
                            view_of(parent)->level - 1U);
     }
-    return flight_may_find(flight, place) ? DT_END : DT_NOT_FOUND;
+    return probe_may_find(probe, full_key) ? DT_END : DT_NOT_FOUND;
 }
 
 /* The search of a leaf, in two steps: by its directory if it has one. */
-HOT_INLINE void flight_aim(struct flight *flight)
+HOT_INLINE void probe_find_slot(struct disk_probe *probe)
 {
-    if (flight->node->extra_size == 0)
+    if (probe->node->extra_size == 0)
         return;
-    flight->slot = directory_home(view_of(flight->node)->count, flight->hash);
-    flight->position = directory_next(flight->node, flight->hash, &flight->slot);
+    probe->slot = directory_home(view_of(probe->node)->count, probe->hash);
+    probe->position = directory_next(probe->node, probe->hash, &probe->slot);
 }
 
-HOT_INLINE bool flight_hit(struct flight *flight, const struct place *place)
+HOT_INLINE bool probe_search_leaf(struct disk_probe *probe, const struct full_key *full_key)
 {
     bool found;
-    if (flight->node->extra_size == 0) {
-        flight->position = node_search(flight->node, place, &found);
+    if (probe->node->extra_size == 0) {
+        probe->position = node_search(probe->node, full_key, &found);
         return found;
     }
-    flight->position =
-        directory_find(flight->node, place->key, flight->hash, flight->slot, flight->position);
-    return flight->position < view_of(flight->node)->count;
+    probe->position =
+        directory_find(probe->node, full_key->key, probe->hash, probe->slot, probe->position);
+    return probe->position < view_of(probe->node)->count;
 }
 
 /* Chooses the child, and asks for what is read next. Asking a filter first saves a cache miss if
  * the place is absent, and costs one if it is there. */
-HOT_INLINE void flight_route(struct pool_reader reader, struct flight *flight,
-                             const struct place *place)
+HOT_INLINE void probe_route(struct pool_reader reader, struct disk_probe *probe,
+                            const struct full_key *full_key)
 {
-    flight->position = node_route(flight->node, place);
-    if (reader.guard->last_found_nothing && view_of(flight->node)->values) {
-        filter_prefetch(node_value(flight->node, flight->position), view_of(flight->node)->kind,
-                        flight->hash);
+    probe->position = node_route(probe->node, full_key);
+    if (reader.guard->last_found_nothing && view_of(probe->node)->values) {
+        filter_prefetch(node_value(probe->node, probe->position), view_of(probe->node)->kind,
+                        probe->hash);
         return;
     }
-    const struct sighting child = sight_child(reader.pool, flight->node, flight->position);
-    flight_prefetch(flight, child);
-    if (view_of(flight->node)->kind == TREE_UNIQUE)
-        flight_anticipate(flight, child, place->key);
+    const struct child_hint child = hint_for_child(reader.pool, probe->node, probe->position);
+    probe_prefetch(probe, child);
+    if (view_of(probe->node)->kind == TREE_UNIQUE)
+        probe_prefetch_guess(probe, child, full_key->key);
 }
 
-void disk_approach(struct pool_reader reader, const struct disktree *tree,
-                   const struct place *place, struct flight *flight)
+void disk_probe_begin(struct pool_reader reader, const struct disktree *tree,
+                      const struct full_key *full_key, struct disk_probe *probe)
 {
-    flight->node = NULL;
-    flight->hash =
-        tree->kind == TREE_VALUES || tree->height == 0 ? 0 : place_hash(tree->kind, place);
+    probe->node = NULL;
+    probe->hash =
+        tree->kind == TREE_VALUES || tree->height == 0 ? 0 : full_key_hash(tree->kind, full_key);
     struct block_ref ref = tree->root;
     for (unsigned level = tree->height; level > 1; level--) {
         const struct frame *node =
@@ -124,248 +125,247 @@ void disk_approach(struct pool_reader reader, const struct disktree *tree,
         if (unlikely(!node || view_of(node)->level != level - 1 ||
                      view_of(node)->kind != tree->kind))
             return;
-        flight->node = node;
-        flight_route(reader, flight, place);
+        probe->node = node;
+        probe_route(reader, probe, full_key);
         if (level == 2)
             return;
-        ref = node_child(node, flight->position).ref;
+        ref = node_child(node, probe->position).ref;
     }
 }
 
 /* Goes on from where the approach stopped, to the leaf. */
 HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *tree,
-                             const struct place *place, struct flight *flight)
+                             const struct full_key *full_key, struct disk_probe *probe)
 {
-    if (likely(flight->node)) {
-        bufpool_count_hits(reader, tree->height - view_of(flight->node)->level);
+    if (likely(probe->node)) {
+        bufpool_count_hits(reader, tree->height - view_of(probe->node)->level);
     } else {
-        TRY(fetch_node(reader, tree->root, tree->kind, tree->height - 1, USE_LOOKUP,
-                       &flight->node));
+        TRY(fetch_node(reader, tree->root, tree->kind, tree->height - 1, USE_LOOKUP, &probe->node));
         if (tree->height == 1)
             return DT_OK;
-        flight_route(reader, flight, place);
+        probe_route(reader, probe, full_key);
     }
-    for (unsigned level = view_of(flight->node)->level;; flight_route(reader, flight, place)) {
-        if (reader.guard->last_found_nothing && view_of(flight->node)->values) {
-            if (!flight_may_find(flight, place))
+    for (unsigned level = view_of(probe->node)->level;; probe_route(reader, probe, full_key)) {
+        if (reader.guard->last_found_nothing && view_of(probe->node)->values) {
+            if (!probe_may_find(probe, full_key))
                 return DT_NOT_FOUND;
-            flight_prefetch(flight, sight_child(reader.pool, flight->node, flight->position));
+            probe_prefetch(probe, hint_for_child(reader.pool, probe->node, probe->position));
         }
         struct block_ref ref;
-        const struct frame *parent = flight->node;
-        const dt_status status = flight_step(reader, PIN_PATH + level - 1, flight, place, &ref);
+        const struct frame *parent = probe->node;
+        const dt_status status = probe_step(reader, PIN_PATH + level - 1, probe, full_key, &ref);
         if (likely(status == DT_OK))
-            remember_child(parent, flight->position, flight->node);
+            remember_child(parent, probe->position, probe->node);
         else
             TRY(status == DT_END
-                    ? fetch_node(reader, ref, tree->kind, level - 1, USE_LOOKUP, &flight->node)
+                    ? fetch_node(reader, ref, tree->kind, level - 1, USE_LOOKUP, &probe->node)
                     : status);
         if (likely(--level == 0))
             return DT_OK;
     }
 }
 
-dt_status disk_land(struct pool_reader reader, const struct disktree *tree,
-                    const struct place *place, struct flight *flight, dt_row_id *row,
-                    struct buffer *value)
+dt_status disk_probe_finish(struct pool_reader reader, const struct disktree *tree,
+                            const struct full_key *full_key, struct disk_probe *probe,
+                            dt_row_id *row, struct buffer *value)
 {
     if (tree->height == 0)
         return DT_NOT_FOUND;
     const enum tree_kind kind = tree->kind;
-    TRY(descend(reader, tree, place, flight));
-    flight_aim(flight);
-    const bool found = flight_hit(flight, place);
+    TRY(descend(reader, tree, full_key, probe));
+    probe_find_slot(probe);
+    const bool found = probe_search_leaf(probe, full_key);
     if (kind != TREE_VALUES)
         reader.guard->last_found_nothing = !found;
     if (!found)
         return DT_NOT_FOUND;
-    *row = packed_at(node_rows(flight->node), flight->position);
+    *row = packed_at(node_rows(probe->node), probe->position);
     return value && kind == TREE_VALUES
-               ? append_value(reader, node_value(flight->node, flight->position), value)
+               ? append_value(reader, node_value(probe->node, probe->position), value)
                : DT_OK;
 }
 
 dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
-                    const struct place *place, dt_row_id *row, struct buffer *value)
+                    const struct full_key *full_key, dt_row_id *row, struct buffer *value)
 {
-    struct flight flight;
-    disk_approach(reader, tree, place, &flight);
-    return disk_land(reader, tree, place, &flight, row, value);
+    struct disk_probe probe;
+    disk_probe_begin(reader, tree, full_key, &probe);
+    return disk_probe_finish(reader, tree, full_key, &probe, row, value);
 }
 
 /* Many lookups take each step in turn. The prefetches have a loop to themselves: one that misses
  * the TLB holds up what follows it, so only neighbours overlap. */
-static void route_all(const struct bufpool *pool, const struct disk_probe *probes,
-                      struct flight *flights, size_t count)
+static void route_all(const struct bufpool *pool, const struct disk_lookup *lookups,
+                      struct disk_probe *probes, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        flights[i].position = node_route(flights[i].node, &probes[i].place);
-        __builtin_prefetch(node_child_bytes(flights[i].node, flights[i].position) + 16);
+        probes[i].position = node_route(probes[i].node, &lookups[i].full_key);
+        __builtin_prefetch(node_child_bytes(probes[i].node, probes[i].position) + 16);
     }
     for (size_t i = 0; i < count; i++)
-        flight_prefetch(&flights[i], sight_afresh(pool, flights[i].node, flights[i].position));
+        probe_prefetch(&probes[i], hint_from_pool(pool, probes[i].node, probes[i].position));
 }
 
 /* In a leaf at which the flight has been aimed. */
-HOT_INLINE void answer(struct flight *flight, struct disk_probe *probe)
+HOT_INLINE void answer(struct disk_probe *probe, struct disk_lookup *lookup)
 {
-    probe->found = flight_hit(flight, &probe->place);
-    if (probe->found)
-        probe->place.row = packed_at(node_rows(flight->node), flight->position);
+    lookup->found = probe_search_leaf(probe, &lookup->full_key);
+    if (lookup->found)
+        lookup->full_key.row = packed_at(node_rows(probe->node), probe->position);
 }
 
 /* The flights whose next node is not in the pool. */
-struct grounded {
+struct missing_nodes {
     size_t count;
     struct wanted_block blocks[DISK_FIND_MANY_MAX];
-    uint8_t flights[DISK_FIND_MANY_MAX];
+    uint8_t probes[DISK_FIND_MANY_MAX];
 };
 
 /* A parent stays pinned while its child is looked for. */
-static size_t batch_pin(size_t flight, unsigned level)
+static size_t batch_pin(size_t probe, unsigned level)
 {
-    return PIN_BATCH + 2 * flight + level % 2;
+    return PIN_BATCH + 2 * probe + level % 2;
 }
 
 /* Moves the flights to their nodes of `level` where the pool has those, and answers in leaves. */
-static dt_status step_all(struct pool_reader reader, unsigned level, struct disk_probe *probes,
-                          struct flight *flights, size_t count, struct grounded *grounded)
+static dt_status step_all(struct pool_reader reader, unsigned level, struct disk_lookup *lookups,
+                          struct disk_probe *probes, size_t count,
+                          struct missing_nodes *missing_nodes)
 {
     enum { LAG = 16 }; /* flights, between aiming and answering */
-    grounded->count = 0;
+    missing_nodes->count = 0;
     for (size_t i = 0; i < count + LAG; i++) {
         if (i < count) {
-            struct wanted_block *block = &grounded->blocks[grounded->count];
+            struct wanted_block *block = &missing_nodes->blocks[missing_nodes->count];
             block->pin = batch_pin(i, level);
             const dt_status status =
-                flight_step(reader, block->pin, &flights[i], &probes[i].place, &block->ref);
+                probe_step(reader, block->pin, &probes[i], &lookups[i].full_key, &block->ref);
             if (status < 0)
                 return status;
             if (status == DT_END)
-                grounded->flights[grounded->count++] = (uint8_t)i;
+                missing_nodes->probes[missing_nodes->count++] = (uint8_t)i;
             if (status != DT_OK)
-                flights[i].node = NULL;
+                probes[i].node = NULL;
             else if (level == 0)
-                flight_aim(&flights[i]);
+                probe_find_slot(&probes[i]);
         }
-        if (level == 0 && i >= LAG && flights[i - LAG].node)
-            answer(&flights[i - LAG], &probes[i - LAG]);
+        if (level == 0 && i >= LAG && probes[i - LAG].node)
+            answer(&probes[i - LAG], &lookups[i - LAG]);
     }
     return DT_OK;
 }
 
 /* Once a node must be read, the lookups go on by pointers to blocks. Each node is used as soon as
  * it is at hand, so that none stays pinned during a read. */
-struct slow_lookups {
+struct slow_batch {
     struct pool_reader reader;
+    struct disk_lookup *lookups;
     struct disk_probe *probes;
-    struct flight *flights;
     unsigned level;
-    struct grounded children; /* what is wanted of the level below */
+    struct missing_nodes children; /* what is wanted of the level below */
 };
 
-static void want(struct grounded *wanted, size_t flight, struct block_ref ref)
+static void want(struct missing_nodes *wanted, size_t probe, struct block_ref ref)
 {
-    wanted->blocks[wanted->count] = (struct wanted_block){ref, batch_pin(flight, 0), NULL};
-    wanted->flights[wanted->count++] = (uint8_t)flight;
+    wanted->blocks[wanted->count] = (struct wanted_block){ref, batch_pin(probe, 0), NULL};
+    wanted->probes[wanted->count++] = (uint8_t)probe;
 }
 
-static void use_node(struct slow_lookups *lookups, size_t index, const struct frame *node)
+static void use_node(struct slow_batch *batch, size_t index, const struct frame *node)
 {
-    struct flight *flight = &lookups->flights[index];
-    struct disk_probe *probe = &lookups->probes[index];
-    flight->node = node;
-    if (lookups->level == 0) {
-        flight_aim(flight);
-        answer(flight, probe);
+    struct disk_probe *probe = &batch->probes[index];
+    struct disk_lookup *lookup = &batch->lookups[index];
+    probe->node = node;
+    if (batch->level == 0) {
+        probe_find_slot(probe);
+        answer(probe, lookup);
         return;
     }
-    flight->position = node_route(node, &probe->place);
-    if (flight_may_find(flight, &probe->place))
-        want(&lookups->children, index, node_child(node, flight->position).ref);
+    probe->position = node_route(node, &lookup->full_key);
+    if (probe_may_find(probe, &lookup->full_key))
+        want(&batch->children, index, node_child(node, probe->position).ref);
 }
 
-static dt_status use_block(struct slow_lookups *lookups, size_t index,
-                           const struct wanted_block *block)
+static dt_status use_block(struct slow_batch *batch, size_t index, const struct wanted_block *block)
 {
-    TRY(node_expect(lookups->reader.pool->file, block->frame, block->ref, TREE_UNIQUE,
-                    lookups->level));
-    use_node(lookups, index, block->frame);
+    TRY(node_expect(batch->reader.pool->file, block->frame, block->ref, TREE_UNIQUE, batch->level));
+    use_node(batch, index, block->frame);
     return DT_OK;
 }
 
 /* With the reads in flight together, as far as the pool can take the blocks; then one by one. */
-static dt_status load_level(struct slow_lookups *lookups, struct grounded *missing)
+static dt_status load_level(struct slow_batch *batch, struct missing_nodes *missing)
 {
-    guard_unpin_all(lookups->reader.guard);
+    guard_unpin_all(batch->reader.guard);
     if (missing->count == 0)
         return DT_OK;
-    TRY(bufpool_load(lookups->reader, missing->blocks, missing->count, node_prepare, USE_LOOKUP));
+    TRY(bufpool_load(batch->reader, missing->blocks, missing->count, node_prepare, USE_LOOKUP));
     for (size_t i = 0; i < missing->count; i++)
         if (missing->blocks[i].frame)
-            TRY(use_block(lookups, missing->flights[i], &missing->blocks[i]));
-    pool_reader_end(lookups->reader);
+            TRY(use_block(batch, missing->probes[i], &missing->blocks[i]));
+    pool_reader_end(batch->reader);
     for (size_t i = 0; i < missing->count; i++) {
         struct wanted_block *block = &missing->blocks[i];
         if (block->frame)
             continue;
-        TRY(bufpool_get(lookups->reader, PIN_ASIDE, block->ref, node_prepare, USE_LOOKUP,
+        TRY(bufpool_get(batch->reader, PIN_ASIDE, block->ref, node_prepare, USE_LOOKUP,
                         &block->frame));
-        TRY(use_block(lookups, missing->flights[i], block));
+        TRY(use_block(batch, missing->probes[i], block));
     }
     return DT_OK;
 }
 
 /* The flights that have a node are at `level`, and the others' nodes of that level are `missing`.
  */
-static dt_status finish_slowly(struct slow_lookups *lookups, size_t count, struct grounded *missing)
+static dt_status finish_slowly(struct slow_batch *batch, size_t count,
+                               struct missing_nodes *missing)
 {
-    for (size_t i = 0; lookups->level > 0 && i < count; i++)
-        if (lookups->flights[i].node)
-            use_node(lookups, i, lookups->flights[i].node);
-    TRY(load_level(lookups, missing));
-    while (lookups->level-- > 0) {
-        struct grounded wanted = lookups->children;
-        lookups->children.count = missing->count = 0;
+    for (size_t i = 0; batch->level > 0 && i < count; i++)
+        if (batch->probes[i].node)
+            use_node(batch, i, batch->probes[i].node);
+    TRY(load_level(batch, missing));
+    while (batch->level-- > 0) {
+        struct missing_nodes wanted = batch->children;
+        batch->children.count = missing->count = 0;
         for (size_t i = 0; i < wanted.count; i++) {
             struct wanted_block *block = &wanted.blocks[i];
             block->frame =
-                bufpool_hit(lookups->reader, PIN_ASIDE, block->ref, node_prepare, USE_LOOKUP);
+                bufpool_hit(batch->reader, PIN_ASIDE, block->ref, node_prepare, USE_LOOKUP);
             if (block->frame)
-                TRY(use_block(lookups, wanted.flights[i], block));
+                TRY(use_block(batch, wanted.probes[i], block));
             else
-                want(missing, wanted.flights[i], block->ref);
+                want(missing, wanted.probes[i], block->ref);
         }
-        TRY(load_level(lookups, missing));
+        TRY(load_level(batch, missing));
     }
     return DT_OK;
 }
 
 dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
-                         struct disk_probe *probes, size_t count)
+                         struct disk_lookup *lookups, size_t count)
 {
     assert(count <= DISK_FIND_MANY_MAX && tree->kind == TREE_UNIQUE);
-    struct flight flights[DISK_FIND_MANY_MAX];
+    struct disk_probe probes[DISK_FIND_MANY_MAX];
     const struct frame *root = NULL;
     if (tree->height > 0 && count > 0)
         TRY(fetch_node(reader, tree->root, TREE_UNIQUE, tree->height - 1, USE_LOOKUP, &root));
     for (size_t i = 0; i < count; i++) {
-        flights[i].node = root;
-        flights[i].hash = probes[i].hash;
-        probes[i].found = false;
+        probes[i].node = root;
+        probes[i].hash = lookups[i].hash;
+        lookups[i].found = false;
         if (tree->height == 1) {
-            flight_aim(&flights[i]);
-            answer(&flights[i], &probes[i]);
+            probe_find_slot(&probes[i]);
+            answer(&probes[i], &lookups[i]);
         }
     }
     /* Only the last step has filters, so every flight has a node until then. */
     for (unsigned level = tree->height; level > 1 && count > 0; level--) {
-        struct grounded grounded;
-        route_all(reader.pool, probes, flights, count);
-        TRY(step_all(reader, level - 2, probes, flights, count, &grounded));
-        if (grounded.count > 0)
-            return finish_slowly(&(struct slow_lookups){reader, probes, flights, level - 2, {0}},
-                                 count, &grounded);
+        struct missing_nodes missing_nodes;
+        route_all(reader.pool, lookups, probes, count);
+        TRY(step_all(reader, level - 2, lookups, probes, count, &missing_nodes));
+        if (missing_nodes.count > 0)
+            return finish_slowly(&(struct slow_batch){reader, lookups, probes, level - 2, {0}},
+                                 count, &missing_nodes);
     }
     return DT_OK;
 }

@@ -7,7 +7,7 @@
 #include "node.h"
 
 /* Only for prefetching: it may be out of date, and `raw_size` is rounded up. */
-struct sighting {
+struct child_hint {
     uintptr_t frame;
     size_t raw_size, entries;
 };
@@ -24,29 +24,29 @@ HOT_INLINE _Atomic uint64_t *hint_of(const struct frame *parent, size_t position
     return (_Atomic uint64_t *)((uintptr_t)parent + frame_extra_at(parent->raw_size)) + position;
 }
 
-HOT_INLINE struct sighting sight_afresh(const struct bufpool *pool, const struct frame *parent,
-                                        size_t position)
+HOT_INLINE struct child_hint hint_from_pool(const struct bufpool *pool, const struct frame *parent,
+                                            size_t position)
 {
     const struct child child = node_child(parent, position);
-    return (struct sighting){(uintptr_t)bufpool_guess(pool, child.ref.checksum), child.ref.raw_size,
-                             child.entries};
+    return (struct child_hint){(uintptr_t)bufpool_guess(pool, child.ref.checksum),
+                               child.ref.raw_size, child.entries};
 }
 
-HOT_INLINE struct sighting sight_child(const struct bufpool *pool, const struct frame *parent,
-                                       size_t position)
+HOT_INLINE struct child_hint hint_for_child(const struct bufpool *pool, const struct frame *parent,
+                                            size_t position)
 {
     const uint64_t hint =
         parent->has_hints ? atomic_load_explicit(hint_of(parent, position), memory_order_relaxed)
                           : 0;
     if (hint)
-        return (struct sighting){(hint >> 2 * HINT_FIELD_BITS) * CACHE_LINE,
-                                 (hint >> HINT_FIELD_BITS & HINT_FIELD_MASK) * HINT_SIZE,
-                                 (hint & HINT_FIELD_MASK) + 1};
-    return sight_afresh(pool, parent, position);
+        return (struct child_hint){(hint >> 2 * HINT_FIELD_BITS) * CACHE_LINE,
+                                   (hint >> HINT_FIELD_BITS & HINT_FIELD_MASK) * HINT_SIZE,
+                                   (hint & HINT_FIELD_MASK) + 1};
+    return hint_from_pool(pool, parent, position);
 }
 
 /* All that a parent with filters has. */
-HOT_INLINE void hints_prefetch(struct sighting parent)
+HOT_INLINE void hints_prefetch(struct child_hint parent)
 {
     prefetch_bytes((const void *)(parent.frame + frame_extra_at(parent.raw_size)),
                    (size_t)NODE_SAMPLES * HINT_SIZE);

@@ -142,13 +142,14 @@ static void build_directory(struct frame *leaf)
         for (uint8_t *to = keys; copied < count && to < keys + GROUP_BYTES; copied++)
             to = bytes_copy(bytes_copy(to, prefix), node_suffix(leaf, copied));
         for (const uint8_t *from = keys; done < copied; done++) {
-            const struct place place = {{from, prefix.size + node_suffix(leaf, done).size}, 0};
-            const uint64_t hash = place_hash(TREE_UNIQUE, &place);
+            const struct full_key full_key = {{from, prefix.size + node_suffix(leaf, done).size},
+                                              0};
+            const uint64_t hash = full_key_hash(TREE_UNIQUE, &full_key);
             size_t slot = directory_home(count, hash);
             while (load_le16(slots + 2 * slot) != DIRECTORY_EMPTY)
                 slot = slot + 1 == slot_count ? 0 : slot + 1;
             store_le16(slots + 2 * slot, (uint16_t)(directory_tag(hash) * NODE_MAX_ENTRIES + done));
-            from += place.key.size;
+            from += full_key.key.size;
         }
     }
 }
@@ -182,12 +183,12 @@ const char *node_prepare(struct frame *frame)
     return check_items(frame);
 }
 
-void node_copy_place(const struct frame *node, size_t position, struct place_copy *copy)
+void node_copy_key(const struct frame *node, size_t position, struct full_key_copy *copy)
 {
     const uint8_t *end = bytes_copy(bytes_copy(copy->key, node_prefix(node)),
                                     node_suffix(node, node_key_at(node, position)));
-    copy->place = (struct place){{copy->key, (size_t)(end - copy->key)},
-                                 packed_at(node_rows(node), position)};
+    copy->full_key = (struct full_key){{copy->key, (size_t)(end - copy->key)},
+                                       packed_at(node_rows(node), position)};
 }
 
 size_t node_cut(const struct frame *node, const struct cut *cut)
@@ -196,7 +197,7 @@ size_t node_cut(const struct frame *node, const struct cut *cut)
     if (cut->side == CUT_FIRST || cut->side == CUT_LAST)
         return cut->side == CUT_FIRST ? 0 : view->count - (size_t)(view->level > 0);
     bool exact;
-    const size_t position = node_search(node, &cut->place, &exact);
+    const size_t position = node_search(node, &cut->full_key, &exact);
     if (view->level > 0)
         return position - (!exact && position > 0);
     return position + (exact && cut->side == CUT_AFTER);

@@ -164,12 +164,12 @@ static inline size_t node_key_at(const struct frame *node, size_t position)
     return key;
 }
 
-void node_copy_place(const struct frame *node, size_t position, struct place_copy *copy);
+void node_copy_key(const struct frame *node, size_t position, struct full_key_copy *copy);
 
 /* ---- Searching, in two steps so that many searches can be interleaved ---- */
 
 /* The keys among which a search goes on. Those before are lower, and those after are higher. */
-struct stretch {
+struct search_range {
     size_t low, high;
     uint64_t head;
 };
@@ -181,7 +181,7 @@ HOT_INLINE size_t samples_below(const struct node_view *view, uint64_t head)
 }
 
 /* Where a key's rows start is itself a miss away, so this guesses that all runs are alike. */
-static inline void node_anticipate_run(const struct frame *node, size_t key)
+static inline void node_prefetch_run(const struct frame *node, size_t key)
 {
     const struct node_view *view = view_of(node);
     const size_t run_bytes = (uint32_t)(view->count * view->row_bits) / (8U * view->key_count);
@@ -190,49 +190,50 @@ static inline void node_anticipate_run(const struct frame *node, size_t key)
                    min_size(run_bytes + 2 * CACHE_LINE, 8 * CACHE_LINE));
 }
 
-HOT_INLINE struct stretch node_narrow(const struct frame *node, dt_bytes key)
+HOT_INLINE struct search_range node_narrow(const struct frame *node, dt_bytes key)
 {
     const struct node_view *view = view_of(node);
     const int side = padded_compare_prefix(key, node_prefix(node));
     if (unlikely(side != 0))
-        return side < 0 ? (struct stretch){0, 0, 0}
-                        : (struct stretch){view->key_count, view->key_count, 0};
+        return side < 0 ? (struct search_range){0, 0, 0}
+                        : (struct search_range){view->key_count, view->key_count, 0};
     const uint64_t head = bytes_head(key, view->prefix_size);
     const size_t below = samples_below(view, head);
     size_t above = below;
     if (above < NODE_SAMPLES && view->samples[above] == head)
         above = head == UINT64_MAX ? NODE_SAMPLES : samples_below(view, head + 1);
-    const struct stretch stretch = {below ? (below - 1) * view->stride + 1 : 0,
-                                    min_size(above * view->stride, view->key_count), head};
+    const struct search_range search_range = {below ? (below - 1) * view->stride + 1 : 0,
+                                              min_size(above * view->stride, view->key_count),
+                                              head};
     if (view->level < 2 &&
-        stretch.low < stretch.high) { /* Higher nodes are few, and in the cache. Up to about sixteen
-                                         lines in a row cost little more than one. */
+        search_range.low < search_range.high) { /* Higher nodes are few, and in the cache. Up to
+                                         about sixteen lines in a row cost little more than one. */
         const size_t first = view->sample_starts[below - (below > 0)];
         const size_t end =
             above < NODE_SAMPLES ? view->sample_starts[above] : first + 4 * CACHE_LINE;
-        const size_t keys = stretch.high - stretch.low;
+        const size_t keys = search_range.high - search_range.low;
         prefetch_bytes(node->bytes + view->suffixes + first,
                        min_size(end - first, 16 * CACHE_LINE));
         if (view->suffix_starts)
-            prefetch_bytes(node->bytes + view->suffix_starts + 2 * stretch.low, 2 * keys + 2);
+            prefetch_bytes(node->bytes + view->suffix_starts + 2 * search_range.low, 2 * keys + 2);
         if (view->run_starts)
-            node_anticipate_run(node, stretch.low);
+            node_prefetch_run(node, search_range.low);
         else
-            __builtin_prefetch(node->bytes + view->rows + stretch.low * view->row_bits / 8);
+            __builtin_prefetch(node->bytes + view->rows + search_range.low * view->row_bits / 8);
     }
-    return stretch;
+    return search_range;
 }
 
 /* The first key that is not below `key`, and whether it is that key. */
-HOT_INLINE size_t node_find_key(const struct frame *node, dt_bytes key, struct stretch stretch,
-                                bool *exact)
+HOT_INLINE size_t node_find_key(const struct frame *node, dt_bytes key,
+                                struct search_range search_range, bool *exact)
 {
-    size_t low = stretch.low, high = stretch.high;
+    size_t low = search_range.low, high = search_range.high;
     *exact = false;
     if (low >= high)
         return low;
     for (size_t left = high - low; left > 1; left -= left / 2)
-        low += node_head(node, low + left / 2 - 1) < stretch.head ? left / 2 : 0;
+        low += node_head(node, low + left / 2 - 1) < search_range.head ? left / 2 : 0;
     /* That is nearly always the answer, so it is tried first. Equal heads take a real search. */
     for (size_t middle = low; low < high; middle = (low + high) / 2) {
         const int order =
@@ -250,10 +251,10 @@ HOT_INLINE size_t node_find_key(const struct frame *node, dt_bytes key, struct s
 }
 
 /* The first entry that is not below `place`, and whether it is that place. */
-HOT_INLINE size_t node_finish(const struct frame *node, const struct place *place,
-                              struct stretch stretch, bool *exact)
+HOT_INLINE size_t node_finish(const struct frame *node, const struct full_key *full_key,
+                              struct search_range search_range, bool *exact)
 {
-    const size_t key = node_find_key(node, place->key, stretch, exact);
+    const size_t key = node_find_key(node, full_key->key, search_range, exact);
     size_t low = node_run_start(node, key);
     if (view_of(node)->kind != TREE_PAIRS || !*exact)
         return low;
@@ -261,26 +262,27 @@ HOT_INLINE size_t node_finish(const struct frame *node, const struct place *plac
     size_t left = node_run_start(node, key + 1) - low;
     prefetch_bytes(rows.bits + low * rows.width / 8, min_size(left * rows.width / 8 + 8, 512));
     /* The ends of a key's run, which is what a range asks for, need no search. */
-    if (place->row == 0 || place->row == UINT64_MAX) {
-        low += place->row ? left - 1 : 0;
+    if (full_key->row == 0 || full_key->row == UINT64_MAX) {
+        low += full_key->row ? left - 1 : 0;
         left = 1;
     }
     for (; left > 1; left -= left / 2)
-        low += packed_at(rows, low + left / 2 - 1) < place->row ? left / 2 : 0;
-    *exact = packed_at(rows, low) == place->row;
-    return low + (packed_at(rows, low) < place->row);
+        low += packed_at(rows, low + left / 2 - 1) < full_key->row ? left / 2 : 0;
+    *exact = packed_at(rows, low) == full_key->row;
+    return low + (packed_at(rows, low) < full_key->row);
 }
 
-HOT_INLINE size_t node_search(const struct frame *node, const struct place *place, bool *exact)
+HOT_INLINE size_t node_search(const struct frame *node, const struct full_key *full_key,
+                              bool *exact)
 {
-    return node_finish(node, place, node_narrow(node, place->key), exact);
+    return node_finish(node, full_key, node_narrow(node, full_key->key), exact);
 }
 
 /* The child that holds `place`. */
-HOT_INLINE size_t node_route(const struct frame *node, const struct place *place)
+HOT_INLINE size_t node_route(const struct frame *node, const struct full_key *full_key)
 {
     bool exact;
-    const size_t position = node_search(node, place, &exact);
+    const size_t position = node_search(node, full_key, &exact);
     return position - (!exact && position > 0);
 }
 

@@ -23,7 +23,7 @@ bool pack_suffixes(const struct node_draft *draft, uint8_t *column, size_t size)
     for (size_t i = 0; i < draft->shape.count; i++) {
         if (draft->items[i].repeats_key)
             continue;
-        const dt_bytes suffix = bytes_after(draft_place(draft, i).key, draft->shape.prefix_size);
+        const dt_bytes suffix = bytes_after(draft_full_key(draft, i).key, draft->shape.prefix_size);
         const size_t shared = min_size(bytes_shared(last, suffix), UINT8_MAX);
         if (suffix.size - shared > (size_t)(limit - to))
             return false;

@@ -17,34 +17,34 @@ struct disktree {
 /* DT_OK with the place's row, or DT_NOT_FOUND. For TREE_VALUES the value is appended to `value`,
  * unless that is NULL. */
 dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
-                    const struct place *place, dt_row_id *row, struct buffer *value);
+                    const struct full_key *full_key, dt_row_id *row, struct buffer *value);
 
 /* disk_find() in two steps, so that its cache misses can pass while the caller looks elsewhere. The
  * first goes down as far as the pool has the nodes and asks for the memory that comes next. It
  * reads no file, cannot fail, and need not be followed by the second. */
-struct flight {
+struct disk_probe {
     const struct frame *node; /* NULL if not even the root is at hand */
     uint64_t hash;
     size_t position; /* of the child to go to; in a leaf, of the first candidate */
     size_t slot;     /* in a leaf's directory */
 };
 
-void disk_approach(struct pool_reader reader, const struct disktree *tree,
-                   const struct place *place, struct flight *flight);
-dt_status disk_land(struct pool_reader reader, const struct disktree *tree,
-                    const struct place *place, struct flight *flight, dt_row_id *row,
-                    struct buffer *value);
+void disk_probe_begin(struct pool_reader reader, const struct disktree *tree,
+                      const struct full_key *full_key, struct disk_probe *probe);
+dt_status disk_probe_finish(struct pool_reader reader, const struct disktree *tree,
+                            const struct full_key *full_key, struct disk_probe *probe,
+                            dt_row_id *row, struct buffer *value);
 
-struct disk_probe {
-    struct place place; /* `row` receives the owner */
-    uint64_t hash;      /* the place_hash() */
+struct disk_lookup {
+    struct full_key full_key; /* `row` receives the owner */
+    uint64_t hash;            /* the full_key_hash() */
     bool found;
 };
 
 /* disk_find() for up to DISK_FIND_MANY_MAX keys of a unique index. They go down a level at a time,
  * so that their cache misses and disk reads overlap. */
 dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
-                         struct disk_probe *probes, size_t count);
+                         struct disk_lookup *lookups, size_t count);
 
 /* The number of entries in the span, in O(log n). */
 dt_status disk_count(struct pool_reader reader, const struct disktree *tree,
@@ -64,7 +64,7 @@ struct disk_scan {
 };
 
 /* One read of a scan: the nodes from a leaf up to the root, by level, and the position in each. */
-struct trail {
+struct scan_path {
     struct pool_reader reader;
     const struct disktree *tree;
     const struct disk_scan *scan;
@@ -77,8 +77,8 @@ struct trail {
 
 /* Goes down to the span's first leaf and asks for its memory, so that the caller can do other work
  * while that comes. The tree and the scan must last as long as the trail. */
-dt_status trail_begin(struct trail *trail, struct pool_reader reader, const struct disktree *tree,
-                      const struct disk_scan *scan);
+dt_status scan_path_begin(struct scan_path *scan_path, struct pool_reader reader,
+                          const struct disktree *tree, const struct disk_scan *scan);
 
 struct row_buffer {
     dt_row_id *rows;
@@ -88,15 +88,15 @@ struct row_buffer {
 /* Fills the batch with the first entries of the span, or in reverse the last. It gives at least one
  * unless it sets `last`. With `rows`, which is empty, their rows go there instead, and the batch
  * gets only the last entry, if the scan must go on from it. A trail serves once. */
-dt_status trail_read(struct trail *trail, struct row_buffer *rows, struct batch *batch);
+dt_status scan_path_read(struct scan_path *scan_path, struct row_buffer *rows, struct batch *batch);
 
 static inline dt_status disk_read(struct pool_reader reader, const struct disktree *tree,
                                   const struct disk_scan *scan, struct row_buffer *rows,
                                   struct batch *batch)
 {
-    struct trail trail;
-    TRY(trail_begin(&trail, reader, tree, scan));
-    return trail_read(&trail, rows, batch);
+    struct scan_path scan_path;
+    TRY(scan_path_begin(&scan_path, reader, tree, scan));
+    return scan_path_read(&scan_path, rows, batch);
 }
 
 #endif

@@ -9,129 +9,136 @@ struct slice {
 };
 
 /* The node's children from `first` on that the span reaches. */
-static struct siblings siblings_from(const struct trail *trail, const struct frame *parent,
+static struct siblings siblings_from(const struct scan_path *scan_path, const struct frame *parent,
                                      size_t first)
 {
-    const size_t last = node_cut(parent, trail->stop);
-    return (struct siblings){parent, first,
-                             trail->scan->reverse ? min_size(last, first) : max_size(last, first)};
+    const size_t last = node_cut(parent, scan_path->stop);
+    return (struct siblings){
+        parent, first, scan_path->scan->reverse ? min_size(last, first) : max_size(last, first)};
 }
 
 /* The leaves of the next parent, if the span goes on there. Damage is reported on reaching it. */
-static struct siblings cousins(const struct trail *trail)
+static struct siblings next_parents_leaves(const struct scan_path *scan_path)
 {
-    const struct siblings parents = siblings_from(trail, trail->nodes[2], trail->positions[2]);
+    const struct siblings parents =
+        siblings_from(scan_path, scan_path->nodes[2], scan_path->positions[2]);
     if (parents.first == parents.last)
         return (struct siblings){0};
-    const bool reverse = trail->scan->reverse;
+    const bool reverse = scan_path->scan->reverse;
     const struct child next =
         node_child(parents.parent, reverse ? parents.first - 1 : parents.first + 1);
     const struct frame *parent;
-    if (bufpool_get(trail->reader, PIN_ASIDE, next.ref, node_prepare, USE_SCAN, &parent) != DT_OK ||
-        node_expect(trail->reader.pool->file, parent, next.ref, trail->tree->kind, 1) != DT_OK)
+    if (bufpool_get(scan_path->reader, PIN_ASIDE, next.ref, node_prepare, USE_SCAN, &parent) !=
+            DT_OK ||
+        node_expect(scan_path->reader.pool->file, parent, next.ref, scan_path->tree->kind, 1) !=
+            DT_OK)
         return (struct siblings){0};
-    return siblings_from(trail, parent, reverse ? view_of(parent)->count - 1U : 0);
+    return siblings_from(scan_path, parent, reverse ? view_of(parent)->count - 1U : 0);
 }
 
-static dt_status load_child(struct trail *trail, unsigned level)
+static dt_status load_child(struct scan_path *scan_path, unsigned level)
 {
     struct read_ahead ahead = {
-        .these = siblings_from(trail, trail->nodes[level], trail->positions[level]),
-        .entries = trail->scan->progress};
-    if (level == 1 && trail->tree->height > 2 && ahead.entries >= LONG_SCAN)
-        ahead.then = cousins(trail);
-    return fetch_with_siblings(trail->reader, &ahead, trail->use, &trail->nodes[level - 1]);
+        .these = siblings_from(scan_path, scan_path->nodes[level], scan_path->positions[level]),
+        .entries = scan_path->scan->progress};
+    if (level == 1 && scan_path->tree->height > 2 && ahead.entries >= LONG_SCAN)
+        ahead.then = next_parents_leaves(scan_path);
+    return fetch_with_siblings(scan_path->reader, &ahead, scan_path->use,
+                               &scan_path->nodes[level - 1]);
 }
 
-static dt_status fetch_child(struct trail *trail, unsigned level)
+static dt_status fetch_child(struct scan_path *scan_path, unsigned level)
 {
-    const struct frame *parent = trail->nodes[level];
-    const size_t position = trail->positions[level];
-    const struct block_ref ref = trail->leaf_ref = node_child(parent, position).ref;
-    const struct frame **child = &trail->nodes[level - 1];
-    *child = bufpool_hit(trail->reader, PIN_PATH + level - 1, ref, node_prepare, trail->use);
+    const struct frame *parent = scan_path->nodes[level];
+    const size_t position = scan_path->positions[level];
+    const struct block_ref ref = scan_path->leaf_ref = node_child(parent, position).ref;
+    const struct frame **child = &scan_path->nodes[level - 1];
+    *child =
+        bufpool_hit(scan_path->reader, PIN_PATH + level - 1, ref, node_prepare, scan_path->use);
     if (likely(*child))
-        return node_expect(trail->reader.pool->file, *child, ref, trail->tree->kind, level - 1);
-    return load_child(trail, level);
+        return node_expect(scan_path->reader.pool->file, *child, ref, scan_path->tree->kind,
+                           level - 1);
+    return load_child(scan_path, level);
 }
 
 /* Finds the cut in the node of `level`. A NULL cut is the bookmark. */
-static void position_at(struct trail *trail, unsigned level, const struct cut *cut)
+static void position_at(struct scan_path *scan_path, unsigned level, const struct cut *cut)
 {
-    trail->positions[level] =
-        cut ? node_cut(trail->nodes[level], cut) : trail->scan->bookmark->positions[level];
+    scan_path->positions[level] =
+        cut ? node_cut(scan_path->nodes[level], cut) : scan_path->scan->bookmark->positions[level];
 }
 
-static const struct cut *starting_point(const struct trail *trail)
+static const struct cut *starting_point(const struct scan_path *scan_path)
 {
-    return trail->scan->bookmark && trail->scan->bookmark->is_set ? NULL : trail->start;
+    return scan_path->scan->bookmark && scan_path->scan->bookmark->is_set ? NULL : scan_path->start;
 }
 
 /* From the position at `level` down to the pointer to the cut's leaf. */
-static dt_status approach(struct trail *trail, unsigned level, const struct cut *cut)
+static dt_status descend_to_parent(struct scan_path *scan_path, unsigned level,
+                                   const struct cut *cut)
 {
     for (;; level--) {
-        const struct child child = node_child(trail->nodes[level], trail->positions[level]);
-        node_prefetch(bufpool_guess(trail->reader.pool, child.ref.checksum));
+        const struct child child = node_child(scan_path->nodes[level], scan_path->positions[level]);
+        node_prefetch(bufpool_guess(scan_path->reader.pool, child.ref.checksum));
         if (level == 1)
             return DT_OK;
-        TRY(fetch_child(trail, level));
-        position_at(trail, level - 1, cut);
+        TRY(fetch_child(scan_path, level));
+        position_at(scan_path, level - 1, cut);
     }
 }
 
 /* From there to the cut's place in the leaf. */
-static dt_status land(struct trail *trail, const struct cut *cut)
+static dt_status descend_to_leaf(struct scan_path *scan_path, const struct cut *cut)
 {
-    TRY(fetch_child(trail, 1));
-    position_at(trail, 0, cut);
+    TRY(fetch_child(scan_path, 1));
+    position_at(scan_path, 0, cut);
     return DT_OK;
 }
 
-dt_status trail_begin(struct trail *trail, struct pool_reader reader, const struct disktree *tree,
-                      const struct disk_scan *scan)
+dt_status scan_path_begin(struct scan_path *scan_path, struct pool_reader reader,
+                          const struct disktree *tree, const struct disk_scan *scan)
 {
     enum { SHORT_SCAN = 512 }; /* entries; up to here a scan is as good a reason as a lookup */
-    trail->reader = reader;
-    trail->tree = tree;
-    trail->scan = scan;
-    trail->start = scan->reverse ? &scan->span.high : &scan->span.low;
-    trail->stop = scan->reverse ? &scan->span.low : &scan->span.high;
-    trail->use = scan->progress < SHORT_SCAN ? USE_LOOKUP : USE_SCAN;
-    trail->leaf_ref = tree->root;
+    scan_path->reader = reader;
+    scan_path->tree = tree;
+    scan_path->scan = scan;
+    scan_path->start = scan->reverse ? &scan->span.high : &scan->span.low;
+    scan_path->stop = scan->reverse ? &scan->span.low : &scan->span.high;
+    scan_path->use = scan->progress < SHORT_SCAN ? USE_LOOKUP : USE_SCAN;
+    scan_path->leaf_ref = tree->root;
     if (tree->height == 0)
         return DT_OK;
     const unsigned top = tree->height - 1;
-    TRY(fetch_node(reader, tree->root, tree->kind, top, trail->use, &trail->nodes[top]));
-    position_at(trail, top, starting_point(trail));
-    return top > 0 ? approach(trail, top, starting_point(trail)) : DT_OK;
+    TRY(fetch_node(reader, tree->root, tree->kind, top, scan_path->use, &scan_path->nodes[top]));
+    position_at(scan_path, top, starting_point(scan_path));
+    return top > 0 ? descend_to_parent(scan_path, top, starting_point(scan_path)) : DT_OK;
 }
 
 /* DT_END: the span has no further leaf. */
-static dt_status next_leaf(struct trail *trail)
+static dt_status next_leaf(struct scan_path *scan_path)
 {
-    const bool reverse = trail->scan->reverse;
-    for (unsigned level = 1; level < trail->tree->height; level++) {
-        size_t *position = &trail->positions[level];
-        if (reverse ? *position == 0 : *position + 1 == view_of(trail->nodes[level])->count)
+    const bool reverse = scan_path->scan->reverse;
+    for (unsigned level = 1; level < scan_path->tree->height; level++) {
+        size_t *position = &scan_path->positions[level];
+        if (reverse ? *position == 0 : *position + 1 == view_of(scan_path->nodes[level])->count)
             continue;
-        const size_t last = node_cut(trail->nodes[level], trail->stop);
+        const size_t last = node_cut(scan_path->nodes[level], scan_path->stop);
         if (reverse ? last >= *position : last <= *position)
             return DT_END;
         *position = reverse ? *position - 1 : *position + 1;
         const struct cut edge = {.side = reverse ? CUT_LAST : CUT_FIRST};
-        TRY(approach(trail, level, &edge));
-        return land(trail, &edge);
+        TRY(descend_to_parent(scan_path, level, &edge));
+        return descend_to_leaf(scan_path, &edge);
     }
     return DT_END;
 }
 
 /* What is left of the span in the trail's leaf, and whether the span ends there. */
-static struct slice leaf_slice(const struct trail *trail, bool *ends)
+static struct slice leaf_slice(const struct scan_path *scan_path, bool *ends)
 {
-    const struct frame *leaf = trail->nodes[0];
-    const size_t start = trail->positions[0], stop = node_cut(leaf, trail->stop);
-    if (trail->scan->reverse) {
+    const struct frame *leaf = scan_path->nodes[0];
+    const size_t start = scan_path->positions[0], stop = node_cut(leaf, scan_path->stop);
+    if (scan_path->scan->reverse) {
         *ends = stop > 0;
         return (struct slice){leaf, start - 1, start - min_size(start, stop), (size_t)-1};
     }
@@ -146,8 +153,8 @@ static size_t slice_last(struct slice slice)
 
 /* The loop of every scan. `starts` is the leaf's column of them, or NULL if its keys are of one
  * size; the callers make that, and `has_runs`, a constant. */
-HOT_INLINE uint8_t *copy_places(struct slice slice, const uint8_t *starts, bool has_runs,
-                                uint8_t *to, struct entry *entry)
+HOT_INLINE uint8_t *copy_full_keys(struct slice slice, const uint8_t *starts, bool has_runs,
+                                   uint8_t *to, struct entry *entry)
 {
     const struct frame *leaf = slice.leaf;
     const dt_bytes prefix = node_prefix(leaf);
@@ -165,7 +172,7 @@ HOT_INLINE uint8_t *copy_places(struct slice slice, const uint8_t *starts, bool 
             run = min_size(left, slice.step == 1 ? node_run_start(leaf, key + 1) - position
                                                  : position + 1 - node_run_start(leaf, key));
         for (left -= run; run > 0; run--, position += slice.step)
-            *entry++ = (struct entry){.place = {copy, packed_at(rows, position)}};
+            *entry++ = (struct entry){.full_key = {copy, packed_at(rows, position)}};
     }
     return to;
 }
@@ -187,11 +194,11 @@ static dt_status copy_slice(struct slice slice, struct batch *batch)
     uint8_t *to = batch->bytes.data + batch->bytes.size;
     struct entry *entries = batch->entries + batch->count;
     if (view->run_starts)
-        to = copy_places(slice, starts, true, to, entries);
+        to = copy_full_keys(slice, starts, true, to, entries);
     else if (starts)
-        to = copy_places(slice, starts, false, to, entries);
+        to = copy_full_keys(slice, starts, false, to, entries);
     else
-        to = copy_places(slice, NULL, false, to, entries);
+        to = copy_full_keys(slice, NULL, false, to, entries);
     batch->bytes.size = (size_t)(to - batch->bytes.data);
     batch->count += slice.count;
     return DT_OK;
@@ -199,7 +206,8 @@ static dt_status copy_slice(struct slice slice, struct batch *batch)
 
 /* Gives the slice's entries, which end the batch, their values. It cuts the slice and the batch
  * short when the batch has bytes enough. */
-static dt_status copy_values(const struct trail *trail, struct slice *slice, struct batch *batch)
+static dt_status copy_values(const struct scan_path *scan_path, struct slice *slice,
+                             struct batch *batch)
 {
     const size_t first_entry = batch->count - slice->count;
     size_t copied = 0;
@@ -208,7 +216,7 @@ static dt_status copy_values(const struct trail *trail, struct slice *slice, str
         const size_t size = value_size(stored);
         TRY(batch_reserve(batch, size));
         uint8_t *to = batch->bytes.data + batch->bytes.size;
-        TRY(fetch_value(trail->reader, stored, trail->use, to));
+        TRY(fetch_value(scan_path->reader, stored, scan_path->use, to));
         batch->entries[first_entry + copied].value = bytes_of(to, size);
         batch->bytes.size += size;
     } while (++copied < slice->count && batch->bytes.size < BATCH_FULL_BYTES);
@@ -217,14 +225,15 @@ static dt_status copy_values(const struct trail *trail, struct slice *slice, str
     return DT_OK;
 }
 
-static dt_status take_entries(const struct trail *trail, struct slice *slice, struct batch *batch)
+static dt_status take_entries(const struct scan_path *scan_path, struct slice *slice,
+                              struct batch *batch)
 {
     const size_t prefix_size = view_of(slice->leaf)->prefix_size;
     slice->count = min_size(slice->count, batch->wanted - batch->count);
     if (slice->count * prefix_size > BATCH_FULL_BYTES)
         slice->count = BATCH_FULL_BYTES / prefix_size;
     TRY(copy_slice(*slice, batch));
-    return trail->tree->kind == TREE_VALUES ? copy_values(trail, slice, batch) : DT_OK;
+    return scan_path->tree->kind == TREE_VALUES ? copy_values(scan_path, slice, batch) : DT_OK;
 }
 
 /* `ends`: the scan will not go on from the slice's last entry, so that needs no copy. */
@@ -248,17 +257,17 @@ static dt_status take_rows(struct slice *slice, bool ends, struct row_buffer *ro
 }
 
 /* A scan that has come this far will want the next leaf, so its first lines are fetched early. */
-static void prefetch_next_leaf(const struct trail *trail, bool rows_only)
+static void prefetch_next_leaf(const struct scan_path *scan_path, bool rows_only)
 {
-    if (trail->use != USE_SCAN || trail->scan->reverse || trail->tree->height < 2)
+    if (scan_path->use != USE_SCAN || scan_path->scan->reverse || scan_path->tree->height < 2)
         return;
-    const struct frame *parent = trail->nodes[1];
-    const size_t next = trail->positions[1] + 1;
+    const struct frame *parent = scan_path->nodes[1];
+    const size_t next = scan_path->positions[1] + 1;
     if (next >= view_of(parent)->count)
         return;
     const struct block_ref ref = node_child(parent, next).ref;
-    const uintptr_t frame = (uintptr_t)bufpool_guess(trail->reader.pool, ref.checksum);
-    const struct node_view *like = view_of(trail->nodes[0]);
+    const uintptr_t frame = (uintptr_t)bufpool_guess(scan_path->reader.pool, ref.checksum);
+    const struct node_view *like = view_of(scan_path->nodes[0]);
     node_prefetch((const void *)frame);
     prefetch_bytes(
         (const void *)(frame + sizeof(struct frame) + (rows_only ? like->rows : like->suffixes)),
@@ -266,18 +275,20 @@ static void prefetch_next_leaf(const struct trail *trail, bool rows_only)
 }
 
 /* `rows` is NULL to read whole entries. DT_END: the span is done. */
-static dt_status read_leaves(struct trail *trail, struct row_buffer *rows, struct batch *batch)
+static dt_status read_leaves(struct scan_path *scan_path, struct row_buffer *rows,
+                             struct batch *batch)
 {
     enum { LEAVES_PER_CALL = 8 }; /* so that no call holds a checkpoint's space for long */
     for (size_t leaves = 1;; leaves++) {
         bool ends;
-        struct slice slice = leaf_slice(trail, &ends);
+        struct slice slice = leaf_slice(scan_path, &ends);
         const size_t available = slice.count;
         if (!ends && available <= (rows ? 2 * rows->capacity : 2 * batch->wanted))
-            prefetch_next_leaf(trail, rows != NULL);
+            prefetch_next_leaf(scan_path, rows != NULL);
         if (available > 0)
-            TRY(rows ? take_rows(&slice, ends, rows, batch) : take_entries(trail, &slice, batch));
-        trail->positions[0] += slice.count * slice.step;
+            TRY(rows ? take_rows(&slice, ends, rows, batch)
+                     : take_entries(scan_path, &slice, batch));
+        scan_path->positions[0] += slice.count * slice.step;
         if (slice.count < available)
             return DT_OK;
         if (ends)
@@ -285,31 +296,32 @@ static dt_status read_leaves(struct trail *trail, struct row_buffer *rows, struc
         if (leaves == LEAVES_PER_CALL ||
             (rows ? rows->count == rows->capacity : batch_is_full(batch)))
             return DT_OK;
-        TRY(next_leaf(trail));
+        TRY(next_leaf(scan_path));
     }
 }
 
-dt_status trail_read(struct trail *trail, struct row_buffer *rows, struct batch *batch)
+dt_status scan_path_read(struct scan_path *scan_path, struct row_buffer *rows, struct batch *batch)
 {
     batch_clear(batch);
-    if (trail->tree->height > 1)
-        TRY(land(trail, starting_point(trail)));
-    const dt_status status = trail->tree->height > 0 ? read_leaves(trail, rows, batch) : DT_END;
+    if (scan_path->tree->height > 1)
+        TRY(descend_to_leaf(scan_path, starting_point(scan_path)));
+    const dt_status status =
+        scan_path->tree->height > 0 ? read_leaves(scan_path, rows, batch) : DT_END;
     if (status < 0)
         return status;
     batch->last = status == DT_END;
     /* The next trail starts from the last entry: were that not further on, the scan would circle.
      */
     if (!batch->last &&
-        cut_is_below(trail->tree->kind, trail->start, &batch->entries[batch->count - 1].place) ==
-            trail->scan->reverse)
-        return BLOCK_DAMAGED(trail->reader.pool->file, trail->leaf_ref,
+        cut_is_below(scan_path->tree->kind, scan_path->start,
+                     &batch->entries[batch->count - 1].full_key) == scan_path->scan->reverse)
+        return BLOCK_DAMAGED(scan_path->reader.pool->file, scan_path->leaf_ref,
                              "its keys are out of order");
-    struct bookmark *bookmark = trail->scan->bookmark;
+    struct bookmark *bookmark = scan_path->scan->bookmark;
     if (bookmark) {
         bookmark->is_set = true;
-        for (unsigned level = 0; level < trail->tree->height; level++)
-            bookmark->positions[level] = (uint16_t)trail->positions[level];
+        for (unsigned level = 0; level < scan_path->tree->height; level++)
+            bookmark->positions[level] = (uint16_t)scan_path->positions[level];
     }
     return DT_OK;
 }

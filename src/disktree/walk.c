@@ -13,7 +13,8 @@ struct walk {
     /* Blocks that follow each other in the file are read many at a time. */
     uint64_t last_end;
     struct io_request window;
-    struct place_copy places[DISKTREE_MAX_HEIGHT][2]; /* by level: an item's, and its neighbour's */
+    struct full_key_copy places[DISKTREE_MAX_HEIGHT]
+                               [2]; /* by level: an item's, and its neighbour's */
 };
 
 /* A subtree as its parent describes it. */
@@ -21,7 +22,7 @@ struct subtree {
     struct child child;
     unsigned level;
     dt_bytes filter;
-    const struct place *from, *below;
+    const struct full_key *from, *below;
 };
 
 static bool window_holds(const struct io_request *window, struct block_ref ref)
@@ -68,28 +69,29 @@ static const char *inspect(struct walk *walk, const struct frame *node,
                            const struct subtree *subtree)
 {
     const size_t count = view_of(node)->count;
-    const struct place *last = NULL;
+    const struct full_key *last = NULL;
     uint64_t entries = 0;
     for (size_t i = 0; i < count; i++) {
-        struct place_copy *copy = &walk->places[subtree->level][i % 2];
-        node_copy_place(node, i, copy);
-        if (last ? place_compare(walk->kind, last, &copy->place) >= 0
-                 : subtree->from && place_compare(walk->kind, subtree->from, &copy->place) > 0)
+        struct full_key_copy *copy = &walk->places[subtree->level][i % 2];
+        node_copy_key(node, i, copy);
+        if (last
+                ? full_key_compare(walk->kind, last, &copy->full_key) >= 0
+                : subtree->from && full_key_compare(walk->kind, subtree->from, &copy->full_key) > 0)
             return "its keys are out of order";
         /* A merge may move the first child behind others, where only its own separator counts. */
         if (!last && subtree->level > 0 && subtree->from &&
-            place_compare(walk->kind, subtree->from, &copy->place) != 0)
+            full_key_compare(walk->kind, subtree->from, &copy->full_key) != 0)
             return "its first separator is not its parent's";
         if (last && node_key_at(node, i) != node_key_at(node, i - 1) &&
-            bytes_equal(last->key, copy->place.key))
+            bytes_equal(last->key, copy->full_key.key))
             return "it has one key twice";
-        last = &copy->place;
+        last = &copy->full_key;
         entries += subtree->level > 0 ? node_child(node, i).entries : 1;
         if (subtree->filter.size > 0 &&
-            !filter_admits(subtree->filter, walk->kind, last, place_hash(walk->kind, last)))
+            !filter_admits(subtree->filter, walk->kind, last, full_key_hash(walk->kind, last)))
             return "its filter lacks one of its keys";
     }
-    if (last && subtree->below && place_compare(walk->kind, last, subtree->below) >= 0)
+    if (last && subtree->below && full_key_compare(walk->kind, last, subtree->below) >= 0)
         return "its keys reach into the next block's";
     return entries == subtree->child.entries ? NULL : "its parent has the wrong count for it";
 }
@@ -115,8 +117,8 @@ static dt_status visit_entry(struct walk *walk, const struct frame *leaf, size_t
         TRY(announce(walk, ref));
     if (!walk->visitor->entry)
         return DT_OK;
-    node_copy_place(leaf, position, &walk->places[0][0]);
-    struct entry entry = {.place = walk->places[0][0].place,
+    node_copy_key(leaf, position, &walk->places[0][0]);
+    struct entry entry = {.full_key = walk->places[0][0].full_key,
                           .value = bytes_after(stored, stored.size > 0)};
     if (overflows) {
         buffer_truncate(&walk->value, 0);
@@ -124,7 +126,7 @@ static dt_status visit_entry(struct walk *walk, const struct frame *leaf, size_t
         const dt_status status = raw ? read_block(walk, ref, raw) : DT_ERR_NOMEM;
         if (status != DT_OK)
             return report(walk,
-                          &(struct disk_loss){ref, status, 1, &entry.place, NULL, true, false});
+                          &(struct disk_loss){ref, status, 1, &entry.full_key, NULL, true, false});
         entry.value = buffer_bytes(&walk->value);
     }
     return walk->visitor->entry(walk->visitor->context, &entry);
@@ -137,14 +139,14 @@ static dt_status visit_child(struct walk *walk, const struct frame *node, size_t
 {
     struct subtree subtree = {node_child(node, position), parent->level - 1,
                               node_value(node, position), parent->from, parent->below};
-    struct place_copy *places = walk->places[parent->level];
+    struct full_key_copy *places = walk->places[parent->level];
     if (position > 0) {
-        node_copy_place(node, position, &places[0]);
-        subtree.from = &places[0].place;
+        node_copy_key(node, position, &places[0]);
+        subtree.from = &places[0].full_key;
     }
     if (position + 1 < view_of(node)->count) {
-        node_copy_place(node, position + 1, &places[1]);
-        subtree.below = &places[1].place;
+        node_copy_key(node, position + 1, &places[1]);
+        subtree.below = &places[1].full_key;
     }
     return visit(walk, &subtree);
 }

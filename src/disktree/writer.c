@@ -9,9 +9,9 @@ enum { INLINE_VALUE_MAX = 2000 }; /* a leaf holds at least four values */
 /* An opened node. It is a private copy, since the writer keeps nothing pinned. */
 struct open_node {
     struct frame *frame;
-    size_t next;               /* the first item that has not gone to the builder */
-    const struct place *limit; /* where the next subtree begins; NULL at the tree's right edge */
-    struct place_copy own_limit;
+    size_t next;                  /* the first item that has not gone to the builder */
+    const struct full_key *limit; /* where the next subtree begins; NULL at the tree's right edge */
+    struct full_key_copy own_limit;
 };
 
 struct disk_writer {
@@ -90,13 +90,13 @@ static dt_status open_child(struct disk_writer *writer, struct open_node *parent
     TRY(open_node(writer, parent));
     struct open_node *child = parent + 1;
     if (view_of(child->frame)->level == 0) {
-        node_copy_place(parent->frame, parent->next, &child->own_limit);
-        builder_offer_fence(&writer->builder, &child->own_limit.place);
+        node_copy_key(parent->frame, parent->next, &child->own_limit);
+        builder_offer_fence(&writer->builder, &child->own_limit.full_key);
         writer->streak += view_of(child->frame)->count;
     }
     if (++parent->next < view_of(parent->frame)->count) {
-        node_copy_place(parent->frame, parent->next, &child->own_limit);
-        child->limit = &child->own_limit.place;
+        node_copy_key(parent->frame, parent->next, &child->own_limit);
+        child->limit = &child->own_limit.full_key;
     }
     return DT_OK;
 }
@@ -107,13 +107,14 @@ static dt_status keep_children(struct disk_writer *writer, struct open_node *nod
     const unsigned level = view_of(node->frame)->level;
     for (; node->next < end; node->next++) {
         TRY(builder_close_below(&writer->builder, level - 1));
-        struct place_copy separator;
-        node_copy_place(node->frame, node->next, &separator);
+        struct full_key_copy separator;
+        node_copy_key(node->frame, node->next, &separator);
         buffer_truncate(&writer->value, 0);
         buffer_put(&writer->value, bytes_of(node_child_bytes(node->frame, node->next), CHILD_SIZE));
         buffer_put(&writer->value, node_value(node->frame, node->next));
         TRY(buffer_status(&writer->value));
-        TRY(builder_add(&writer->builder, level, &separator.place, buffer_bytes(&writer->value)));
+        TRY(builder_add(&writer->builder, level, &separator.full_key,
+                        buffer_bytes(&writer->value)));
         writer->streak = 0;
     }
     return DT_OK;
@@ -131,8 +132,8 @@ static dt_status keep_entries(struct disk_writer *writer, struct open_node *leaf
         const size_t size = (size_t)(bytes_copy(suffix, node_suffix(frame, key)) - bytes);
         for (const size_t run_end = min_size(end, node_run_start(frame, key + 1));
              leaf->next < run_end; leaf->next++) {
-            const struct place place = {{bytes, size}, packed_at(rows, leaf->next)};
-            TRY(builder_add(&writer->builder, 0, &place, node_value(frame, leaf->next)));
+            const struct full_key full_key = {{bytes, size}, packed_at(rows, leaf->next)};
+            TRY(builder_add(&writer->builder, 0, &full_key, node_value(frame, leaf->next)));
         }
     }
     return DT_OK;
@@ -140,7 +141,7 @@ static dt_status keep_entries(struct disk_writer *writer, struct open_node *leaf
 
 /* Hands all that is below `place`, or everything if it is NULL, to the builder. DT_OK: the old tree
  * has that place, as the next entry of the open leaf. Otherwise DT_NOT_FOUND. */
-static dt_status advance(struct disk_writer *writer, const struct place *place)
+static dt_status advance(struct disk_writer *writer, const struct full_key *full_key)
 {
     if (!writer->root_is_open && writer->old.height > 0)
         TRY(open_node(writer, NULL));
@@ -148,18 +149,18 @@ static dt_status advance(struct disk_writer *writer, const struct place *place)
     while (writer->depth > 0) {
         struct open_node *top = &writer->path[writer->depth - 1];
         const size_t count = view_of(top->frame)->count;
-        const bool inside =
-            place && (!top->limit || place_compare(writer->old.kind, place, top->limit) < 0);
+        const bool inside = full_key && (!top->limit || full_key_compare(writer->old.kind, full_key,
+                                                                         top->limit) < 0);
         if (view_of(top->frame)->level == 0) {
             bool exact = false;
             const size_t end =
-                inside && top->next < count ? node_search(top->frame, place, &exact) : count;
+                inside && top->next < count ? node_search(top->frame, full_key, &exact) : count;
             TRY(keep_entries(writer, top, end));
             if (inside)
                 return exact && top->next == end ? DT_OK : DT_NOT_FOUND;
         } else {
             const dt_status kept =
-                keep_children(writer, top, inside ? node_route(top->frame, place) : count);
+                keep_children(writer, top, inside ? node_route(top->frame, full_key) : count);
             if (kept < 0)
                 return kept;
             if (top->next < count) {
@@ -172,9 +173,10 @@ static dt_status advance(struct disk_writer *writer, const struct place *place)
     return DT_NOT_FOUND;
 }
 
-dt_status disk_writer_find(struct disk_writer *writer, const struct place *place, dt_row_id *row)
+dt_status disk_writer_find(struct disk_writer *writer, const struct full_key *full_key,
+                           dt_row_id *row)
 {
-    TRY(advance(writer, place));
+    TRY(advance(writer, full_key));
     const struct open_node *leaf = &writer->path[writer->depth - 1];
     *row = packed_at(node_rows(leaf->frame), leaf->next);
     return DT_OK;
@@ -198,7 +200,7 @@ static dt_status store_value(struct disk_writer *writer, dt_bytes value)
 
 dt_status disk_writer_apply(struct disk_writer *writer, const struct entry *entry)
 {
-    const dt_status found = advance(writer, &entry->place);
+    const dt_status found = advance(writer, &entry->full_key);
     if (found < 0)
         return found;
     if (found == DT_OK) {
@@ -210,9 +212,9 @@ dt_status disk_writer_apply(struct disk_writer *writer, const struct entry *entr
     if (entry->deleted)
         return DT_OK;
     if (writer->old.kind != TREE_VALUES)
-        return builder_add(&writer->builder, 0, &entry->place, bytes_of(NULL, 0));
+        return builder_add(&writer->builder, 0, &entry->full_key, bytes_of(NULL, 0));
     TRY(store_value(writer, entry->value));
-    return builder_add(&writer->builder, 0, &entry->place, buffer_bytes(&writer->value));
+    return builder_add(&writer->builder, 0, &entry->full_key, buffer_bytes(&writer->value));
 }
 
 dt_status disk_writer_apply_all(struct disk_writer *writer, const struct entry *entries,

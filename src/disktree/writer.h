@@ -24,7 +24,8 @@ void disk_writer_close(struct disk_writer *writer); /* NULL is allowed */
 
 /* The old tree's row at a place that is above every change so far, or DT_NOT_FOUND. Later calls
  * must not be for a lower place. */
-dt_status disk_writer_find(struct disk_writer *writer, const struct place *place, dt_row_id *row);
+dt_status disk_writer_find(struct disk_writer *writer, const struct full_key *full_key,
+                           dt_row_id *row);
 
 /* Puts the entry, or if it is `deleted` removes whatever its place has. */
 dt_status disk_writer_apply(struct disk_writer *writer, const struct entry *entry);

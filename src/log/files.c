@@ -12,7 +12,7 @@ dt_status log_files_remove(const dt_store *store, struct io_file *const *files, 
             continue;
         TRY(status);
         /* A missing file may be one whose removal a dead process did not sync. */
-        TRY(io_sync_folder(store_facts(store)->path));
+        TRY(io_sync_folder(store_info(store)->path));
     }
     return DT_OK;
 }
@@ -21,7 +21,7 @@ static char *orphan_path(const dt_store *store, unsigned number, size_t file)
 {
     char suffix[48];
     snprintf(suffix, sizeof suffix, ".orphan%u-log%zu", number, file);
-    return io_path_with(store_facts(store)->path, suffix);
+    return io_path_with(store_info(store)->path, suffix);
 }
 
 static dt_status require_unused(const dt_store *store, unsigned number)

@@ -15,7 +15,7 @@ dt_status log_position_read(dt_store *store, struct log_position *position)
     size_t size;
     TRY(dt_store_position(store, bytes, sizeof bytes, &size));
     if ((size != 0 && size != LOG_POSITION_SIZE) || bytes[24] > LOG_RECOVERED)
-        return FAIL(DT_ERR_CORRUPT, "%s: its log position is malformed", store_facts(store)->path);
+        return FAIL(DT_ERR_CORRUPT, "%s: its log position is malformed", store_info(store)->path);
     *position = (struct log_position){load_le64(bytes), load_le64(bytes + 8), load_le64(bytes + 16),
                                       bytes[24]};
     return DT_OK;
@@ -30,7 +30,7 @@ uint64_t log_salt(uint64_t seed, uint64_t generation)
 
 char *log_path(const dt_store *store, uint64_t generation)
 {
-    return io_path_with(store_facts(store)->path, generation % LOG_FILES ? "-log1" : "-log0");
+    return io_path_with(store_info(store)->path, generation % LOG_FILES ? "-log1" : "-log0");
 }
 
 void record_seal(uint8_t *record, const struct record_header *header)
@@ -64,11 +64,11 @@ void redo_put_change(struct buffer *redo, const dt_index *tree, enum known_chang
 {
     buffer_put_u8(redo, (uint8_t)change);
     buffer_put_varint(redo, tree->id);
-    buffer_put_sized(redo, entry->place.key);
+    buffer_put_sized(redo, entry->full_key.key);
     if (tree->kind == TREE_VALUES)
         buffer_put_sized(redo, entry->value);
     else
-        buffer_put_varint(redo, flip(entry->place.row));
+        buffer_put_varint(redo, flip(entry->full_key.row));
 }
 
 void redo_put_creation(struct buffer *redo, const dt_index *tree)
@@ -98,22 +98,22 @@ static dt_status redo_one(struct redo_target *target, struct parser *parser)
                    ? DT_OK
                    : FAIL(DT_ERR_CORRUPT,
                           "it belongs to a later checkpoint than the database file");
-    dt_index *tree = directory_find(&target->trees, id);
+    dt_index *tree = tree_map_find(&target->trees, id);
     if (code == REDO_CREATE) {
         const uint8_t kind = parse_u8(parser);
         if (parser->failed || tree || id == 0 || id >= TREE_ID_LIMIT || kind > TREE_VALUES)
             return malformed();
         TRY(store_create_tree(target->store, id, kind, &tree));
-        return directory_add(&target->trees, tree);
+        return tree_map_add(&target->trees, tree);
     }
     if (code > REDO_CREATE || !tree)
         return malformed();
-    struct entry entry = {.place.key = parse_sized(parser)};
+    struct entry entry = {.full_key.key = parse_sized(parser)};
     if (tree->kind == TREE_VALUES)
         entry.value = parse_sized(parser);
     else
-        entry.place.row = flip(parse_varint(parser));
-    if (parser->failed || entry.place.key.size > DT_MAX_KEY_SIZE ||
+        entry.full_key.row = flip(parse_varint(parser));
+    if (parser->failed || entry.full_key.key.size > DT_MAX_KEY_SIZE ||
         entry.value.size > VALUE_MAX_SIZE)
         return malformed();
     return index_change(tree, (enum known_change)code, &entry);

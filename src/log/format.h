@@ -66,7 +66,7 @@ void redo_put_requirement(struct buffer *redo, uint64_t checkpoint);
 
 struct redo_target {
     dt_store *store;
-    struct tree_directory trees;
+    struct tree_map trees;
     uint64_t checkpoint; /* the number of the one that the log goes on from */
 };
 

@@ -19,7 +19,7 @@ struct reading {
     dt_store *store;
     struct redo_target target;
     struct replay *replay;
-    struct meter meter;
+    struct progress_meter meter;
     struct log_position checkpoint;
     struct log_file files[LOG_FILES];
     bool applies; /* false for a closed log, which is only checked */
@@ -64,7 +64,7 @@ static dt_status open_file(const struct reading *reading, uint64_t generation, s
     dt_store *store = reading->store;
     char *path = log_path(store, generation);
     dt_status status =
-        path ? io_open(path, 0, store_facts(store)->counters, &log->file) : DT_ERR_NOMEM;
+        path ? io_open(path, 0, store_info(store)->counters, &log->file) : DT_ERR_NOMEM;
     /* Another user's process may have been killed before it could share a new file. */
     log->is_inaccessible =
         status == DT_ERR_IO && !reading->applies && io_is_forbidden_but_empty(path);
@@ -139,7 +139,7 @@ static dt_status read_generation(struct reading *reading, struct log_file *log, 
         offset = at + RECORD_HEADER_SIZE + header.size;
         if (++*last <= reading->checkpoint.sequence || !reading->applies)
             continue;
-        TRY(meter_tick(&reading->meter));
+        TRY(progress_meter_tick(&reading->meter));
         status = redo_apply(&reading->target, payload);
         if (status != DT_OK)
             return FAIL_WITHIN(status, "cannot replay the log %s at offset %" PRIu64,
@@ -166,7 +166,7 @@ static dt_status check_origin(const struct reading *reading, const struct log_fi
 {
     if (!log->has_start)
         return DT_OK;
-    if (log->identity != store_facts(reading->store)->identity)
+    if (log->identity != store_info(reading->store)->identity)
         return refuse(log, "belongs to another database");
     const uint64_t oldest_age = reading->checkpoint.state == LOG_RECOVERED ? LOG_FILES : 1;
     if (log->generation + oldest_age < reading->checkpoint.generation)
@@ -202,7 +202,7 @@ static dt_status read_open_log(struct reading *reading, struct log_file *current
         TRY(read_current(reading, current, &last));
     if (!current->file || !other->file)
         return FAIL(DT_ERR_CORRUPT, "%s was not closed, and its log %s-log%d is missing",
-                    store_facts(reading->store)->path, store_facts(reading->store)->path,
+                    store_info(reading->store)->path, store_info(reading->store)->path,
                     (int)((next - !current->file) % LOG_FILES));
     if (other->has_start && other->generation == next && !is_generation(reading, other, next))
         return refuse(other, "belongs to another copy of the database");
@@ -241,20 +241,20 @@ static bool is_foreign(const struct reading *reading, const struct log_file *log
     const bool is_explained =
         reading->target.checkpoint == 0 || reading->checkpoint.state == LOG_RECOVERED;
     return log->is_inaccessible || (is_explained && log->has_start &&
-                                    log->identity != store_facts(reading->store)->identity);
+                                    log->identity != store_info(reading->store)->identity);
 }
 
 static dt_status read_log(struct reading *reading)
 {
     struct replay *replay = reading->replay;
-    replay->is_foreign = store_facts(reading->store)->is_new;
+    replay->is_foreign = store_info(reading->store)->is_new;
     for (size_t i = 0; !replay->is_foreign && i < LOG_FILES; i++) {
         TRY(open_file(reading, reading->checkpoint.generation + i, &reading->files[i]));
         replay->is_foreign = is_foreign(reading, &reading->files[i]);
     }
     if (replay->is_foreign)
         return DT_OK;
-    TRY(directory_fill(&reading->target.trees, reading->target.store));
+    TRY(tree_map_fill(&reading->target.trees, reading->target.store));
     /* The commits of a sound first file are applied even if the second is a stray. */
     TRY(check_origin(reading, &reading->files[0]));
     TRY((reading->applies ? read_open_log : read_closed_log)(reading, &reading->files[0],
@@ -279,7 +279,7 @@ dt_status log_replay(dt_store *store, dt_store *target, const dt_progress *progr
         replay->files[(reading.checkpoint.generation + i) % LOG_FILES] = reading.files[i].file;
         buffer_free(&reading.files[i].window);
     }
-    directory_free(&reading.target.trees);
+    tree_map_free(&reading.target.trees);
     return status;
 }
 

@@ -215,21 +215,21 @@ void log_forget_growth(struct log *log)
 
 static dt_status create_files(struct log *log, dt_store *store)
 {
-    const struct store_facts *facts = store_facts(store);
+    const struct store_info *info = store_info(store);
     const unsigned flags = IO_WRITE | IO_CREATE | IO_EXCLUSIVE | IO_PRIVATE |
-                           (log->syncs_often && facts->file->direct ? IO_DIRECT : 0);
+                           (log->syncs_often && info->file->direct ? IO_DIRECT : 0);
     for (size_t i = 0; i < LOG_FILES; i++) {
         char *path = log_path(store, i);
         const dt_status status =
-            path ? io_open(path, flags, facts->counters, &log->files[i]) : DT_ERR_NOMEM;
+            path ? io_open(path, flags, info->counters, &log->files[i]) : DT_ERR_NOMEM;
         memory_free(path);
         if (status != DT_OK)
             return status == DT_DUPLICATE ? DT_ERR_IO : status;
-        TRY(io_share_access(log->files[i], facts->file));
+        TRY(io_share_access(log->files[i], info->file));
     }
     TRY(log_advance(log));
     TRY(log_flush(log, log->appended, true));
-    return io_sync_folder(facts->path);
+    return io_sync_folder(info->path);
 }
 
 dt_status log_create(dt_store *store, const struct log_position *closed, bool syncs_often,
@@ -238,7 +238,7 @@ dt_status log_create(dt_store *store, const struct log_position *closed, bool sy
     struct log *created = memory_zeroed(1, sizeof *created);
     if (!created)
         return DT_ERR_NOMEM;
-    created->identity = store_facts(store)->identity;
+    created->identity = store_info(store)->identity;
     created->seed = io_random();
     created->syncs_often = syncs_often;
     created->generation = closed->generation;

@@ -33,9 +33,10 @@ void mem_arena_release(struct mem_arena *arena)
         older = blob->older;
         memory_free(blob);
     }
-    for (struct mem_mark *mark = arena->newest_mark, *older; mark; mark = older) {
-        older = mark->older;
-        memory_free(mark);
+    for (struct arena_snapshot *snapshot = arena->newest_snapshot, *older; snapshot;
+         snapshot = older) {
+        older = snapshot->older;
+        memory_free(snapshot);
     }
     *arena->total_bytes -= arena->bytes;
     slab_destroy(&arena->small_nodes);
@@ -55,7 +56,7 @@ static struct slab *slab_for(struct mem_arena *arena, size_t node_size)
     return node_size == SMALL_NODE ? &arena->small_nodes : &arena->large_nodes;
 }
 
-static void give_birth(struct mem_arena *arena, struct mem_cell *cell, size_t size)
+static void account_cell(struct mem_arena *arena, struct mem_cell *cell, size_t size)
 {
     cell->birth = arena->generation;
     cell->size = (uint32_t)size;
@@ -70,7 +71,7 @@ struct mem_node *arena_new_node(struct mem_arena *arena, size_t size)
     pthread_mutex_lock(&arena->mutex);
     struct mem_node *node = slab_alloc(slab_for(arena, size));
     if (node)
-        give_birth(arena, &node->cell, size);
+        account_cell(arena, &node->cell, size);
     pthread_mutex_unlock(&arena->mutex);
     /* A stray reader that sees what is written next also sees the version that retired the node. */
     version_fence(memory_order_release);
@@ -88,7 +89,7 @@ struct mem_blob *arena_new_blob(struct mem_arena *arena, dt_bytes value)
         bytes_copy(blob->bytes, value);
     blob->cell.is_blob = true;
     pthread_mutex_lock(&arena->mutex);
-    give_birth(arena, &blob->cell, sizeof *blob + value.size);
+    account_cell(arena, &blob->cell, sizeof *blob + value.size);
     blob->newer = NULL;
     blob->older = arena->newest_blob;
     if (blob->older)
@@ -114,11 +115,12 @@ static void free_cell(struct mem_arena *arena, struct mem_cell *cell)
 }
 
 /* Leaves the cell with `mark` if that can see it, and frees it otherwise. */
-static void hand_down(struct mem_arena *arena, struct mem_cell *cell, struct mem_mark *mark)
+static void keep_or_free(struct mem_arena *arena, struct mem_cell *cell,
+                         struct arena_snapshot *snapshot)
 {
-    if (mark && cell->birth <= mark->generation) {
-        cell->next = mark->retired;
-        mark->retired = cell;
+    if (snapshot && cell->birth <= snapshot->generation) {
+        cell->next = snapshot->retired;
+        snapshot->retired = cell;
     } else {
         free_cell(arena, cell);
     }
@@ -128,71 +130,72 @@ void arena_retire(struct mem_arena *arena, struct mem_cell *cell)
 {
     pthread_mutex_lock(&arena->mutex);
     arena->live_bytes -= cell->size;
-    hand_down(arena, cell, arena->newest_mark);
+    keep_or_free(arena, cell, arena->newest_snapshot);
     pthread_mutex_unlock(&arena->mutex);
 }
 
-struct mem_mark *mem_mark_alloc(void)
+struct arena_snapshot *arena_snapshot_alloc(void)
 {
-    return memory_alloc(sizeof(struct mem_mark));
+    return memory_alloc(sizeof(struct arena_snapshot));
 }
 
-void mem_mark_set(struct mem_mark *mark, struct mem_arena *arena)
+void arena_snapshot_init(struct arena_snapshot *snapshot, struct mem_arena *arena)
 {
     mem_arena_collect(arena);
     pthread_mutex_lock(&arena->mutex);
-    *mark = (struct mem_mark){.arena = mem_arena_retain(arena),
-                              .generation = arena->generation++,
-                              .references = 1,
-                              .older = arena->newest_mark};
-    if (mark->older)
-        mark->older->newer = mark;
-    arena->newest_mark = mark;
-    atomic_store_explicit(&arena->frozen_through, mark->generation, memory_order_release);
+    *snapshot = (struct arena_snapshot){.arena = mem_arena_retain(arena),
+                                        .generation = arena->generation++,
+                                        .references = 1,
+                                        .older = arena->newest_snapshot};
+    if (snapshot->older)
+        snapshot->older->newer = snapshot;
+    arena->newest_snapshot = snapshot;
+    atomic_store_explicit(&arena->frozen_through, snapshot->generation, memory_order_release);
     pthread_mutex_unlock(&arena->mutex);
 }
 
-dt_status mem_mark_take(struct mem_arena *arena, struct mem_mark **mark)
+dt_status arena_snapshot_take(struct mem_arena *arena, struct arena_snapshot **snapshot)
 {
-    struct mem_mark *taken = mem_mark_alloc();
+    struct arena_snapshot *taken = arena_snapshot_alloc();
     if (!taken)
         return DT_ERR_NOMEM;
-    mem_mark_set(taken, arena);
-    *mark = taken;
+    arena_snapshot_init(taken, arena);
+    *snapshot = taken;
     return DT_OK;
 }
 
-struct mem_mark *mem_mark_retain(struct mem_mark *mark)
+struct arena_snapshot *arena_snapshot_retain(struct arena_snapshot *snapshot)
 {
-    if (mark)
-        mark->references++;
-    return mark;
+    if (snapshot)
+        snapshot->references++;
+    return snapshot;
 }
 
-void mem_mark_release(struct mem_mark *mark)
+void arena_snapshot_release(struct arena_snapshot *snapshot)
 {
-    if (!mark || --mark->references > 0)
+    if (!snapshot || --snapshot->references > 0)
         return;
-    struct mem_arena *arena = mark->arena;
-    mark->next_released = arena->released;
-    while (!atomic_compare_exchange_weak(&arena->released, &mark->next_released, mark))
+    struct mem_arena *arena = snapshot->arena;
+    snapshot->next_released = arena->released;
+    while (!atomic_compare_exchange_weak(&arena->released, &snapshot->next_released, snapshot))
         continue;
     mem_arena_release(arena);
 }
 
-static void unlink_mark(struct mem_arena *arena, const struct mem_mark *mark)
+static void unlink_snapshot(struct mem_arena *arena, const struct arena_snapshot *snapshot)
 {
-    for (struct mem_cell *cell = mark->retired, *next; cell; cell = next) {
+    for (struct mem_cell *cell = snapshot->retired, *next; cell; cell = next) {
         next = cell->next;
-        hand_down(arena, cell, mark->older);
+        keep_or_free(arena, cell, snapshot->older);
     }
-    if (mark->older)
-        mark->older->newer = mark->newer;
-    if (mark->newer) {
-        mark->newer->older = mark->older;
+    if (snapshot->older)
+        snapshot->older->newer = snapshot->newer;
+    if (snapshot->newer) {
+        snapshot->newer->older = snapshot->older;
     } else {
-        arena->newest_mark = mark->older;
-        atomic_store_explicit(&arena->frozen_through, mark->older ? mark->older->generation : 0,
+        arena->newest_snapshot = snapshot->older;
+        atomic_store_explicit(&arena->frozen_through,
+                              snapshot->older ? snapshot->older->generation : 0,
                               memory_order_release);
     }
 }
@@ -202,29 +205,29 @@ void mem_arena_collect(struct mem_arena *arena)
     if (!atomic_load_explicit(&arena->released, memory_order_relaxed))
         return;
     pthread_mutex_lock(&arena->mutex);
-    for (struct mem_mark *mark = atomic_exchange(&arena->released, NULL), *next; mark;
-         mark = next) {
-        next = mark->next_released;
-        unlink_mark(arena, mark);
-        memory_free(mark);
+    for (struct arena_snapshot *snapshot = atomic_exchange(&arena->released, NULL), *next; snapshot;
+         snapshot = next) {
+        next = snapshot->next_released;
+        unlink_snapshot(arena, snapshot);
+        memory_free(snapshot);
     }
     pthread_mutex_unlock(&arena->mutex);
 }
 
-struct mem_arena *mem_mark_arena(const struct mem_mark *mark)
+struct mem_arena *arena_snapshot_arena(const struct arena_snapshot *snapshot)
 {
-    return mark ? mark->arena : NULL;
+    return snapshot ? snapshot->arena : NULL;
 }
 
 /* What was born before the mark and retired after it was part of the trees at the mark. */
-void mem_mark_revive(struct mem_mark *mark)
+void arena_snapshot_restore(struct arena_snapshot *snapshot)
 {
-    struct mem_arena *arena = mark->arena;
+    struct mem_arena *arena = snapshot->arena;
     pthread_mutex_lock(&arena->mutex);
-    for (struct mem_mark *later = mark; later; later = later->newer) {
+    for (struct arena_snapshot *later = snapshot; later; later = later->newer) {
         for (struct mem_cell **link = &later->retired; *link;) {
             struct mem_cell *cell = *link;
-            if (cell->birth > mark->generation) {
+            if (cell->birth > snapshot->generation) {
                 link = &cell->next;
                 continue;
             }

@@ -8,13 +8,13 @@
 
 #include "node.h"
 
-struct mem_mark {
+struct arena_snapshot {
     struct mem_arena *arena;
     uint64_t generation; /* it sees the cells born up to this one */
     atomic_size_t references;
-    struct mem_mark *older, *newer;
+    struct arena_snapshot *older, *newer;
     struct mem_cell *retired;
-    struct mem_mark *next_released;
+    struct arena_snapshot *next_released;
 };
 
 struct mem_arena {
@@ -22,11 +22,11 @@ struct mem_arena {
     atomic_size_t live_bytes;
     atomic_size_t *total_bytes;
     atomic_size_t references;
-    _Atomic(struct mem_mark *) released; /* marks that nobody holds, which are still linked */
+    _Atomic(struct arena_snapshot *) released; /* marks that nobody holds, which are still linked */
     pthread_mutex_t mutex; /* guards what follows; a writer takes it only to get or retire a cell */
     uint64_t generation;
     size_t bytes; /* of all cells, live or kept by marks */
-    struct mem_mark *newest_mark;
+    struct arena_snapshot *newest_snapshot;
     struct slab small_nodes, large_nodes, trees;
     struct mem_blob *newest_blob;
 };

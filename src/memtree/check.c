@@ -5,7 +5,7 @@
 struct walk {
     enum tree_kind kind;
     bool started, after_separator;
-    struct place last;
+    struct full_key last;
     uint8_t key[DT_MAX_KEY_SIZE];
 };
 
@@ -15,11 +15,12 @@ static bool visit(struct walk *walk, const struct item *item, bool is_separator)
     if (item_key_size(item) > sizeof key)
         return false;
     item_copy_key(item, 0, item_key_size(item), key);
-    const struct place place = {{key, item_key_size(item)}, item->row};
-    if (walk->started && place_compare(walk->kind, &walk->last, &place) >= walk->after_separator)
+    const struct full_key full_key = {{key, item_key_size(item)}, item->row};
+    if (walk->started &&
+        full_key_compare(walk->kind, &walk->last, &full_key) >= walk->after_separator)
         return false;
-    bytes_copy(walk->key, place.key);
-    walk->last = (struct place){{walk->key, place.key.size}, place.row};
+    bytes_copy(walk->key, full_key.key);
+    walk->last = (struct full_key){{walk->key, full_key.key.size}, full_key.row};
     walk->started = true;
     walk->after_separator = is_separator;
     return true;

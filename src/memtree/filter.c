@@ -31,7 +31,7 @@ void memtree_retire_filter(struct mem_arena *arena, struct mem_blob *filter)
         arena_retire(arena, &filter->cell);
 }
 
-void memtree_settle_filter(struct memtree *tree, size_t bytes)
+void memtree_init_filter(struct memtree *tree, size_t bytes)
 {
     struct mem_blob *unsettled = NULL, *filter = new_filter(tree, bytes);
     if (!atomic_compare_exchange_strong(&tree->filter, &unsettled, filter))
@@ -46,13 +46,13 @@ static void add(struct mem_blob *filter, uint64_t hash)
         atomic_fetch_or(word, bits_of(hash));
 }
 
-void filter_note(struct memtree *tree, const struct place *place)
+void filter_note(struct memtree *tree, const struct full_key *full_key)
 {
-    if (unlikely(!memtree_filter_is_settled(tree)))
-        memtree_settle_filter(tree, 0);
+    if (unlikely(!memtree_filter_is_initialized(tree)))
+        memtree_init_filter(tree, 0);
     struct mem_blob *filter = atomic_load_explicit(&tree->filter, memory_order_acquire);
     if (filter != &no_filter)
-        add(filter, place_hash(tree->kind, place));
+        add(filter, full_key_hash(tree->kind, full_key));
 }
 
 bool memtree_may_hold(const struct memtree *tree, uint64_t hash)
@@ -78,11 +78,11 @@ static dt_status add_all(void *context, const struct entry *entries, size_t coun
 {
     const struct refill *refill = context;
     for (size_t i = 0; i < count; i++)
-        add(refill->filter, place_hash(refill->kind, &entries[i].place));
+        add(refill->filter, full_key_hash(refill->kind, &entries[i].full_key));
     return DT_OK;
 }
 
-struct mem_blob *memtree_renew_filter(struct memtree *tree, size_t bytes)
+struct mem_blob *memtree_rebuild_filter(struct memtree *tree, size_t bytes)
 {
     struct mem_blob *filter = memtree_is_empty(tree) ? NULL : new_filter(tree, bytes);
     if (filter && filter != &no_filter &&

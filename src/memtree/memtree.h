@@ -16,7 +16,7 @@ enum { MEMTREE_MAX_HEIGHT = 24 };
 
 struct mem_arena;
 struct mem_blob;
-struct mem_mark;
+struct arena_snapshot;
 struct mem_node;
 
 struct memtree {
@@ -40,26 +40,27 @@ void mem_arena_release(struct mem_arena *arena); /* NULL is allowed */
 size_t mem_arena_live_bytes(const struct mem_arena *arena);
 
 /* With the writers held back. The mark has one reference, and holds one to the arena. */
-dt_status mem_mark_take(struct mem_arena *arena, struct mem_mark **mark);
+dt_status arena_snapshot_take(struct mem_arena *arena, struct arena_snapshot **snapshot);
 /* The same in two steps. Until the second, memory_free() gives the mark back. */
-struct mem_mark *mem_mark_alloc(void);
-void mem_mark_set(struct mem_mark *mark, struct mem_arena *arena);
+struct arena_snapshot *arena_snapshot_alloc(void);
+void arena_snapshot_init(struct arena_snapshot *snapshot, struct mem_arena *arena);
 
-struct mem_mark *mem_mark_retain(struct mem_mark *mark); /* NULL is allowed */
+struct arena_snapshot *arena_snapshot_retain(struct arena_snapshot *snapshot); /* NULL is allowed */
 
 /* It takes no lock, so that a reader cannot hold a writer up. What only the mark kept is freed by
  * the arena's next allocation, by mem_arena_collect(), or with the arena. NULL is allowed. */
-void mem_mark_release(struct mem_mark *mark);
+void arena_snapshot_release(struct arena_snapshot *snapshot);
 void mem_arena_collect(struct mem_arena *arena);
 
-struct mem_arena *mem_mark_arena(const struct mem_mark *mark); /* NULL for NULL */
+struct mem_arena *arena_snapshot_arena(const struct arena_snapshot *snapshot); /* NULL for NULL */
 
 /* Going back to a mark, with nobody else in the live trees: memtree_revert() each tree of the
- * arena to its snapshot at the mark, or to NULL if it is younger, and then mem_mark_revive().
- * Neither can fail. Later marks stay readable, but can no longer be gone back to. */
-void memtree_revert(struct memtree *tree, const struct memtree *snapshot,
-                    const struct mem_mark *mark);
-void mem_mark_revive(struct mem_mark *mark);
+ * arena to its snapshot at the mark, or to NULL if it is younger, and then
+ * arena_snapshot_restore(). Neither can fail. Later marks stay readable, but can no longer be gone
+ * back to. */
+void memtree_revert(struct memtree *tree, const struct memtree *frozen_tree,
+                    const struct arena_snapshot *snapshot);
+void arena_snapshot_restore(struct arena_snapshot *snapshot);
 
 /* ---- Trees ---- */
 
@@ -69,7 +70,7 @@ dt_status memtree_create(struct mem_arena *arena, enum tree_kind kind, struct me
 void memtree_destroy(struct memtree *tree);
 
 /* Fills in a snapshot, with the writers held back since a mark was taken. */
-void memtree_freeze(const struct memtree *tree, struct memtree *snapshot);
+void memtree_freeze(const struct memtree *tree, struct memtree *frozen_tree);
 
 static inline bool memtree_is_empty(const struct memtree *tree)
 {
@@ -79,45 +80,46 @@ static inline bool memtree_is_empty(const struct memtree *tree)
 /* A tree may have a Bloom filter of all the places that have been put into it, which spares most
  * lookups of other places the descent. It has no false negatives: a place's bits are set before it
  * goes in, and are never cleared. */
-static inline bool memtree_filter_is_settled(const struct memtree *tree)
+static inline bool memtree_filter_is_initialized(const struct memtree *tree)
 {
     return atomic_load_explicit(&tree->filter, memory_order_acquire) != NULL;
 }
 
 /* Gives a tree that was never written a filter of about this size. With too few bytes or no memory
  * it has none, as it does if a write comes first. */
-void memtree_settle_filter(struct memtree *tree, size_t bytes);
+void memtree_init_filter(struct memtree *tree, size_t bytes);
 
-/* `hash` is the place_hash(). */
+/* `hash` is the full_key_hash(). */
 bool memtree_may_hold(const struct memtree *tree, uint64_t hash);
 void memtree_prefetch_filter(const struct memtree *tree, uint64_t hash);
 
 /* With the writers held back, replaces the filter by one of what the tree has now. The result,
  * which may be NULL, goes to memtree_retire_filter() once no reader can be in it. */
-struct mem_blob *memtree_renew_filter(struct memtree *tree, size_t bytes);
+struct mem_blob *memtree_rebuild_filter(struct memtree *tree, size_t bytes);
 void memtree_retire_filter(struct mem_arena *arena, struct mem_blob *filter);
 
 /* The way to a place, and what was there. */
-struct mem_spot {
+struct mem_path {
     bool found;
     struct entry entry; /* if found; its key is the one that was looked for */
     uint64_t tree_version;
     size_t height;
-    struct mem_step {
+    struct mem_path_step {
         struct mem_node *node;
         uint64_t version;
         size_t position;
-    } path[MEMTREE_MAX_HEIGHT]; /* from the root down */
+    } steps[MEMTREE_MAX_HEIGHT]; /* from the root down */
 };
 
 /* A value that is found lasts until the tree, or for a snapshot its mark, next changes. */
-void memtree_find(const struct memtree *tree, const struct place *place, struct mem_spot *spot);
+void memtree_find(const struct memtree *tree, const struct full_key *full_key,
+                  struct mem_path *path);
 
 /* Makes the spot hold `entry`, or removes what it holds. DT_MISMATCH: another writer got there
  * first and nothing was done; find the place again. */
-dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
+dt_status memtree_put_at(struct memtree *tree, const struct mem_path *path,
                          const struct entry *entry);
-dt_status memtree_remove_at(struct memtree *tree, const struct mem_spot *spot);
+dt_status memtree_remove_at(struct memtree *tree, const struct mem_path *path);
 
 /* Makes the tree hold `entry`, whatever it has for that place. */
 dt_status memtree_put(struct memtree *tree, const struct entry *entry);
@@ -131,7 +133,7 @@ dt_status memtree_read(const struct memtree *tree, const struct span *span, bool
 struct mem_scan {
     struct span span;
     struct batch batch;
-    struct place_copy passed;
+    struct full_key_copy passed;
 };
 
 void mem_scan_begin(struct mem_scan *scan, const struct span *span);

@@ -219,11 +219,11 @@ HOT_INLINE uint64_t slot_of(const struct mem_node *node, dt_bytes key, size_t sk
 
 /* The order of a place against a record, once the node's `skip` prefix bytes are known to match. */
 HOT_INLINE int node_compare(const struct mem_node *node, size_t position, enum tree_kind kind,
-                            const struct place *place, size_t skip)
+                            const struct full_key *full_key, size_t skip)
 {
     const struct item item = node_record_item(node, position);
-    const int order = padded_compare(place->key, skip, item.suffix);
-    return order || kind != TREE_PAIRS ? order : compare_u64(place->row, item.row);
+    const int order = padded_compare(full_key->key, skip, item.suffix);
+    return order || kind != TREE_PAIRS ? order : compare_u64(full_key->row, item.row);
 }
 
 /* Of some slots, one whose record is at the node's end if there is one. A leaf with hints is built
@@ -239,8 +239,8 @@ HOT_INLINE size_t node_eldest(const struct mem_node *node, size_t low, size_t hi
 /* Among equal heads the records decide. The two around `guess`, if there is one, are tried first.
  * After that, each third step fetches what the next three may need. */
 static inline size_t node_break_tie(const struct mem_node *node, size_t low, size_t high,
-                                    size_t guess, enum tree_kind kind, const struct place *place,
-                                    size_t skip, bool *exact)
+                                    size_t guess, enum tree_kind kind,
+                                    const struct full_key *full_key, size_t skip, bool *exact)
 {
     if (guess < high)
         __builtin_prefetch(node_record(node, guess) + 8);
@@ -252,7 +252,7 @@ static inline size_t node_break_tie(const struct mem_node *node, size_t low, siz
             middle = (low + high) / 2;
             step++;
         }
-        const int order = node_compare(node, middle, kind, place, skip);
+        const int order = node_compare(node, middle, kind, full_key, skip);
         if (order == 0) {
             *exact = true;
             return middle;
@@ -267,17 +267,17 @@ static inline size_t node_break_tie(const struct mem_node *node, size_t low, siz
 
 /* The first position from `first` on that is not below `place`, and whether it is that place. */
 HOT_INLINE size_t node_search(const struct mem_node *node, size_t first, enum tree_kind kind,
-                              const struct place *place, bool *exact)
+                              const struct full_key *full_key, bool *exact)
 {
     const size_t count = max_size(node_count(node), first);
     const dt_bytes prefix = node_prefix(node);
-    const int side = padded_compare_prefix(place->key, prefix);
+    const int side = padded_compare_prefix(full_key->key, prefix);
     *exact = false;
     if (unlikely(side != 0))
         return side < 0 ? first : count;
 
     const bool has_hints = kind == TREE_PAIRS && first == 0;
-    const uint64_t head = bytes_head(place->key, prefix.size) & ~slot_tail_mask(has_hints);
+    const uint64_t head = bytes_head(full_key->key, prefix.size) & ~slot_tail_mask(has_hints);
     const uint64_t last_tie = head | slot_tail_mask(has_hints); /* no record is at that offset */
     const size_t low = first + search_sorted(node->slots + first, count - first, head);
     if (low == count || node->slots[low] > last_tie)
@@ -286,19 +286,19 @@ HOT_INLINE size_t node_search(const struct mem_node *node, size_t first, enum tr
     if (high < count && node->slots[high] < last_tie)
         high += search_sorted(node->slots + high, count - high, last_tie);
     if (!has_hints)
-        return node_break_tie(node, low, high, SIZE_MAX, kind, place, prefix.size, exact);
+        return node_break_tie(node, low, high, SIZE_MAX, kind, full_key, prefix.size, exact);
     /* A scan of the key starts at row 0, and will want its records. */
-    for (size_t i = low; place->row == 0 && i < min_size(high, low + 16); i++)
+    for (size_t i = low; full_key->row == 0 && i < min_size(high, low + 16); i++)
         __builtin_prefetch(node_record(node, i) + 8);
     /* If the tie is one key, and it is ours, a hint that no other slot has settles the place. */
-    const uint64_t hinted = head | slot_hint(node, place->row);
+    const uint64_t hinted = head | slot_hint(node, full_key->row);
     const size_t guess =
         low + search_sorted(node->slots + low, high - low, hinted | SLOT_OFFSET_MASK);
     if (node->heads_are_keys && (guess == low || node->slots[guess - 1] < hinted) &&
-        padded_compare(place->key, prefix.size,
+        padded_compare(full_key->key, prefix.size,
                        node_record_item(node, node_eldest(node, low, high)).suffix) == 0)
         return guess;
-    return node_break_tie(node, low, high, guess, kind, place, prefix.size, exact);
+    return node_break_tie(node, low, high, guess, kind, full_key, prefix.size, exact);
 }
 
 /* ---- Under the node's lock, or before anyone can reach it (node.c) ---- */

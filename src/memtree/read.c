@@ -7,7 +7,7 @@ enum { PREFETCH_BYTES = 20 * CACHE_LINE };
 
 /* Where a cut falls in a node: the child that holds it, or in a leaf the entries below it. */
 HOT_INLINE size_t cut_position(const struct mem_node *node, bool is_leaf, enum tree_kind kind,
-                               enum cut_side side, const struct place *place, bool *exact)
+                               enum cut_side side, const struct full_key *full_key, bool *exact)
 {
     *exact = false;
     if (side == CUT_FIRST)
@@ -15,15 +15,15 @@ HOT_INLINE size_t cut_position(const struct mem_node *node, bool is_leaf, enum t
     const size_t first = is_leaf ? 0 : 1;
     if (side == CUT_LAST)
         return max_size(node_count(node), first) - first;
-    const size_t position = node_search(node, first, kind, place, exact);
+    const size_t position = node_search(node, first, kind, full_key, exact);
     return is_leaf ? position + (*exact && side == CUT_AFTER) : position - !*exact;
 }
 
 /* Extends the path from `parent`, the version that guards `node`'s address, down to a leaf. False:
  * a writer got in the way. The leaf's own version is left for the caller to check. */
 HOT_INLINE bool descend(const struct memtree *tree, const _Atomic uint64_t *parent, uint64_t noted,
-                        struct mem_node *node, enum cut_side side, const struct place *place,
-                        struct mem_spot *spot)
+                        struct mem_node *node, enum cut_side side, const struct full_key *full_key,
+                        struct mem_path *path)
 {
     for (;;) {
         if (!version_holds(tree, parent, noted))
@@ -32,18 +32,18 @@ HOT_INLINE bool descend(const struct memtree *tree, const _Atomic uint64_t *pare
         if (!version_holds(tree, parent, noted))
             return false; /* the node may have left the tree before its version was noted */
         const unsigned level = READ_ONCE(node->cell.level);
-        if (spot->height == MEMTREE_MAX_HEIGHT)
+        if (path->height == MEMTREE_MAX_HEIGHT)
             return false;
-        struct mem_step *step = &spot->path[spot->height++];
+        struct mem_path_step *step = &path->steps[path->height++];
         step->node = node;
         step->version = version;
         if (level == 0) {
             __builtin_prefetch((const uint8_t *)node + READ_ONCE(node->heap) - 16, 1);
-            step->position = cut_position(node, true, tree->kind, side, place, &spot->found);
+            step->position = cut_position(node, true, tree->kind, side, full_key, &path->found);
             return true;
         }
         const size_t position = step->position =
-            cut_position(node, false, tree->kind, side, place, &(bool){false});
+            cut_position(node, false, tree->kind, side, full_key, &(bool){false});
         parent = &node->version;
         noted = version;
         node = node_child(node, position);
@@ -60,16 +60,16 @@ HOT_INLINE bool descend(const struct memtree *tree, const _Atomic uint64_t *pare
 
 /* An empty tree gives a path of height 0. */
 HOT_INLINE bool descend_from_root(const struct memtree *tree, enum cut_side side,
-                                  const struct place *place, struct mem_spot *spot)
+                                  const struct full_key *full_key, struct mem_path *path)
 {
-    spot->height = 0;
-    spot->found = false;
-    spot->tree_version = version_note(&tree->version);
+    path->height = 0;
+    path->found = false;
+    path->tree_version = version_note(&tree->version);
     struct mem_node *root = atomic_load_explicit(&tree->root, memory_order_acquire);
-    return !root || descend(tree, &tree->version, spot->tree_version, root, side, place, spot);
+    return !root || descend(tree, &tree->version, path->tree_version, root, side, full_key, path);
 }
 
-static bool step_holds(const struct memtree *tree, const struct mem_step *step)
+static bool step_holds(const struct memtree *tree, const struct mem_path_step *step)
 {
     return version_holds(tree, &step->node->version, step->version);
 }
@@ -85,26 +85,27 @@ static dt_bytes item_value(const struct item *item)
 HOT_INLINE struct entry entry_of(const struct item *item, dt_bytes key, dt_bytes value)
 {
     return (struct entry){
-        .place = {key, item->row},
+        .full_key = {key, item->row},
         .value = value,
         .deleted = item->flags & RECORD_DELETED,
         .covers_cold = item->flags & RECORD_COVERS_COLD,
     };
 }
 
-void memtree_find(const struct memtree *tree, const struct place *place, struct mem_spot *spot)
+void memtree_find(const struct memtree *tree, const struct full_key *full_key,
+                  struct mem_path *path)
 {
     racing_begin();
     for (unsigned attempts = 0;; back_off(&attempts)) {
-        if (!descend_from_root(tree, CUT_BEFORE, place, spot))
+        if (!descend_from_root(tree, CUT_BEFORE, full_key, path))
             continue;
-        if (spot->height == 0)
+        if (path->height == 0)
             break;
-        const struct mem_step *leaf = &spot->path[spot->height - 1];
-        if (spot->found) {
+        const struct mem_path_step *leaf = &path->steps[path->height - 1];
+        if (path->found) {
             const struct item item = node_record_item(leaf->node, leaf->position);
-            spot->entry =
-                entry_of(&item, place->key,
+            path->entry =
+                entry_of(&item, full_key->key,
                          tree->kind == TREE_VALUES ? item_value(&item) : bytes_of(NULL, 0));
         }
         if (step_holds(tree, leaf))
@@ -115,10 +116,10 @@ void memtree_find(const struct memtree *tree, const struct place *place, struct 
 
 /* Moves the path to the next leaf in the scan's direction. DT_END: there is none. DT_MISMATCH: a
  * writer got in the way. */
-static dt_status next_leaf(const struct memtree *tree, bool reverse, struct mem_spot *spot)
+static dt_status next_leaf(const struct memtree *tree, bool reverse, struct mem_path *path)
 {
-    for (spot->height--; spot->height > 0; spot->height--) {
-        struct mem_step *step = &spot->path[spot->height - 1];
+    for (path->height--; path->height > 0; path->height--) {
+        struct mem_path_step *step = &path->steps[path->height - 1];
         const bool has_more =
             reverse ? step->position > 0 : step->position + 1 < node_count(step->node);
         if (!step_holds(tree, step))
@@ -128,7 +129,7 @@ static dt_status next_leaf(const struct memtree *tree, bool reverse, struct mem_
         step->position = reverse ? step->position - 1 : step->position + 1;
         return descend(tree, &step->node->version, step->version,
                        node_child(step->node, step->position), reverse ? CUT_LAST : CUT_FIRST, NULL,
-                       spot)
+                       path)
                    ? DT_OK
                    : DT_MISMATCH;
     }
@@ -159,13 +160,13 @@ HOT_INLINE dt_status copy_entries(enum tree_kind kind, const struct mem_node *le
 
 /* Appends the leaf's entries up to the cut `stop`. DT_END: that cut was reached. DT_MISMATCH: the
  * leaf changed, and nothing was added. */
-static dt_status copy_leaf(const struct memtree *tree, const struct mem_step *step,
+static dt_status copy_leaf(const struct memtree *tree, const struct mem_path_step *step,
                            const struct cut *stop, bool reverse, struct batch *batch)
 {
     const struct mem_node *leaf = step->node;
     const size_t count = node_count(leaf), count_before = batch->count;
     bool exact;
-    const size_t end = cut_position(leaf, true, tree->kind, stop->side, &stop->place, &exact);
+    const size_t end = cut_position(leaf, true, tree->kind, stop->side, &stop->full_key, &exact);
     const size_t start = step->position;
     const size_t available = reverse ? start - min_size(start, end) : end - min_size(start, end);
     const size_t wanted = min_size(available, batch->wanted - batch->count);
@@ -186,16 +187,16 @@ static dt_status read_leaves(const struct memtree *tree, const struct span *span
                              struct batch *batch)
 {
     const struct cut *start = reverse ? &span->high : &span->low;
-    struct mem_spot spot;
-    if (!descend_from_root(tree, start->side, &start->place, &spot))
+    struct mem_path path;
+    if (!descend_from_root(tree, start->side, &start->full_key, &path))
         return DT_MISMATCH;
-    while (spot.height > 0) {
-        TRY(copy_leaf(tree, &spot.path[spot.height - 1], reverse ? &span->low : &span->high,
+    while (path.height > 0) {
+        TRY(copy_leaf(tree, &path.steps[path.height - 1], reverse ? &span->low : &span->high,
                       reverse, batch));
         if (batch_is_full(batch))
             return DT_OK;
-        const struct mem_step left = spot.path[spot.height - 1];
-        TRY(next_leaf(tree, reverse, &spot));
+        const struct mem_path_step left = path.steps[path.height - 1];
+        TRY(next_leaf(tree, reverse, &path));
         /* If that leaf was merged into this one meanwhile, its entries would come again. */
         if (!step_holds(tree, &left))
             return DT_MISMATCH;
@@ -230,8 +231,8 @@ void mem_scan_begin(struct mem_scan *scan, const struct span *span)
 dt_status mem_scan_read(struct mem_scan *scan, const struct memtree *tree)
 {
     if (scan->batch.count > 0) {
-        place_copy_set(&scan->passed, &scan->batch.entries[scan->batch.count - 1].place);
-        scan->span.low = (struct cut){CUT_AFTER, scan->passed.place};
+        full_key_copy_set(&scan->passed, &scan->batch.entries[scan->batch.count - 1].full_key);
+        scan->span.low = (struct cut){CUT_AFTER, scan->passed.full_key};
     }
     return memtree_read(tree, &scan->span, false, &scan->batch);
 }
@@ -257,12 +258,12 @@ dt_status memtree_each(const struct memtree *tree, batch_consumer *each, void *c
 
 /* Counts what lies between two paths. The subtrees between them are taken to be as full as the
  * nodes on the paths that are not at the tree's edge, where appends leave nodes part empty. */
-static bool estimate_between(const struct memtree *tree, const struct mem_spot *low,
-                             const struct mem_spot *high, uint64_t *estimate)
+static bool estimate_between(const struct memtree *tree, const struct mem_path *low,
+                             const struct mem_path *high, uint64_t *estimate)
 {
     double total = 0, subtree = 1;
     for (size_t depth = low->height; depth-- > 0;) {
-        const struct mem_step *left = &low->path[depth], *right = &high->path[depth];
+        const struct mem_path_step *left = &low->steps[depth], *right = &high->steps[depth];
         const double left_count = (double)node_count(left->node);
         const double right_count = (double)node_count(right->node);
         const double from = (double)left->position + (depth + 1 < low->height);
@@ -281,12 +282,12 @@ static bool estimate_between(const struct memtree *tree, const struct mem_spot *
 
 uint64_t memtree_estimate(const struct memtree *tree, const struct span *span)
 {
-    struct mem_spot low, high;
+    struct mem_path low, high;
     uint64_t estimate = 0;
     racing_begin();
     for (unsigned attempts = 0;; back_off(&attempts))
-        if (descend_from_root(tree, span->low.side, &span->low.place, &low) &&
-            descend_from_root(tree, span->high.side, &span->high.place, &high) &&
+        if (descend_from_root(tree, span->low.side, &span->low.full_key, &low) &&
+            descend_from_root(tree, span->high.side, &span->high.full_key, &high) &&
             low.height == high.height && estimate_between(tree, &low, &high, &estimate))
             break;
     racing_end();

@@ -26,7 +26,7 @@ void draft_add_item(struct draft *draft, const struct item *item);
 /* One node or two, which nobody can reach yet. */
 struct rebuilt {
     struct mem_node *nodes[2];
-    struct place separator; /* between two; its key is in the caller's buffer */
+    struct full_key separator; /* between two; its key is in the caller's buffer */
 };
 
 /* The draft holds an item, and no more than a node's worth and one other. */

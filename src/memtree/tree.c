@@ -20,12 +20,12 @@ static void retire_younger(struct mem_arena *arena, struct mem_node *node, uint6
     arena_retire(arena, &node->cell);
 }
 
-void memtree_revert(struct memtree *tree, const struct memtree *snapshot,
-                    const struct mem_mark *mark)
+void memtree_revert(struct memtree *tree, const struct memtree *frozen_tree,
+                    const struct arena_snapshot *snapshot)
 {
-    retire_younger(tree->arena, tree->root, mark->generation);
-    tree->root = snapshot ? snapshot->root : NULL;
-    filter_revert(tree, snapshot, mark->generation);
+    retire_younger(tree->arena, tree->root, snapshot->generation);
+    tree->root = frozen_tree ? frozen_tree->root : NULL;
+    filter_revert(tree, frozen_tree, snapshot->generation);
 }
 
 dt_status memtree_create(struct mem_arena *arena, enum tree_kind kind, struct memtree **tree)
@@ -50,7 +50,7 @@ void memtree_destroy(struct memtree *tree)
     pthread_mutex_unlock(&arena->mutex);
 }
 
-void memtree_freeze(const struct memtree *tree, struct memtree *snapshot)
+void memtree_freeze(const struct memtree *tree, struct memtree *frozen_tree)
 {
-    *snapshot = (struct memtree){0, tree->root, tree->filter, tree->arena, tree->kind, true};
+    *frozen_tree = (struct memtree){0, tree->root, tree->filter, tree->arena, tree->kind, true};
 }

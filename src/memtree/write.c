@@ -17,9 +17,9 @@ struct change {
 };
 
 /* A change on its way up the tree. */
-struct climb {
+struct restructure {
     struct memtree *tree;
-    const struct mem_spot *spot;
+    const struct mem_path *path;
     size_t made_count, replaced_count;
     struct mem_node *made[2 * MEMTREE_MAX_HEIGHT + 1];
     struct mem_node *replaced[MEMTREE_MAX_HEIGHT + 1]; /* locked */
@@ -52,12 +52,13 @@ static void apply_in_place(struct mem_node *node, const struct change *change)
 }
 
 /* Turns the change into the one that puts `rebuilt` in the place of a child. */
-static void pass_up(struct climb *climb, const struct rebuilt *rebuilt, struct change *change)
+static void pass_up(struct restructure *restructure, const struct rebuilt *rebuilt,
+                    struct change *change)
 {
     change->removed = 1;
     change->item_count = 0;
     for (size_t i = 0; i < 2 && rebuilt->nodes[i]; i++) {
-        climb->made[climb->made_count++] = change->children[i] = rebuilt->nodes[i];
+        restructure->made[restructure->made_count++] = change->children[i] = rebuilt->nodes[i];
         change->items[change->item_count++] = (struct item){
             .suffix = rebuilt->separator.key,
             .row = rebuilt->separator.row,
@@ -67,11 +68,12 @@ static void pass_up(struct climb *climb, const struct rebuilt *rebuilt, struct c
 }
 
 /* Builds what stands in for a locked node, and leaves in `change` what its parent must do. */
-static dt_status replace(struct climb *climb, const struct mem_node *node, struct change *change)
+static dt_status replace(struct restructure *restructure, const struct mem_node *node,
+                         struct change *change)
 {
     struct rebuilt rebuilt = {0};
     if (fits_in_place(node, change)) {
-        rebuilt.nodes[0] = node_clone(climb->tree->arena, node);
+        rebuilt.nodes[0] = node_clone(restructure->tree->arena, node);
         if (!rebuilt.nodes[0])
             return DT_ERR_NOMEM;
         apply_in_place(rebuilt.nodes[0], change);
@@ -86,35 +88,37 @@ static dt_status replace(struct climb *climb, const struct mem_node *node, struc
         for (size_t i = 0; i < change->item_count; i++)
             draft_add_item(&draft, &change->items[i]);
         draft_add_run(&draft, node, change->position + change->removed, node->cell.count);
-        TRY(rebuild(climb->tree, &draft, climb->separators[node->cell.level % 2], &rebuilt));
+        TRY(rebuild(restructure->tree, &draft, restructure->separators[node->cell.level % 2],
+                    &rebuilt));
     }
-    pass_up(climb, &rebuilt, change);
+    pass_up(restructure, &rebuilt, change);
     return DT_OK;
 }
 
-static bool lock_to_replace(struct climb *climb, struct mem_node *node, uint64_t version)
+static bool lock_to_replace(struct restructure *restructure, struct mem_node *node,
+                            uint64_t version)
 {
     if (!version_lock(&node->version, version))
         return false;
-    climb->replaced[climb->replaced_count++] = node;
+    restructure->replaced[restructure->replaced_count++] = node;
     return true;
 }
 
-static dt_status replace_root(struct climb *climb, const struct change *change)
+static dt_status replace_root(struct restructure *restructure, const struct change *change)
 {
-    struct memtree *tree = climb->tree;
+    struct memtree *tree = restructure->tree;
     struct mem_node *root = change->item_count ? change->children[0] : NULL;
     if (change->item_count == 2) {
-        if (climb->spot->height == MEMTREE_MAX_HEIGHT)
+        if (restructure->path->height == MEMTREE_MAX_HEIGHT)
             return FAIL(DT_ERR_FULL, "the overlay is too tall: checkpoint it");
         struct draft draft = {.level = root->cell.level + 1U};
         draft_add_item(&draft, &change->items[0]);
         draft_add_item(&draft, &change->items[1]);
         struct rebuilt rebuilt;
-        TRY(rebuild(tree, &draft, climb->separators[draft.level % 2], &rebuilt));
-        climb->made[climb->made_count++] = root = rebuilt.nodes[0];
+        TRY(rebuild(tree, &draft, restructure->separators[draft.level % 2], &rebuilt));
+        restructure->made[restructure->made_count++] = root = rebuilt.nodes[0];
     }
-    if (!version_lock(&tree->version, climb->spot->tree_version))
+    if (!version_lock(&tree->version, restructure->path->tree_version))
         return DT_MISMATCH;
     atomic_store_explicit(&tree->root, root, memory_order_release);
     version_unlock(&tree->version);
@@ -122,76 +126,77 @@ static dt_status replace_root(struct climb *climb, const struct change *change)
 }
 
 /* Carries a change to the node at `depth` up until some node can take it in place. */
-static dt_status carry(struct climb *climb, size_t depth, struct change *change)
+static dt_status propagate(struct restructure *restructure, size_t depth, struct change *change)
 {
     for (;; depth--) {
-        const struct mem_step *step = &climb->spot->path[depth];
+        const struct mem_path_step *step = &restructure->path->steps[depth];
         struct mem_node *node = step->node;
-        if (!lock_to_replace(climb, node, step->version))
+        if (!lock_to_replace(restructure, node, step->version))
             return DT_MISMATCH;
         if (depth == 0 && node->cell.level > 0 && change->item_count == 1 &&
             change->removed == node->cell.count)
-            return replace_root(climb, change); /* the root's only child takes its place */
-        if (!node_is_frozen(climb->tree->arena, node) && fits_in_place(node, change)) {
+            return replace_root(restructure, change); /* the root's only child takes its place */
+        if (!node_is_frozen(restructure->tree->arena, node) && fits_in_place(node, change)) {
             apply_in_place(node, change);
-            version_unlock(&climb->replaced[--climb->replaced_count]->version);
+            version_unlock(&restructure->replaced[--restructure->replaced_count]->version);
             return DT_OK;
         }
-        TRY(replace(climb, node, change));
+        TRY(replace(restructure, node, change));
         if (depth == 0)
-            return replace_root(climb, change);
-        change->position = climb->spot->path[depth - 1].position;
+            return replace_root(restructure, change);
+        change->position = restructure->path->steps[depth - 1].position;
     }
 }
 
-static void climb_begin(struct climb *climb, struct memtree *tree, const struct mem_spot *spot)
+static void restructure_begin(struct restructure *restructure, struct memtree *tree,
+                              const struct mem_path *path)
 {
-    climb->tree = tree;
-    climb->spot = spot;
-    climb->made_count = climb->replaced_count = 0;
+    restructure->tree = tree;
+    restructure->path = path;
+    restructure->made_count = restructure->replaced_count = 0;
 }
 
-static dt_status climb_end(struct climb *climb, dt_status status)
+static dt_status restructure_end(struct restructure *restructure, dt_status status)
 {
-    for (size_t i = 0; i < climb->replaced_count; i++) {
-        version_unlock(&climb->replaced[i]->version);
+    for (size_t i = 0; i < restructure->replaced_count; i++) {
+        version_unlock(&restructure->replaced[i]->version);
         if (status == DT_OK)
-            arena_retire(climb->tree->arena, &climb->replaced[i]->cell);
+            arena_retire(restructure->tree->arena, &restructure->replaced[i]->cell);
     }
-    for (size_t i = 0; status != DT_OK && i < climb->made_count; i++)
-        arena_retire(climb->tree->arena, &climb->made[i]->cell);
+    for (size_t i = 0; status != DT_OK && i < restructure->made_count; i++)
+        arena_retire(restructure->tree->arena, &restructure->made[i]->cell);
     return status;
 }
 
-static dt_status plant(struct climb *climb, struct change *change)
+static dt_status create_root(struct restructure *restructure, struct change *change)
 {
     struct draft draft = {0};
     draft_add_item(&draft, &change->items[0]);
     struct rebuilt rebuilt;
-    TRY(rebuild(climb->tree, &draft, climb->separators[0], &rebuilt));
-    pass_up(climb, &rebuilt, change);
-    return replace_root(climb, change);
+    TRY(rebuild(restructure->tree, &draft, restructure->separators[0], &rebuilt));
+    pass_up(restructure, &rebuilt, change);
+    return replace_root(restructure, change);
 }
 
-static dt_status change_leaf(struct memtree *tree, const struct mem_spot *spot,
+static dt_status change_leaf(struct memtree *tree, const struct mem_path *path,
                              struct change *change)
 {
-    struct climb climb;
-    climb_begin(&climb, tree, spot);
-    if (spot->height == 0)
-        return climb_end(&climb, plant(&climb, change));
-    change->position = spot->path[spot->height - 1].position;
-    return climb_end(&climb, carry(&climb, spot->height - 1, change));
+    struct restructure restructure;
+    restructure_begin(&restructure, tree, path);
+    if (path->height == 0)
+        return restructure_end(&restructure, create_root(&restructure, change));
+    change->position = path->steps[path->height - 1].position;
+    return restructure_end(&restructure, propagate(&restructure, path->height - 1, change));
 }
 
 /* Joins the spot's leaf, less the spot's entry, with a neighbour. */
-static dt_status merge_leaves(struct climb *climb, struct mem_node *neighbour, uint64_t version,
-                              bool on_left)
+static dt_status merge_leaves(struct restructure *restructure, struct mem_node *neighbour,
+                              uint64_t version, bool on_left)
 {
-    const size_t depth = climb->spot->height - 1;
-    const struct mem_step *leaf = &climb->spot->path[depth];
-    if (!lock_to_replace(climb, leaf->node, leaf->version) ||
-        !lock_to_replace(climb, neighbour, version))
+    const size_t depth = restructure->path->height - 1;
+    const struct mem_path_step *leaf = &restructure->path->steps[depth];
+    if (!lock_to_replace(restructure, leaf->node, leaf->version) ||
+        !lock_to_replace(restructure, neighbour, version))
         return DT_MISMATCH;
     struct draft draft = {0};
     draft_add_run(&draft, neighbour, 0, on_left ? neighbour->cell.count : 0);
@@ -199,12 +204,12 @@ static dt_status merge_leaves(struct climb *climb, struct mem_node *neighbour, u
     draft_add_run(&draft, leaf->node, leaf->position + 1, leaf->node->cell.count);
     draft_add_run(&draft, neighbour, 0, on_left ? 0 : neighbour->cell.count);
     struct rebuilt rebuilt;
-    TRY(rebuild(climb->tree, &draft, climb->separators[0], &rebuilt));
+    TRY(rebuild(restructure->tree, &draft, restructure->separators[0], &rebuilt));
     assert(!rebuilt.nodes[1]);
-    struct change change = {.position = climb->spot->path[depth - 1].position - on_left};
-    pass_up(climb, &rebuilt, &change);
+    struct change change = {.position = restructure->path->steps[depth - 1].position - on_left};
+    pass_up(restructure, &rebuilt, &change);
     change.removed = 2;
-    return carry(climb, depth - 1, &change);
+    return propagate(restructure, depth - 1, &change);
 }
 
 /* The most that two leaves can take as one, which keeps only what their prefixes share. */
@@ -232,9 +237,9 @@ static bool can_merge(const struct mem_node *a, const struct mem_node *b)
 
 /* Removes the spot's entry by a merge, if its leaf and a neighbour have become sparse enough to
  * share a node: that is how removals give memory back. DT_END: they have not. */
-static dt_status remove_by_merge(struct memtree *tree, const struct mem_spot *spot)
+static dt_status remove_by_merge(struct memtree *tree, const struct mem_path *path)
 {
-    const struct mem_step *leaf = &spot->path[spot->height - 1], *parent = leaf - 1;
+    const struct mem_path_step *leaf = &path->steps[path->height - 1], *parent = leaf - 1;
     const bool on_left = parent->position > 0;
     struct mem_node *neighbour = NULL;
     uint64_t version = 0;
@@ -250,17 +255,17 @@ static dt_status remove_by_merge(struct memtree *tree, const struct mem_spot *sp
     racing_end();
     if (!worthwhile)
         return DT_END;
-    struct climb climb;
-    climb_begin(&climb, tree, spot);
-    return climb_end(&climb, merge_leaves(&climb, neighbour, version, on_left));
+    struct restructure restructure;
+    restructure_begin(&restructure, tree, path);
+    return restructure_end(&restructure, merge_leaves(&restructure, neighbour, version, on_left));
 }
 
 /* Only a TREE_VALUES tree has blobs, and that has one writer, so this read does not race. */
-static struct mem_blob *blob_at(const struct memtree *tree, const struct mem_spot *spot)
+static struct mem_blob *blob_at(const struct memtree *tree, const struct mem_path *path)
 {
-    if (tree->kind != TREE_VALUES || !spot->found)
+    if (tree->kind != TREE_VALUES || !path->found)
         return NULL;
-    const struct mem_step *leaf = &spot->path[spot->height - 1];
+    const struct mem_path_step *leaf = &path->steps[path->height - 1];
     const struct item item = node_record_item(leaf->node, leaf->position);
     return item.flags & RECORD_BLOB ? item_pointer(&item) : NULL;
 }
@@ -271,20 +276,20 @@ static void retire_blob(const struct memtree *tree, struct mem_blob *blob)
         arena_retire(tree->arena, &blob->cell);
 }
 
-dt_status memtree_remove_at(struct memtree *tree, const struct mem_spot *spot)
+dt_status memtree_remove_at(struct memtree *tree, const struct mem_path *path)
 {
-    assert(spot->found && !tree->frozen);
-    struct mem_blob *old_blob = blob_at(tree, spot);
-    dt_status status = spot->height > 1 ? remove_by_merge(tree, spot) : DT_END;
+    assert(path->found && !tree->frozen);
+    struct mem_blob *old_blob = blob_at(tree, path);
+    dt_status status = path->height > 1 ? remove_by_merge(tree, path) : DT_END;
     if (status == DT_END || status == DT_ERR_NOMEM)
-        status = change_leaf(tree, spot, &(struct change){.removed = 1});
+        status = change_leaf(tree, path, &(struct change){.removed = 1});
     if (status == DT_OK)
         retire_blob(tree, old_blob);
     return status;
 }
 
 /* Most inserts end here. False: nothing was done, and the leaf is as it was. */
-HOT_INLINE bool insert_in_place(const struct memtree *tree, const struct mem_step *leaf,
+HOT_INLINE bool insert_in_place(const struct memtree *tree, const struct mem_path_step *leaf,
                                 const struct item *item)
 {
     struct mem_node *node = leaf->node;
@@ -297,27 +302,27 @@ HOT_INLINE bool insert_in_place(const struct memtree *tree, const struct mem_ste
     return fits;
 }
 
-dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
+dt_status memtree_put_at(struct memtree *tree, const struct mem_path *path,
                          const struct entry *entry)
 {
     assert(!tree->frozen);
-    if (!spot->found)
-        filter_note(tree, &entry->place);
+    if (!path->found)
+        filter_note(tree, &entry->full_key);
     struct change change;
-    change.removed = spot->found;
+    change.removed = path->found;
     change.item_count = 1;
     change.children[0] = NULL;
     change.items[0] = (struct item){
-        .suffix = entry->place.key,
+        .suffix = entry->full_key.key,
         .value = entry->value,
-        .row = entry->place.row,
+        .row = entry->full_key.row,
         .flags =
             (entry->deleted ? RECORD_DELETED : 0U) | (entry->covers_cold ? RECORD_COVERS_COLD : 0U),
     };
-    if (likely(!spot->found && spot->height > 0 && entry->value.size <= INLINE_VALUE_MAX) &&
-        insert_in_place(tree, &spot->path[spot->height - 1], &change.items[0]))
+    if (likely(!path->found && path->height > 0 && entry->value.size <= INLINE_VALUE_MAX) &&
+        insert_in_place(tree, &path->steps[path->height - 1], &change.items[0]))
         return DT_OK;
-    struct mem_blob *old_blob = blob_at(tree, spot), *blob = NULL;
+    struct mem_blob *old_blob = blob_at(tree, path), *blob = NULL;
     if (unlikely(entry->value.size > INLINE_VALUE_MAX)) {
         blob = arena_new_blob(tree->arena, entry->value);
         if (!blob)
@@ -325,7 +330,7 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
         change.items[0].value = bytes_of(&blob, sizeof(struct mem_blob *));
         change.items[0].flags |= RECORD_BLOB;
     }
-    const dt_status status = change_leaf(tree, spot, &change);
+    const dt_status status = change_leaf(tree, path, &change);
     retire_blob(tree, status == DT_OK ? old_blob : blob);
     return status;
 }
@@ -333,9 +338,9 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_spot *spot,
 dt_status memtree_put(struct memtree *tree, const struct entry *entry)
 {
     for (unsigned attempts = 0;; back_off(&attempts)) {
-        struct mem_spot spot;
-        memtree_find(tree, &entry->place, &spot);
-        const dt_status status = memtree_put_at(tree, &spot, entry);
+        struct mem_path path;
+        memtree_find(tree, &entry->full_key, &path);
+        const dt_status status = memtree_put_at(tree, &path, entry);
         if (status != DT_MISMATCH)
             return status;
     }

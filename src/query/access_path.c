@@ -129,7 +129,7 @@ static dt_bound bound_of_id(dt_value_bound bound, dt_key *key)
 {
     if (bound.kind == DT_UNBOUNDED || bound.value.type == DT_NULL)
         return (dt_bound){.kind = DT_UNBOUNDED};
-    return (dt_bound){bound.kind, row_place(bound.value.as.integer, key->data).key};
+    return (dt_bound){bound.kind, row_key(bound.value.as.integer, key->data).key};
 }
 
 dt_status path_span(const struct path *path, uint64_t number, const dt_value *stand_in,
@@ -156,7 +156,7 @@ dt_status path_span(const struct path *path, uint64_t number, const dt_value *st
 bool path_key(const struct path *path, uint64_t number, dt_key *key)
 {
     if (!path->index) {
-        key->size = row_place(path->conditions[0]->list[number].as.integer, key->data).key.size;
+        key->size = row_key(path->conditions[0]->list[number].as.integer, key->data).key.size;
         return true;
     }
     dt_value values[DT_MAX_INDEX_COLUMNS];

@@ -5,7 +5,7 @@
 
 #include "counters.h"
 
-enum { MAX_WISHED_COLUMNS = 8 };
+enum { MAX_AUTOMATIC_COLUMNS = 8 };
 
 bool automatic_is_allowed(const dt_txn *txn)
 {
@@ -34,7 +34,7 @@ static void add_column(struct table_index *index, const struct request *request,
     for (size_t i = 0; i < *count; i++)
         if (index->columns[i] == slot)
             return;
-    if (slot == request->id_slot || *count == MAX_WISHED_COLUMNS)
+    if (slot == request->id_slot || *count == MAX_AUTOMATIC_COLUMNS)
         return;
     index->columns[*count] = (uint16_t)slot;
     index->named_columns[(*count)++] =
@@ -68,16 +68,19 @@ static void choose_columns(struct table_index *index, const struct plan *plan,
 }
 
 /* The same wish always has the same name, by which a later query finds it fulfilled. */
-static void choose_name(struct wish *wish, const struct table *table)
+static void choose_name(struct missing_index *missing_index, const struct table *table)
 {
-    const struct table_index *index = &wish->index;
-    size_t size = (size_t)snprintf(wish->name, sizeof wish->name, "auto_%" PRIu64, table->info.id);
+    const struct table_index *index = &missing_index->index;
+    size_t size = (size_t)snprintf(missing_index->name, sizeof missing_index->name, "auto_%" PRIu64,
+                                   table->info.id);
     for (size_t i = 0; i < index->info.definition.column_count; i++)
-        size += (size_t)snprintf(wish->name + size, sizeof wish->name - size, "_%u%s",
-                                 index->columns[i], index->named_columns[i].descending ? "d" : "");
+        size +=
+            (size_t)snprintf(missing_index->name + size, sizeof missing_index->name - size, "_%u%s",
+                             index->columns[i], index->named_columns[i].descending ? "d" : "");
 }
 
-static bool can_build(const struct wish *wish, const struct table *table, dt_db *db)
+static bool can_build(const struct missing_index *missing_index, const struct table *table,
+                      dt_db *db)
 {
     size_t automatic = 0;
     for (size_t i = 0; table && i < table->info.index_count; i++)
@@ -85,29 +88,32 @@ static bool can_build(const struct wish *wish, const struct table *table, dt_db 
     struct db_counters *counters = counters_of(db);
     return table && counters && automatic < db_options(db)->auto_index_limit &&
            table->info.index_count < DT_MAX_TABLE_INDEXES &&
-           !auto_builder_has_refused(&counters->builder, wish->name) && !db_is_contended(db);
+           !auto_builder_has_refused(&counters->builder, missing_index->name) &&
+           !db_is_contended(db);
 }
 
-static bool is_fulfilled(const struct wish *wish, const struct version *visible,
-                         const struct version *version)
+static bool is_built(const struct missing_index *missing_index, const struct version *visible,
+                     const struct version *version)
 {
-    const struct table_index *index = schema_index(visible->schema, wish->name, NULL);
+    const struct table_index *index = schema_index(visible->schema, missing_index->name, NULL);
     return index && index_is_usable(version->db, index) &&
            visible->content_sequence == version->content_sequence;
 }
 
 /* The table to build on, if the index is missing and can be built now. */
-static const struct table *site_of(const struct wish *wish, const struct request *request,
-                                   const struct version *visible)
+static const struct table *table_to_index(const struct missing_index *missing_index,
+                                          const struct request *request,
+                                          const struct version *visible)
 {
     const struct table *table = schema_table_by_id(visible->schema, request->table->info.id);
-    return !schema_index(visible->schema, wish->name, NULL) && can_build(wish, table, visible->db)
+    return !schema_index(visible->schema, missing_index->name, NULL) &&
+                   can_build(missing_index, table, visible->db)
                ? table
                : NULL;
 }
 
-bool automatic_wish(struct wish *wish, const struct plan *plan, const struct request *request,
-                    const struct version *version)
+bool automatic_find_missing(struct missing_index *missing_index, const struct plan *plan,
+                            const struct request *request, const struct version *version)
 {
     const bool reads_whole_index = plan->index && plan->entries >= plan->table_rows &&
                                    !(plan->ordered && request->order_count > 0);
@@ -115,43 +121,44 @@ bool automatic_wish(struct wish *wish, const struct plan *plan, const struct req
         request->is_empty || (plan->index && !reads_whole_index) ||
         plan->entries < (double)db_options(version->db)->auto_index_rows)
         return false;
-    struct table_index *index = &wish->index;
+    struct table_index *index = &missing_index->index;
     *index = (struct table_index){
-        .info.definition = {wish->name, index->named_columns, 0, DT_INDEX_AUTOMATIC}};
+        .info.definition = {missing_index->name, index->named_columns, 0, DT_INDEX_AUTOMATIC}};
     choose_columns(index, plan, request);
-    choose_name(wish, request->table);
-    if (index->info.definition.column_count == 0 || schema_index(version->schema, wish->name, NULL))
+    choose_name(missing_index, request->table);
+    if (index->info.definition.column_count == 0 ||
+        schema_index(version->schema, missing_index->name, NULL))
         return false;
     struct version *visible = db_visible_version(version->db);
-    const bool is_possible =
-        is_fulfilled(wish, visible, version) || site_of(wish, request, visible);
+    const bool is_possible = is_built(missing_index, visible, version) ||
+                             table_to_index(missing_index, request, visible);
     version_release(visible);
     return is_possible;
 }
 
-static void build(const struct wish *wish, const struct request *request, dt_db *db,
-                  struct auto_builder *builder)
+static void build(const struct missing_index *missing_index, const struct request *request,
+                  dt_db *db, struct auto_builder *builder)
 {
     if (!auto_builder_claim(builder))
         return;
     struct version *visible = db_visible_version(db);
-    const struct table *table = site_of(wish, request, visible);
+    const struct table *table = table_to_index(missing_index, request, visible);
     if (table) {
-        auto_builder_run(builder, visible, table, &wish->index);
+        auto_builder_run(builder, visible, table, &missing_index->index);
     } else {
         version_release(visible);
         auto_builder_unclaim(builder);
     }
 }
 
-struct version *automatic_build(const struct wish *wish, const struct request *request,
-                                const struct version *version)
+struct version *automatic_build(const struct missing_index *missing_index,
+                                const struct request *request, const struct version *version)
 {
     struct db_counters *counters = counters_of(version->db);
     if (counters)
-        build(wish, request, version->db, &counters->builder);
+        build(missing_index, request, version->db, &counters->builder);
     struct version *visible = db_visible_version(version->db);
-    if (is_fulfilled(wish, visible, version))
+    if (is_built(missing_index, visible, version))
         return visible;
     version_release(visible);
     return NULL;

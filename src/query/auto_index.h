@@ -5,7 +5,7 @@
 #include "plan.h"
 
 /* An index that a query lacks. It points into itself and into the request's table. */
-struct wish {
+struct missing_index {
     struct table_index index;
     char name[DT_MAX_NAME_SIZE + 1];
 };
@@ -15,12 +15,12 @@ bool automatic_is_allowed(const dt_txn *txn);
 
 /* Whether the plan, which has its estimates, reads all of a large table for want of an index that
  * can be built, or has been since `version`. */
-bool automatic_wish(struct wish *wish, const struct plan *plan, const struct request *request,
-                    const struct version *version);
+bool automatic_find_missing(struct missing_index *missing_index, const struct plan *plan,
+                            const struct request *request, const struct version *version);
 
 /* Builds the index unless it exists. Returns a reference to a version that has it and just the rows
  * of `version`, or NULL. A build that fails only warns, since a scan can still answer. */
-struct version *automatic_build(const struct wish *wish, const struct request *request,
-                                const struct version *version);
+struct version *automatic_build(const struct missing_index *missing_index,
+                                const struct request *request, const struct version *version);
 
 #endif

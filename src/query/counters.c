@@ -64,12 +64,12 @@ static void count_outcome(struct index_counters *counters, enum outcome outcome)
 dt_status lookup_begin(struct lookup *lookup, dt_db *db)
 {
     /* Random, since every 64th of a repeating pattern of queries could always be the same one. */
-    static _Thread_local uint64_t dice;
+    static _Thread_local uint64_t random_state;
     struct db_counters *counters = counters_of(db);
     if (unlikely(!counters))
         return DT_ERR_NOMEM;
-    *lookup = (struct lookup){counters, dice >> (64 - SAMPLE_BITS) == 0 ? clock_ns() : 0};
-    dice = dice * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
+    *lookup = (struct lookup){counters, random_state >> (64 - SAMPLE_BITS) == 0 ? clock_ns() : 0};
+    random_state = random_state * UINT64_C(6364136223846793005) + UINT64_C(1442695040888963407);
     return DT_OK;
 }
 

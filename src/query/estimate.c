@@ -7,7 +7,7 @@ enum {
 
 static const double EQUAL_SHARE = 0.1, BOUND_SHARE = 0.3;
 
-struct gauge {
+struct estimator {
     const struct path *path;
     struct request *request;
     dt_store *snapshot;
@@ -24,14 +24,14 @@ double guess_share(const struct condition *condition)
     return condition->is_narrowing ? BOUND_SHARE : 1;
 }
 
-static dt_status count_range(struct gauge *gauge, uint64_t number, const dt_value *stand_in,
+static dt_status count_range(struct estimator *estimator, uint64_t number, const dt_value *stand_in,
                              uint64_t *entries)
 {
     struct span span;
-    TRY(path_span(gauge->path, number, stand_in, &gauge->storage, &span));
-    const dt_status status =
-        index_estimate(path_tree(gauge->path, gauge->request, gauge->snapshot), &span, entries);
-    return status == DT_ERR_CORRUPT && gauge->path->index ? DT_MISMATCH : status;
+    TRY(path_span(estimator->path, number, stand_in, &estimator->storage, &span));
+    const dt_status status = index_estimate(
+        path_tree(estimator->path, estimator->request, estimator->snapshot), &span, entries);
+    return status == DT_ERR_CORRUPT && estimator->path->index ? DT_MISMATCH : status;
 }
 
 /* The middle of the nth of `parts` equal parts. */
@@ -40,33 +40,33 @@ static uint64_t spread(uint64_t total, uint64_t nth, uint64_t parts)
     return total / parts * nth + total % parts * nth / parts + total / parts / 2;
 }
 
-static dt_status mean_of_known(struct gauge *gauge, double *mean)
+static dt_status mean_of_known(struct estimator *estimator, double *mean)
 {
-    const uint64_t ranges = gauge->path->range_count;
+    const uint64_t ranges = estimator->path->range_count;
     const uint64_t counted = ranges < COUNTED_RANGES ? ranges : COUNTED_RANGES;
     *mean = 0;
     for (uint64_t i = 0; i < counted; i++) {
         uint64_t entries;
-        TRY(count_range(gauge, spread(ranges, i, counted), NULL, &entries));
+        TRY(count_range(estimator, spread(ranges, i, counted), NULL, &entries));
         *mean += (double)entries / (double)counted;
     }
     return DT_OK;
 }
 
 /* Reads the first row from `*number` on, or in reverse the last, into the slots. */
-static dt_status read_row(struct gauge *gauge, unsigned flags, dt_row_id *number)
+static dt_status read_row(struct estimator *estimator, unsigned flags, dt_row_id *number)
 {
-    const struct table *table = gauge->request->table;
+    const struct table *table = estimator->request->table;
     uint8_t key[ROW_KEY_SIZE];
-    const struct span span = {{CUT_BEFORE, row_place(row_id_of(*number), key)}, {.side = CUT_LAST}};
+    const struct span span = {{CUT_BEFORE, row_key(row_id_of(*number), key)}, {.side = CUT_LAST}};
     const struct entry *entry;
     size_t count;
     int64_t id;
-    cursor_start(gauge->cursor, tree_in(gauge->snapshot, table->rows), &span, flags);
-    TRY(cursor_next_run(gauge->cursor, &entry, &count));
-    TRY(row_id_of_key(entry->place.key, &id));
+    cursor_start(estimator->cursor, tree_in(estimator->snapshot, table->rows), &span, flags);
+    TRY(cursor_next_run(estimator->cursor, &entry, &count));
+    TRY(row_id_of_key(entry->full_key.key, &id));
     *number = row_number(id);
-    return row_decode(table, id, entry->value, gauge->request->slots, table->info.column_count);
+    return row_decode(table, id, entry->value, estimator->request->slots, table->info.column_count);
 }
 
 static bool can_stand_in(const struct path *path, const dt_value *row)
@@ -79,20 +79,20 @@ static bool can_stand_in(const struct path *path, const dt_value *row)
 
 /* Rows from all over the table lend their values. A value is met as often as it has rows, so the
  * harmonic mean of their counts is the mean over distinct values. DT_END: the table is empty. */
-static dt_status mean_of_unknown(struct gauge *gauge, double *mean)
+static dt_status mean_of_unknown(struct estimator *estimator, double *mean)
 {
     dt_row_id first = 0, last = 0;
-    TRY(read_row(gauge, 0, &first));
-    TRY(read_row(gauge, DT_SCAN_REVERSE, &last));
+    TRY(read_row(estimator, 0, &first));
+    TRY(read_row(estimator, DT_SCAN_REVERSE, &last));
     double probes = 0, inverse_sum = 0;
     for (uint64_t i = 0; i < PROBED_ROWS; i++) {
         dt_row_id number = first + spread(last - first, i, PROBED_ROWS);
-        TRY(read_row(gauge, 0, &number));
-        if (!can_stand_in(gauge->path, gauge->request->slots))
+        TRY(read_row(estimator, 0, &number));
+        if (!can_stand_in(estimator->path, estimator->request->slots))
             continue;
         uint64_t entries;
-        TRY(count_range(gauge, spread(gauge->path->range_count, i, PROBED_ROWS),
-                        gauge->request->slots, &entries));
+        TRY(count_range(estimator, spread(estimator->path->range_count, i, PROBED_ROWS),
+                        estimator->request->slots, &entries));
         probes += entries > 0;
         inverse_sum += entries > 0 ? 1 / (double)entries : 0;
     }
@@ -100,17 +100,17 @@ static dt_status mean_of_unknown(struct gauge *gauge, double *mean)
     return DT_OK;
 }
 
-static dt_status mean_of_range(struct gauge *gauge, double *mean)
+static dt_status mean_of_range(struct estimator *estimator, double *mean)
 {
     bool is_known = true;
-    for (size_t i = 0; i < gauge->path->list_count; i++)
-        is_known &= gauge->path->conditions[i]->list != NULL;
+    for (size_t i = 0; i < estimator->path->list_count; i++)
+        is_known &= estimator->path->conditions[i]->list != NULL;
     if (is_known)
-        return mean_of_known(gauge, mean);
+        return mean_of_known(estimator, mean);
     *mean = 0;
-    TRY(cursor_create(&gauge->cursor));
-    const dt_status status = mean_of_unknown(gauge, mean);
-    dt_cursor_close(gauge->cursor);
+    TRY(cursor_create(&estimator->cursor));
+    const dt_status status = mean_of_unknown(estimator, mean);
+    dt_cursor_close(estimator->cursor);
     return status == DT_END ? DT_OK : status;
 }
 
@@ -119,8 +119,8 @@ dt_status estimate_path(const struct path *path, struct request *request, dt_sto
 {
     double mean = 1;
     if (!path->has_whole_keys && path->range_count > 0)
-        TRY(mean_of_range(&(struct gauge){.path = path, .request = request, .snapshot = snapshot},
-                          &mean));
+        TRY(mean_of_range(
+            &(struct estimator){.path = path, .request = request, .snapshot = snapshot}, &mean));
     *entries = mean * (double)path->range_count;
     if (path->condition_count > path->list_count)
         for (size_t i = 0; i < min_size(path->conditions[path->list_count]->unknown_bounds, 2); i++)

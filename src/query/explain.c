@@ -85,13 +85,14 @@ static dt_status explain(dt_txn *txn, struct request *request, const struct vers
                          dt_plan *told)
 {
     struct plan plan;
-    struct wish wish;
+    struct missing_index missing_index;
     TRY(plan_make(&plan, request, version, true));
-    told->builds_index =
-        automatic_is_allowed(txn) && automatic_wish(&wish, &plan, request, version);
+    told->builds_index = automatic_is_allowed(txn) &&
+                         automatic_find_missing(&missing_index, &plan, request, version);
     if (told->builds_index) {
-        plan_assume_index(&plan, request, version->db, &wish.index);
-        say(told, "use automatic index %s, building it if need be: no index helps", wish.name);
+        plan_assume_index(&plan, request, version->db, &missing_index.index);
+        say(told, "use automatic index %s, building it if need be: no index helps",
+            missing_index.name);
     } else {
         snprintf(told->index, sizeof told->index, "%s", name_of(plan.index));
         snprintf(told->second_index, sizeof told->second_index, "%s", name_of(plan.second));

@@ -6,7 +6,7 @@ enum {
 };
 
 struct kept_row {
-    struct place place;
+    struct full_key full_key;
     dt_bytes values;
     uint8_t bytes[];
 };
@@ -55,15 +55,15 @@ static dt_status append_to_key(struct buffer *to, const dt_value *value, bool de
     }
 }
 
-static dt_status encode_key(struct sort *sort, struct place *place)
+static dt_status encode_key(struct sort *sort, struct full_key *full_key)
 {
     const struct request *request = sort->request;
     buffer_truncate(&sort->key, 0);
     for (const dt_order *term = request->order; term < request->order + request->order_count;
          term++)
         TRY(append_to_key(&sort->key, &request->slots[term->column], term->descending));
-    *place = (struct place){buffer_bytes(&sort->key),
-                            row_number(request->slots[request->id_slot].as.integer)};
+    *full_key = (struct full_key){buffer_bytes(&sort->key),
+                                  row_number(request->slots[request->id_slot].as.integer)};
     return DT_OK;
 }
 
@@ -75,9 +75,9 @@ static dt_status encode_values(struct sort *sort)
     return buffer_status(&sort->values);
 }
 
-static bool comes_after(const struct place *a, const struct place *b)
+static bool comes_after(const struct full_key *a, const struct full_key *b)
 {
-    return place_compare(TREE_PAIRS, a, b) > 0;
+    return full_key_compare(TREE_PAIRS, a, b) > 0;
 }
 
 /* Makes a heap of the first `count` rows, with `row` in place of the top one. */
@@ -85,8 +85,9 @@ static void sift_down(struct kept_row **heap, size_t count, struct kept_row *row
 {
     size_t at = 0;
     for (size_t child = 1; child < count; at = child, child = 2 * at + 1) {
-        child += child + 1 < count && comes_after(&heap[child + 1]->place, &heap[child]->place);
-        if (!comes_after(&heap[child]->place, &row->place))
+        child +=
+            child + 1 < count && comes_after(&heap[child + 1]->full_key, &heap[child]->full_key);
+        if (!comes_after(&heap[child]->full_key, &row->full_key))
             break;
         heap[at] = heap[child];
     }
@@ -95,33 +96,33 @@ static void sift_down(struct kept_row **heap, size_t count, struct kept_row *row
 
 static void sift_up(struct kept_row **heap, size_t at, struct kept_row *row)
 {
-    for (; at > 0 && comes_after(&row->place, &heap[(at - 1) / 2]->place); at = (at - 1) / 2)
+    for (; at > 0 && comes_after(&row->full_key, &heap[(at - 1) / 2]->full_key); at = (at - 1) / 2)
         heap[at] = heap[(at - 1) / 2];
     heap[at] = row;
 }
 
-static size_t footprint(const struct place *place, dt_bytes values)
+static size_t footprint(const struct full_key *full_key, dt_bytes values)
 {
-    return sizeof(struct kept_row) + KEPT_ROW_OVERHEAD + place->key.size + values.size;
+    return sizeof(struct kept_row) + KEPT_ROW_OVERHEAD + full_key->key.size + values.size;
 }
 
-static dt_status keep(struct sort *sort, const struct place *place, dt_bytes values)
+static dt_status keep(struct sort *sort, const struct full_key *full_key, dt_bytes values)
 {
     TRY(memory_grow(&sort->heap, &sort->heap_capacity, sort->heap_count + 1,
                     sizeof(struct kept_row *)));
-    struct kept_row *row = memory_alloc(sizeof *row + place->key.size + values.size);
+    struct kept_row *row = memory_alloc(sizeof *row + full_key->key.size + values.size);
     if (!row)
         return DT_ERR_NOMEM;
-    row->place = (struct place){{row->bytes, place->key.size}, place->row};
-    row->values = bytes_of(row->bytes + place->key.size, values.size);
-    bytes_copy(bytes_copy(row->bytes, place->key), values);
-    sort->heap_bytes += footprint(place, values);
+    row->full_key = (struct full_key){{row->bytes, full_key->key.size}, full_key->row};
+    row->values = bytes_of(row->bytes + full_key->key.size, values.size);
+    bytes_copy(bytes_copy(row->bytes, full_key->key), values);
+    sort->heap_bytes += footprint(full_key, values);
     if (sort->heap_count < sort->wanted) {
         sift_up(sort->heap, sort->heap_count++, row);
         return DT_OK;
     }
     struct kept_row *last = sort->heap[0];
-    sort->heap_bytes -= footprint(&last->place, last->values);
+    sort->heap_bytes -= footprint(&last->full_key, last->values);
     sift_down(sort->heap, sort->heap_count, row);
     memory_free(last);
     return DT_OK;
@@ -129,11 +130,11 @@ static dt_status keep(struct sort *sort, const struct place *place, dt_bytes val
 
 static dt_status move_to_sorter(struct sort *sort)
 {
-    TRY(sorter_create(store_facts(db_store(sort->db))->file, db_options(sort->db)->sort_bytes,
+    TRY(sorter_create(store_info(db_store(sort->db))->file, db_options(sort->db)->sort_bytes,
                       &sort->sorter));
     while (sort->heap_count > 0) {
         struct kept_row *row = sort->heap[--sort->heap_count];
-        const dt_status status = sorter_add(sort->sorter, &row->place, row->values);
+        const dt_status status = sorter_add(sort->sorter, &row->full_key, row->values);
         memory_free(row);
         TRY(status);
     }
@@ -142,10 +143,10 @@ static dt_status move_to_sorter(struct sort *sort)
 
 dt_status sort_add(struct sort *sort)
 {
-    struct place place;
-    TRY(encode_key(sort, &place));
-    assert(place.key.data);
-    if (sort->heap_count == sort->wanted && comes_after(&place, &sort->heap[0]->place))
+    struct full_key full_key;
+    TRY(encode_key(sort, &full_key));
+    assert(full_key.key.data);
+    if (sort->heap_count == sort->wanted && comes_after(&full_key, &sort->heap[0]->full_key))
         return DT_OK;
     TRY(encode_values(sort));
     const dt_bytes values = buffer_bytes(&sort->values);
@@ -153,9 +154,10 @@ dt_status sort_add(struct sort *sort)
     /* The heap gets half of the budget, as its rows exist twice while they move. */
     if (!sort->sorter &&
         (sort->request->wanted_rows == UINT64_MAX ||
-         sort->heap_bytes + footprint(&place, values) > db_options(sort->db)->sort_bytes / 2))
+         sort->heap_bytes + footprint(&full_key, values) > db_options(sort->db)->sort_bytes / 2))
         TRY(move_to_sorter(sort));
-    return sort->sorter ? sorter_add(sort->sorter, &place, values) : keep(sort, &place, values);
+    return sort->sorter ? sorter_add(sort->sorter, &full_key, values)
+                        : keep(sort, &full_key, values);
 }
 
 static dt_status next_of_heap(struct sort *sort, struct entry *entry)
@@ -168,7 +170,7 @@ static dt_status next_of_heap(struct sort *sort, struct entry *entry)
         sort->heap[count - 1] = last;
     }
     const struct kept_row *row = sort->heap[sort->handed_out++];
-    *entry = (struct entry){.place = row->place, .value = row->values};
+    *entry = (struct entry){.full_key = row->full_key, .value = row->values};
     return DT_OK;
 }
 
@@ -180,6 +182,6 @@ dt_status sort_next(struct sort *sort, int64_t *id)
     for (size_t i = 0; i < sort->request->column_count; i++)
         value_decode(&parser, &sort->request->output[i]);
     assert(parser_done(&parser));
-    *id = row_id_of(entry.place.row);
+    *id = row_id_of(entry.full_key.row);
     return DT_OK;
 }

@@ -1,70 +1,73 @@
 #include "range_scan.h"
 
-void walk_start(struct walk *walk, const struct request *request, dt_store *snapshot,
-                const struct table_index *index, bool reverse)
+void range_scan_start(struct range_scan *range_scan, const struct request *request,
+                      dt_store *snapshot, const struct table_index *index, bool reverse)
 {
-    path_make(&walk->path, request, index);
-    walk->tree = path_tree(&walk->path, request, snapshot);
-    walk->reverse = reverse;
-    walk->is_in_range = false;
-    walk->ranges_begun = request->is_empty ? walk->path.range_count : 0;
-    walk->next = walk->end = NULL;
+    path_make(&range_scan->path, request, index);
+    range_scan->tree = path_tree(&range_scan->path, request, snapshot);
+    range_scan->reverse = reverse;
+    range_scan->is_in_range = false;
+    range_scan->ranges_begun = request->is_empty ? range_scan->path.range_count : 0;
+    range_scan->next = range_scan->end = NULL;
 }
 
-static dt_status find_key(struct walk *walk, uint64_t number)
+static dt_status find_key(struct range_scan *range_scan, uint64_t number)
 {
-    if (!path_key(&walk->path, number, &walk->keys.lower))
+    if (!path_key(&range_scan->path, number, &range_scan->keys.lower))
         return DT_NOT_FOUND;
-    struct place place = {dt_key_bytes(&walk->keys.lower), 0};
+    struct full_key full_key = {dt_key_bytes(&range_scan->keys.lower), 0};
     dt_owner owner;
-    buffer_truncate(&walk->row, 0);
-    TRY(find_live(walk->tree, &place, &owner, walk->path.index ? NULL : &walk->row));
-    walk->found = (struct entry){{place.key, owner.row_id}, buffer_bytes(&walk->row), false, false};
-    walk->next = &walk->found;
-    walk->end = walk->next + 1;
+    buffer_truncate(&range_scan->row, 0);
+    TRY(find_live(range_scan->tree, &full_key, &owner,
+                  range_scan->path.index ? NULL : &range_scan->row));
+    range_scan->found =
+        (struct entry){{full_key.key, owner.row_id}, buffer_bytes(&range_scan->row), false, false};
+    range_scan->next = &range_scan->found;
+    range_scan->end = range_scan->next + 1;
     return DT_OK;
 }
 
-static dt_status begin_range(struct walk *walk, uint64_t number)
+static dt_status begin_range(struct range_scan *range_scan, uint64_t number)
 {
     struct span span;
-    if (!walk->cursor)
-        TRY(cursor_create(&walk->cursor));
-    TRY(path_span(&walk->path, number, NULL, &walk->keys, &span));
-    cursor_start(walk->cursor, walk->tree, &span, walk->reverse ? DT_SCAN_REVERSE : 0);
-    walk->is_in_range = true;
+    if (!range_scan->cursor)
+        TRY(cursor_create(&range_scan->cursor));
+    TRY(path_span(&range_scan->path, number, NULL, &range_scan->keys, &span));
+    cursor_start(range_scan->cursor, range_scan->tree, &span,
+                 range_scan->reverse ? DT_SCAN_REVERSE : 0);
+    range_scan->is_in_range = true;
     return DT_OK;
 }
 
-dt_status walk_advance(struct walk *walk)
+dt_status range_scan_advance(struct range_scan *range_scan)
 {
-    walk->next = walk->end = NULL;
+    range_scan->next = range_scan->end = NULL;
     for (;;) {
-        if (walk->is_in_range) {
+        if (range_scan->is_in_range) {
             size_t count;
-            const dt_status status = cursor_next_run(walk->cursor, &walk->next, &count);
+            const dt_status status = cursor_next_run(range_scan->cursor, &range_scan->next, &count);
             if (status == DT_OK)
-                walk->end = walk->next + count;
+                range_scan->end = range_scan->next + count;
             if (status != DT_END)
                 return status;
-            walk->is_in_range = false;
+            range_scan->is_in_range = false;
         }
-        if (walk->ranges_begun == walk->path.range_count)
+        if (range_scan->ranges_begun == range_scan->path.range_count)
             return DT_END;
-        const uint64_t nth = walk->ranges_begun++;
-        const uint64_t number = walk->reverse ? walk->path.range_count - 1 - nth : nth;
-        if (!walk->path.has_whole_keys) {
-            TRY(begin_range(walk, number));
+        const uint64_t nth = range_scan->ranges_begun++;
+        const uint64_t number = range_scan->reverse ? range_scan->path.range_count - 1 - nth : nth;
+        if (!range_scan->path.has_whole_keys) {
+            TRY(begin_range(range_scan, number));
             continue;
         }
-        const dt_status status = find_key(walk, number);
+        const dt_status status = find_key(range_scan, number);
         if (status != DT_NOT_FOUND)
             return status;
     }
 }
 
-void walk_free(struct walk *walk)
+void range_scan_free(struct range_scan *range_scan)
 {
-    dt_cursor_close(walk->cursor);
-    buffer_free(&walk->row);
+    dt_cursor_close(range_scan->cursor);
+    buffer_free(&range_scan->row);
 }

@@ -5,7 +5,7 @@
 #include "access_path.h"
 
 /* Only the fields before `path` need to be zero at first. */
-struct walk {
+struct range_scan {
     const struct entry *next, *end; /* what is left of the run */
     dt_cursor *cursor;              /* made when a range first needs it */
     struct buffer row;              /* of `found`, in the row tree */
@@ -17,12 +17,12 @@ struct walk {
     dt_range_storage keys;
 };
 
-void walk_start(struct walk *walk, const struct request *request, dt_store *snapshot,
-                const struct table_index *index, bool reverse);
+void range_scan_start(struct range_scan *range_scan, const struct request *request,
+                      dt_store *snapshot, const struct table_index *index, bool reverse);
 
 /* Replaces the run by the next one, which is not empty, or gives DT_END. */
-dt_status walk_advance(struct walk *walk);
+dt_status range_scan_advance(struct range_scan *range_scan);
 
-void walk_free(struct walk *walk);
+void range_scan_free(struct range_scan *range_scan);
 
 #endif

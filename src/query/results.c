@@ -47,8 +47,9 @@ static dt_status finish(dt_results *results, dt_status status)
         lookup_end(&results->lookup, given_up ? given_up : results->plan.index, outcome);
         if (second)
             lookup_end(&results->lookup, second,
-                       outcome == OUTCOME_HIT && !results->source.sieve.shift ? OUTCOME_FALLBACK
-                                                                              : outcome);
+                       outcome == OUTCOME_HIT && !results->source.row_filter.shift
+                           ? OUTCOME_FALLBACK
+                           : outcome);
     }
     results->stage = status < 0 ? STAGE_FAILED : STAGE_ENDED;
     if (status < 0)
@@ -67,11 +68,11 @@ static dt_status start(dt_results *results)
 /* Plans again on a version that has an automatic index, if the plan lacks one and can get it. */
 static dt_status improve_plan(dt_results *results)
 {
-    struct wish wish;
+    struct missing_index missing_index;
     struct request *request = &results->request;
-    if (!automatic_wish(&wish, &results->plan, request, results->version))
+    if (!automatic_find_missing(&missing_index, &results->plan, request, results->version))
         return DT_OK;
-    struct version *indexed = automatic_build(&wish, request, results->version);
+    struct version *indexed = automatic_build(&missing_index, request, results->version);
     if (!indexed)
         return DT_OK;
     request->table = schema_table_by_id(indexed->schema, request->table->info.id);

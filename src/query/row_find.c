@@ -31,7 +31,7 @@ static dt_status find_by_index(const struct search *search, dt_bytes key, dt_row
 {
     dt_owner owner;
     dt_status status = find_live(tree_in(search->store, search->index->tree),
-                                 &(struct place){key, 0}, &owner, NULL);
+                                 &(struct full_key){key, 0}, &owner, NULL);
     if (status != DT_OK)
         return status == DT_ERR_CORRUPT ? DT_MISMATCH : status;
     status = txn_get_row(search->txn, search->table, row_id_of(owner.row_id), row);
@@ -67,10 +67,10 @@ dt_status dt_row_find(dt_txn *txn, const char *index, const dt_value *key, size_
     REQUIRE(index);
     REQUIRE(key);
     REQUIRE(row);
-    struct sight sight;
-    TRY(txn_sight(txn, &sight));
-    struct search search = {.txn = txn, .store = sight.store, .values = key};
-    TRY(schema_need_index(sight.schema, index, &search.table, &search.index));
+    struct read_view read_view;
+    TRY(txn_read_view(txn, &read_view));
+    struct search search = {.txn = txn, .store = read_view.store, .values = key};
+    TRY(schema_need_index(read_view.schema, index, &search.table, &search.index));
     if (!index_is_unique(search.index))
         return FAIL(DT_ERR_INVALID, "index %s is not unique", index);
     if (count != search.index->info.definition.column_count)

@@ -4,61 +4,62 @@
 
 #include "estimate.h"
 
-enum { SIEVE_BITS_PER_ROW = 32, SIEVE_MIN_LOG = 10 };
+enum { ROW_FILTER_BITS_PER_ROW = 32, ROW_FILTER_MIN_LOG = 10 };
 
 void source_init(struct source *source, struct request *request, const struct condition **checks)
 {
-    memset(source, 0, offsetof(struct source, walk.path));
+    memset(source, 0, offsetof(struct source, range_scan.path));
     source->request = request;
     source->checks = checks;
 }
 
 void source_free(struct source *source)
 {
-    walk_free(&source->walk);
-    buffer_free(&source->sieve.bits);
+    range_scan_free(&source->range_scan);
+    buffer_free(&source->row_filter.bits);
     buffer_free(&source->row);
 }
 
-static uint64_t sieve_bit(const struct sieve *sieve, dt_row_id row)
+static uint64_t row_filter_bit(const struct row_filter *row_filter, dt_row_id row)
 {
-    return row * UINT64_C(0x9e3779b97f4a7c15) >> sieve->shift;
+    return row * UINT64_C(0x9e3779b97f4a7c15) >> row_filter->shift;
 }
 
-static bool sieve_passes(const struct sieve *sieve, dt_row_id row)
+static bool row_filter_passes(const struct row_filter *row_filter, dt_row_id row)
 {
-    const uint64_t bit = sieve_bit(sieve, row);
-    return sieve->bits.data[bit / 8] >> bit % 8 & 1;
+    const uint64_t bit = row_filter_bit(row_filter, row);
+    return row_filter->bits.data[bit / 8] >> bit % 8 & 1;
 }
 
-static dt_status sieve_clear(struct sieve *sieve, double rows, size_t budget_bytes)
+static dt_status row_filter_clear(struct row_filter *row_filter, double rows, size_t budget_bytes)
 {
-    unsigned log = SIEVE_MIN_LOG;
-    while ((double)((uint64_t)1 << log) < rows * SIEVE_BITS_PER_ROW &&
+    unsigned log = ROW_FILTER_MIN_LOG;
+    while ((double)((uint64_t)1 << log) < rows * ROW_FILTER_BITS_PER_ROW &&
            (uint64_t)1 << (log + 1 - 3) <= budget_bytes)
         log++;
     const size_t size = (size_t)1 << (log - 3);
-    buffer_truncate(&sieve->bits, 0);
-    if (!buffer_extend(&sieve->bits, size))
+    buffer_truncate(&row_filter->bits, 0);
+    if (!buffer_extend(&row_filter->bits, size))
         return DT_ERR_NOMEM;
-    memset(sieve->bits.data, 0, size);
-    sieve->shift = 64 - log;
+    memset(row_filter->bits.data, 0, size);
+    row_filter->shift = 64 - log;
     return DT_OK;
 }
 
 /* DT_MISMATCH: the index is damaged. The sieve leaves most of the budget to a sort. */
-static dt_status fill_sieve(struct source *source, const struct table_index *index)
+static dt_status fill_row_filter(struct source *source, const struct table_index *index)
 {
-    struct walk *walk = &source->walk;
+    struct range_scan *range_scan = &source->range_scan;
     double rows;
-    walk_start(walk, source->request, source->version->snapshot, index, false);
-    TRY(estimate_path(&walk->path, source->request, source->version->snapshot, &rows));
-    TRY(sieve_clear(&source->sieve, rows, db_options(source->version->db)->sort_bytes / 8));
+    range_scan_start(range_scan, source->request, source->version->snapshot, index, false);
+    TRY(estimate_path(&range_scan->path, source->request, source->version->snapshot, &rows));
+    TRY(row_filter_clear(&source->row_filter, rows,
+                         db_options(source->version->db)->sort_bytes / 8));
     dt_status status;
-    while ((status = walk_advance(walk)) == DT_OK) {
-        for (const struct entry *entry = walk->next; entry < walk->end; entry++) {
-            const uint64_t bit = sieve_bit(&source->sieve, entry->place.row);
-            source->sieve.bits.data[bit / 8] |= (uint8_t)(1 << bit % 8);
+    while ((status = range_scan_advance(range_scan)) == DT_OK) {
+        for (const struct entry *entry = range_scan->next; entry < range_scan->end; entry++) {
+            const uint64_t bit = row_filter_bit(&source->row_filter, entry->full_key.row);
+            source->row_filter.bits.data[bit / 8] |= (uint8_t)(1 << bit % 8);
         }
     }
     return status == DT_END ? DT_OK : status == DT_ERR_CORRUPT ? DT_MISMATCH : status;
@@ -67,22 +68,22 @@ static dt_status fill_sieve(struct source *source, const struct table_index *ind
 static void follow(struct source *source, const struct table_index *index, bool reverse)
 {
     const struct request *request = source->request;
-    walk_start(&source->walk, request, source->version->snapshot, index, reverse);
+    range_scan_start(&source->range_scan, request, source->version->snapshot, index, reverse);
     source->run = NULL;
     source->check_count = 0;
     for (size_t i = 0; i < request->condition_count; i++)
-        if (!path_enforces(&source->walk.path, &request->conditions[i]))
+        if (!path_enforces(&source->range_scan.path, &request->conditions[i]))
             source->checks[source->check_count++] = &request->conditions[i];
 }
 
-static void turn_to_table(struct source *source, const struct table_index *given_up)
+static void fall_back_to_table(struct source *source, const struct table_index *given_up)
 {
     struct path path;
     bool reverse;
     path_make(&path, source->request, NULL);
     source->is_ordered = path_gives_order(&path, source->request, &reverse);
     source->given_up = given_up;
-    source->passed_in_reverse = source->has_passed && source->walk.reverse;
+    source->passed_in_reverse = source->has_passed && source->range_scan.reverse;
     for (size_t i = 0; source->has_passed && i < given_up->info.definition.column_count; i++)
         source->decoded_count = max_size(source->decoded_count, (size_t)given_up->columns[i] + 1);
     follow(source, NULL, reverse);
@@ -97,16 +98,16 @@ dt_status source_start(struct source *source, const struct version *version,
     source->is_covering = plan->covering;
     source->given_up = plan->reason == REASON_UNUSABLE ? plan->rival : NULL;
     source->has_passed = false;
-    source->sieve.shift = 0;
+    source->row_filter.shift = 0;
     if (plan->index && !index_is_usable(version->db, plan->index)) {
-        turn_to_table(source, plan->index);
+        fall_back_to_table(source, plan->index);
         return DT_OK;
     }
     if (plan->second && index_is_usable(version->db, plan->second)) {
-        const dt_status status = fill_sieve(source, plan->second);
+        const dt_status status = fill_row_filter(source, plan->second);
         if (status == DT_MISMATCH) {
             db_report_damage(version->db, plan->second);
-            source->sieve.shift = 0;
+            source->row_filter.shift = 0;
         } else if (status != DT_OK) {
             return status;
         }
@@ -136,21 +137,21 @@ static bool is_still_owed(const struct source *source, int64_t id)
     dt_key key;
     if (index_key(source->given_up, source->request->slots, id, &key) != DT_OK)
         return true; /* no entry can have had such a key */
-    const struct place place = {dt_key_bytes(&key), row_number(id)};
-    const int order = place_compare(TREE_PAIRS, &place, &source->passed.place);
+    const struct full_key full_key = {dt_key_bytes(&key), row_number(id)};
+    const int order = full_key_compare(TREE_PAIRS, &full_key, &source->passed.full_key);
     return source->passed_in_reverse ? order < 0 : order > 0;
 }
 
 static dt_status next_from_table(struct source *source)
 {
     const struct request *request = source->request;
-    struct walk *walk = &source->walk;
+    struct range_scan *range_scan = &source->range_scan;
     for (;;) {
-        if (unlikely(walk->next == walk->end))
-            TRY(walk_advance(walk));
-        const struct entry *entry = walk->next++;
+        if (unlikely(range_scan->next == range_scan->end))
+            TRY(range_scan_advance(range_scan));
+        const struct entry *entry = range_scan->next++;
         int64_t id;
-        TRY(row_id_of_key(entry->place.key, &id));
+        TRY(row_id_of_key(entry->full_key.key, &id));
         if (source->decoded_count > 0)
             TRY(row_decode(request->table, id, entry->value, request->slots,
                            source->decoded_count));
@@ -163,32 +164,32 @@ static dt_status next_from_table(struct source *source)
 /* Notes how far the run has got, before its entries go. */
 static void note_passed(struct source *source)
 {
-    if (source->walk.next != source->run) {
-        place_copy_set(&source->passed, &source->walk.next[-1].place);
+    if (source->range_scan.next != source->run) {
+        full_key_copy_set(&source->passed, &source->range_scan.next[-1].full_key);
         source->has_passed = true;
     }
 }
 
 static dt_status give_up(struct source *source)
 {
-    const struct table_index *index = source->walk.path.index;
+    const struct table_index *index = source->range_scan.path.index;
     db_report_damage(source->version->db, index);
-    turn_to_table(source, index);
+    fall_back_to_table(source, index);
     return DT_MISMATCH;
 }
 
 /* DT_MISMATCH: it is not a key of this index. */
-static dt_status decode_key(struct source *source, const struct place *place)
+static dt_status decode_key(struct source *source, const struct full_key *full_key)
 {
     const struct request *request = source->request;
-    const struct table_index *index = source->walk.path.index;
-    struct key_reader reader = key_reader_of(place->key, source->scratch);
+    const struct table_index *index = source->range_scan.path.index;
+    struct key_reader reader = key_reader_of(full_key->key, source->scratch);
     for (size_t i = 0; i < index->info.definition.column_count; i++) {
         dt_value *value = &request->slots[index->columns[i]];
         if (unlikely(key_read(&reader, value) != DT_OK ||
                      !value_convert(request->table->columns[index->columns[i]].type, value)))
             return FAIL(DT_MISMATCH, "the key of row %" PRId64 " is malformed",
-                        row_id_of(place->row));
+                        row_id_of(full_key->row));
         value->descending = false;
     }
     return DT_OK;
@@ -199,10 +200,10 @@ static dt_status fetch_row(struct source *source, int64_t id)
 {
     const struct request *request = source->request;
     uint8_t key[ROW_KEY_SIZE];
-    const struct place place = row_place(id, key);
+    const struct full_key full_key = row_key(id, key);
     buffer_truncate(&source->row, 0);
     const dt_status status = find_live(tree_in(source->version->snapshot, request->table->rows),
-                                       &place, &(dt_owner){0}, &source->row);
+                                       &full_key, &(dt_owner){0}, &source->row);
     if (unlikely(status != DT_OK))
         return status == DT_NOT_FOUND ? refuse_missing_row(id) : status;
     return row_decode(request->table, id, buffer_bytes(&source->row), request->slots,
@@ -214,35 +215,36 @@ dt_status refuse_missing_row(int64_t id)
     return FAIL(DT_MISMATCH, "it has an entry for row %" PRId64 ", which does not exist", id);
 }
 
-static dt_status load_entry(struct source *source, const struct place *place)
+static dt_status load_entry(struct source *source, const struct full_key *full_key)
 {
     if (!source->is_covering)
-        TRY(fetch_row(source, row_id_of(place->row)));
+        TRY(fetch_row(source, row_id_of(full_key->row)));
     else if (source->decoded_count > 0)
-        TRY(decode_key(source, place));
-    set_id(source->request, row_id_of(place->row));
+        TRY(decode_key(source, full_key));
+    set_id(source->request, row_id_of(full_key->row));
     return DT_OK;
 }
 
 static dt_status next_from_index(struct source *source)
 {
-    struct walk *walk = &source->walk;
+    struct range_scan *range_scan = &source->range_scan;
     for (;;) {
-        if (walk->next == walk->end) {
+        if (range_scan->next == range_scan->end) {
             note_passed(source);
-            const dt_status status = walk_advance(walk);
-            source->run = walk->next;
+            const dt_status status = range_scan_advance(range_scan);
+            source->run = range_scan->next;
             if (status != DT_OK)
                 return status == DT_ERR_CORRUPT ? give_up(source) : status;
         }
-        const struct place *place = &walk->next->place;
-        const bool is_wanted = !source->sieve.shift || sieve_passes(&source->sieve, place->row);
-        const dt_status status = is_wanted ? load_entry(source, place) : DT_OK;
+        const struct full_key *full_key = &range_scan->next->full_key;
+        const bool is_wanted =
+            !source->row_filter.shift || row_filter_passes(&source->row_filter, full_key->row);
+        const dt_status status = is_wanted ? load_entry(source, full_key) : DT_OK;
         if (unlikely(status != DT_OK)) {
             note_passed(source);
             return status == DT_MISMATCH ? give_up(source) : status;
         }
-        walk->next++;
+        range_scan->next++;
         if (is_wanted && passes_checks(source))
             return DT_OK;
     }
@@ -250,5 +252,5 @@ static dt_status next_from_index(struct source *source)
 
 dt_status source_next(struct source *source)
 {
-    return source->walk.path.index ? next_from_index(source) : next_from_table(source);
+    return source->range_scan.path.index ? next_from_index(source) : next_from_table(source);
 }

@@ -10,7 +10,7 @@
 
 /* The rows of an intersection's second index, as one hashed bit each. It lets a few others through,
  * which the conditions then drop, and so it fits any budget. */
-struct sieve {
+struct row_filter {
     struct buffer bits;
     unsigned shift; /* from a hash to a bit's number; 0 while there is no sieve */
 };
@@ -23,13 +23,13 @@ struct source {
     size_t decoded_count;
     bool is_ordered; /* the rows to come are in the request's order */
     bool is_covering;
-    struct sieve sieve;
+    struct row_filter row_filter;
     struct buffer row;                  /* fetched for an index entry */
     const struct entry *run;            /* the start of the walk's run */
     const struct table_index *given_up; /* the index that the table stands in for, or NULL */
     bool has_passed, passed_in_reverse;
-    struct walk walk;
-    struct place_copy passed; /* the last entry that has been dealt with */
+    struct range_scan range_scan;
+    struct full_key_copy passed; /* the last entry that has been dealt with */
     uint8_t scratch[DT_MAX_KEY_SIZE];
 };
 

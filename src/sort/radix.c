@@ -67,7 +67,7 @@ static const uint8_t *record_at(const struct record_ref *refs, size_t count, siz
 
 static dt_bytes key_after(const uint8_t *record, size_t depth)
 {
-    return bytes_after(record_place(record).key, depth);
+    return bytes_after(record_key(record).key, depth);
 }
 
 /* How many bytes after the first `depth` all the keys have in common. */
@@ -82,7 +82,7 @@ static size_t shared_after(const struct record_ref *refs, size_t count, size_t d
 static void sort_by_row(struct record_ref *refs, struct record_ref *spare, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        refs[i].head = record_place(record_at(refs, count, i)).row;
+        refs[i].head = record_key(record_at(refs, count, i)).row;
     sort_by_head(refs, spare, count);
 }
 

@@ -8,17 +8,17 @@
  * It is the same in memory and in the temporary file. */
 enum { RECORD_HEADER = 16 };
 
-static inline void record_write(uint8_t *record, const struct place *place, dt_bytes value)
+static inline void record_write(uint8_t *record, const struct full_key *full_key, dt_bytes value)
 {
-    store_le64(record, place->row);
-    store_le32(record + 8, (uint32_t)place->key.size);
+    store_le64(record, full_key->row);
+    store_le32(record + 8, (uint32_t)full_key->key.size);
     store_le32(record + 12, (uint32_t)value.size);
-    bytes_copy(bytes_copy(record + RECORD_HEADER, place->key), value);
+    bytes_copy(bytes_copy(record + RECORD_HEADER, full_key->key), value);
 }
 
-static inline struct place record_place(const uint8_t *record)
+static inline struct full_key record_key(const uint8_t *record)
 {
-    return (struct place){{record + RECORD_HEADER, load_le32(record + 8)}, load_le64(record)};
+    return (struct full_key){{record + RECORD_HEADER, load_le32(record + 8)}, load_le64(record)};
 }
 
 static inline dt_bytes record_value(const uint8_t *record)

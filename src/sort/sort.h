@@ -13,7 +13,7 @@ dt_status sorter_create(const struct io_file *beside, size_t budget_bytes, struc
 void sorter_destroy(struct sorter *sorter); /* NULL is allowed */
 
 /* Copies an entry; keys may be of any length. After an error the sorter can only be destroyed. */
-dt_status sorter_add(struct sorter *sorter, const struct place *place, dt_bytes value);
+dt_status sorter_add(struct sorter *sorter, const struct full_key *full_key, dt_bytes value);
 
 /* The entries by key and then by row, and then DT_END. The first call ends the adding. The entry
  * lasts until the next call. */

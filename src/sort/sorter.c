@@ -11,7 +11,7 @@ enum {
 };
 
 /* The records that are in memory. */
-struct pile {
+struct memory_run {
     size_t size, count;
     size_t last_offset;      /* of the record that came last */
     bool disordered;         /* some record came before a lesser one */
@@ -24,7 +24,7 @@ struct sorter {
     size_t budget_bytes;
     uint8_t *block;
     size_t capacity, capacity_limit;
-    struct pile pile;
+    struct memory_run memory_run;
     struct spill *spill; /* NULL while everything fits */
     bool reading;
 };
@@ -50,59 +50,63 @@ void sorter_destroy(struct sorter *sorter)
     memory_free(sorter);
 }
 
-static void sort_pile(struct sorter *sorter)
+static void sort_memory_run(struct sorter *sorter)
 {
-    struct pile *pile = &sorter->pile;
-    if (!pile->disordered)
+    struct memory_run *memory_run = &sorter->memory_run;
+    if (!memory_run->disordered)
         return;
-    pile->refs = (void *)(sorter->block + round_up(pile->size, sizeof *pile->refs));
+    memory_run->refs =
+        (void *)(sorter->block + round_up(memory_run->size, sizeof *memory_run->refs));
     const uint8_t *record = sorter->block;
-    for (size_t i = 0; i < pile->count; i++, record += record_size(record))
-        pile->refs[i].record = record;
-    radix_sort(pile->refs, pile->refs + pile->count, pile->count);
+    for (size_t i = 0; i < memory_run->count; i++, record += record_size(record))
+        memory_run->refs[i].record = record;
+    radix_sort(memory_run->refs, memory_run->refs + memory_run->count, memory_run->count);
 }
 
 /* The next record of the sorted pile, which must have one. */
 static const uint8_t *take_record(struct sorter *sorter)
 {
-    struct pile *pile = &sorter->pile;
-    const size_t number = pile->taken++;
-    if (!pile->refs) {
-        const uint8_t *record = sorter->block + pile->taken_bytes;
-        pile->taken_bytes += record_size(record);
+    struct memory_run *memory_run = &sorter->memory_run;
+    const size_t number = memory_run->taken++;
+    if (!memory_run->refs) {
+        const uint8_t *record = sorter->block + memory_run->taken_bytes;
+        memory_run->taken_bytes += record_size(record);
         return record;
     }
-    if (number + PREFETCH_AHEAD < pile->count)
-        prefetch_bytes(pile->refs[number + PREFETCH_AHEAD].record, CACHE_LINE);
-    return pile->refs[number].record;
+    if (number + PREFETCH_AHEAD < memory_run->count)
+        prefetch_bytes(memory_run->refs[number + PREFETCH_AHEAD].record, CACHE_LINE);
+    return memory_run->refs[number].record;
 }
 
-static dt_status spill_pile(struct sorter *sorter)
+static dt_status spill_memory_run(struct sorter *sorter)
 {
-    struct pile *pile = &sorter->pile;
+    struct memory_run *memory_run = &sorter->memory_run;
     if (!sorter->spill)
         TRY(spill_create(sorter->beside, sorter->budget_bytes, &sorter->spill));
-    sort_pile(sorter);
-    TRY(spill_begin_run(sorter->spill, pile->refs ? pile->refs[0].record : sorter->block,
-                        pile->refs ? pile->refs[pile->count - 1].record
-                                   : sorter->block + pile->last_offset));
-    while (pile->taken < pile->count)
+    sort_memory_run(sorter);
+    TRY(spill_begin_run(sorter->spill,
+                        memory_run->refs ? memory_run->refs[0].record : sorter->block,
+                        memory_run->refs ? memory_run->refs[memory_run->count - 1].record
+                                         : sorter->block + memory_run->last_offset));
+    while (memory_run->taken < memory_run->count)
         TRY(spill_put(sorter->spill, take_record(sorter)));
-    *pile = (struct pile){0};
+    *memory_run = (struct memory_run){0};
     return DT_OK;
 }
 
 /* The block that the pile needs with one more record, the references' alignment included. */
-static size_t needed_with(const struct pile *pile, size_t record_bytes)
+static size_t needed_with(const struct memory_run *memory_run, size_t record_bytes)
 {
-    return pile->size + record_bytes + sizeof *pile->refs + (pile->count + 1) * REF_ROOM;
+    return memory_run->size + record_bytes + sizeof *memory_run->refs +
+           (memory_run->count + 1) * REF_ROOM;
 }
 
 static dt_status make_room(struct sorter *sorter, size_t record_bytes)
 {
-    if (sorter->pile.count > 0 && needed_with(&sorter->pile, record_bytes) > sorter->capacity_limit)
-        TRY(spill_pile(sorter));
-    const size_t needed = needed_with(&sorter->pile, record_bytes);
+    if (sorter->memory_run.count > 0 &&
+        needed_with(&sorter->memory_run, record_bytes) > sorter->capacity_limit)
+        TRY(spill_memory_run(sorter));
+    const size_t needed = needed_with(&sorter->memory_run, record_bytes);
     if (needed <= sorter->capacity)
         return DT_OK;
     /* Only a block of up to half the limit is ever moved, so it and its copy fit the budget. */
@@ -117,22 +121,22 @@ static dt_status make_room(struct sorter *sorter, size_t record_bytes)
     return DT_OK;
 }
 
-dt_status sorter_add(struct sorter *sorter, const struct place *place, dt_bytes value)
+dt_status sorter_add(struct sorter *sorter, const struct full_key *full_key, dt_bytes value)
 {
-    if (unlikely(place->key.size > UINT32_MAX || value.size > UINT32_MAX))
+    if (unlikely(full_key->key.size > UINT32_MAX || value.size > UINT32_MAX))
         return FAIL(DT_ERR_TOO_BIG, "a key or value of 4 GiB or more cannot be sorted");
-    struct pile *pile = &sorter->pile;
-    const size_t size = RECORD_HEADER + place->key.size + value.size;
-    if (unlikely(needed_with(pile, size) > sorter->capacity))
+    struct memory_run *memory_run = &sorter->memory_run;
+    const size_t size = RECORD_HEADER + full_key->key.size + value.size;
+    if (unlikely(needed_with(memory_run, size) > sorter->capacity))
         TRY(make_room(sorter, size));
-    if (!pile->disordered && pile->count > 0) {
-        const struct place last = record_place(sorter->block + pile->last_offset);
-        pile->disordered = place_compare(TREE_PAIRS, &last, place) > 0;
+    if (!memory_run->disordered && memory_run->count > 0) {
+        const struct full_key last = record_key(sorter->block + memory_run->last_offset);
+        memory_run->disordered = full_key_compare(TREE_PAIRS, &last, full_key) > 0;
     }
-    record_write(sorter->block + pile->size, place, value);
-    pile->last_offset = pile->size;
-    pile->size += size;
-    pile->count++;
+    record_write(sorter->block + memory_run->size, full_key, value);
+    memory_run->last_offset = memory_run->size;
+    memory_run->size += size;
+    memory_run->count++;
     return DT_OK;
 }
 
@@ -140,10 +144,10 @@ static dt_status end_adding(struct sorter *sorter)
 {
     sorter->reading = true;
     if (!sorter->spill) {
-        sort_pile(sorter);
+        sort_memory_run(sorter);
         return DT_OK;
     }
-    TRY(spill_pile(sorter));
+    TRY(spill_memory_run(sorter));
     assert(sorter->spill); /* so nothing more is taken from the block */
     memory_free(sorter->block);
     sorter->block = NULL;
@@ -157,10 +161,10 @@ dt_status sorter_next(struct sorter *sorter, struct entry *entry)
     const uint8_t *record;
     if (sorter->spill)
         TRY(spill_next(sorter->spill, &record));
-    else if (sorter->pile.taken < sorter->pile.count)
+    else if (sorter->memory_run.taken < sorter->memory_run.count)
         record = take_record(sorter);
     else
         return DT_END;
-    *entry = (struct entry){.place = record_place(record), .value = record_value(record)};
+    *entry = (struct entry){.full_key = record_key(record), .value = record_value(record)};
     return DT_OK;
 }

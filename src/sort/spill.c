@@ -97,12 +97,12 @@ static dt_status list_run(struct spill *spill)
 
 dt_status spill_begin_run(struct spill *spill, const uint8_t *first, const uint8_t *last)
 {
-    const struct place low = record_place(first), high = record_place(last);
+    const struct full_key low = record_key(first), high = record_key(last);
     size_t shared = bytes_shared(low.key, high.key);
     if (spill->file_size + spill->pending_size > 0) {
-        const struct place previous = {buffer_bytes(&spill->last_key), spill->last_row};
+        const struct full_key previous = {buffer_bytes(&spill->last_key), spill->last_row};
         shared = min_size(shared, bytes_shared(previous.key, low.key));
-        if (place_compare(TREE_PAIRS, &previous, &low) > 0)
+        if (full_key_compare(TREE_PAIRS, &previous, &low) > 0)
             TRY(list_run(spill));
     }
     spill->shared_bytes = min_size(spill->shared_bytes, shared);
@@ -137,7 +137,7 @@ static dt_status settle_reader(struct spill *spill, struct reader *reader)
 {
     if (reader->record == reader->chunk_end)
         TRY(reader->unread.start < reader->unread.end ? read_chunk(spill, reader) : DT_END);
-    reader->head = bytes_head(record_place(reader->record).key, spill->shared_bytes);
+    reader->head = bytes_head(record_key(reader->record).key, spill->shared_bytes);
     return DT_OK;
 }
 
@@ -145,8 +145,8 @@ static inline bool precedes(const struct reader *a, const struct reader *b)
 {
     if (likely(a->head != b->head))
         return a->head < b->head;
-    const struct place ours = record_place(a->record), theirs = record_place(b->record);
-    const int order = place_compare(TREE_PAIRS, &ours, &theirs);
+    const struct full_key ours = record_key(a->record), theirs = record_key(b->record);
+    const int order = full_key_compare(TREE_PAIRS, &ours, &theirs);
     return order ? order < 0 : a < b;
 }
 

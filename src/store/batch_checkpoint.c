@@ -7,28 +7,28 @@ struct change_run {
     size_t count;
 };
 
-static struct place place_of(const dt_change *change)
+static struct full_key full_key_of(const dt_change *change)
 {
-    return (struct place){change->key, change->row_id};
+    return (struct full_key){change->key, change->row_id};
 }
 
-static int by_index_and_place(const dt_change *a, const dt_change *b)
+static int by_index_and_key(const dt_change *a, const dt_change *b)
 {
     if (a->index != b->index)
         return compare_u64(a->index->id, b->index->id);
-    const struct place left = place_of(a), right = place_of(b);
-    return place_compare(a->index->kind, &left, &right);
+    const struct full_key left = full_key_of(a), right = full_key_of(b);
+    return full_key_compare(a->index->kind, &left, &right);
 }
 
 static int in_batch_order(const void *a, const void *b)
 {
     const dt_change *left = *(const dt_change *const *)a, *right = *(const dt_change *const *)b;
-    const int order = by_index_and_place(left, right);
+    const int order = by_index_and_key(left, right);
     return order ? order : compare_u64((uintptr_t)left, (uintptr_t)right);
 }
 
 /* Applies all the changes to one place. */
-static dt_status apply_place(struct disk_writer *writer, struct change_run run)
+static dt_status apply_key_changes(struct disk_writer *writer, struct change_run run)
 {
     const dt_change *last_put = NULL;
     bool has_delete = false;
@@ -37,11 +37,11 @@ static dt_status apply_place(struct disk_writer *writer, struct change_run run)
         last_put = run.changes[i]->deleted ? last_put : run.changes[i];
     }
     if (last_put && (last_put->index->kind == TREE_UNIQUE || !has_delete))
-        return disk_writer_apply(writer, &(struct entry){.place = place_of(last_put)});
+        return disk_writer_apply(writer, &(struct entry){.full_key = full_key_of(last_put)});
 
-    const struct entry removal = {.place = place_of(run.changes[0]), .deleted = true};
+    const struct entry removal = {.full_key = full_key_of(run.changes[0]), .deleted = true};
     dt_row_id owner;
-    const dt_status found = disk_writer_find(writer, &removal.place, &owner);
+    const dt_status found = disk_writer_find(writer, &removal.full_key, &owner);
     for (size_t i = 0; found == DT_OK && i < run.count; i++)
         if (run.changes[i]->row_id == owner)
             return disk_writer_apply(writer, &removal);
@@ -52,9 +52,9 @@ static dt_status produce_changes(void *context, struct disk_writer *writer)
 {
     const struct change_run *run = context;
     for (size_t first = 0, end = 0; first < run->count; first = end) {
-        while (end < run->count && by_index_and_place(run->changes[first], run->changes[end]) == 0)
+        while (end < run->count && by_index_and_key(run->changes[first], run->changes[end]) == 0)
             end++;
-        TRY(apply_place(writer, (struct change_run){run->changes + first, end - first}));
+        TRY(apply_key_changes(writer, (struct change_run){run->changes + first, end - first}));
     }
     return DT_OK;
 }

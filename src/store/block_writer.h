@@ -4,7 +4,7 @@
 #include "core.h"
 
 /* Packed blocks on their way to the file. One load fills while the other is written. */
-struct write_load {
+struct write_buffer {
     uint8_t *pages;
     size_t capacity;
     size_t size; /* the last request grows until it is closed */
@@ -13,7 +13,7 @@ struct write_load {
     struct io_request requests[IO_BATCH_MAX];
 };
 
-struct edit {
+struct block_writer {
     struct block_sink sink;
     struct core *core;
     struct block_origin origin; /* of the nodes being written */
@@ -23,18 +23,19 @@ struct edit {
     struct block_ref *released;
     size_t released_count, released_capacity;
     struct buffer packed;
-    struct write_load loads[2];
+    struct write_buffer buffers[2];
     size_t filling;
     bool has_open_request;
 };
 
 /* The next block shares no page with the last. */
-void edit_end_page(struct edit *edit);
+void block_writer_end_page(struct block_writer *blocks);
 
 /* Returns when all blocks so far are in the file, though not synced. */
-dt_status edit_flush(struct edit *edit);
+dt_status block_writer_flush(struct block_writer *blocks);
 
 /* Releases every block of a tree. With damage in the way, sets `*incomplete` and goes on. */
-dt_status edit_release_tree(struct edit *edit, const struct disktree *tree, bool *incomplete);
+dt_status block_writer_release_tree(struct block_writer *blocks, const struct disktree *tree,
+                                    bool *incomplete);
 
 #endif

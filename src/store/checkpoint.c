@@ -14,7 +14,7 @@ struct planned_tree {
 struct checkpoint {
     struct core *core;
     unsigned flags;
-    struct edit *edit;
+    struct block_writer *blocks;
     struct position position;
     struct layer_set *unfrozen; /* the layers from before the freeze, or NULL */
     struct planned_tree *trees; /* by slot; NULL until the list of trees is settled */
@@ -26,12 +26,12 @@ struct checkpoint {
     bool lost_track; /* damage hid some blocks of a tree that goes */
 };
 
-static dt_status begin_edit(struct checkpoint *checkpoint, struct edit **edit)
+static dt_status begin_blocks(struct checkpoint *checkpoint, struct block_writer **blocks)
 {
     dt_store *store = &checkpoint->core->store;
     layers_reclaim(&store->host);
-    return edit_begin(store, checkpoint->flags & CHECKPOINT_AT_END ? PLACE_AT_END : PLACE_LOWEST,
-                      edit);
+    return block_writer_begin(
+        store, checkpoint->flags & CHECKPOINT_AT_END ? PLACE_AT_END : PLACE_LOWEST, blocks);
 }
 
 dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **checkpoint)
@@ -41,17 +41,17 @@ dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **
     struct checkpoint *begun = memory_zeroed(1, sizeof *begun);
     if (!begun)
         return DT_ERR_NOMEM;
-    checkpoint_turn_take(core);
+    checkpoint_lock_take(core);
     begun->core = core;
     begun->flags = flags;
     begun->position = core->next_position;
     dt_status status = check_own_header(core);
     if (status == DT_OK)
-        status = store_settle(store);
+        status = store_sync_header(store);
     if (status == DT_OK)
-        status = begin_edit(begun, &begun->edit);
+        status = begin_blocks(begun, &begun->blocks);
     if (status != DT_OK) {
-        checkpoint_turn_give(core);
+        checkpoint_lock_release(core);
         memory_free(begun);
         return status;
     }
@@ -121,7 +121,7 @@ static dt_status find_planned(struct checkpoint *checkpoint, const dt_index *tre
                     tree->name);
     *planned = &checkpoint->trees[tree->slot];
     /* Its newest blocks are about to be read. */
-    return (*planned)->has_unflushed_blocks ? edit_flush(checkpoint->edit) : DT_OK;
+    return (*planned)->has_unflushed_blocks ? block_writer_flush(checkpoint->blocks) : DT_OK;
 }
 
 dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree, bool from_empty,
@@ -131,9 +131,10 @@ dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree,
     TRY(find_planned(checkpoint, tree, &planned));
     const struct disktree empty = {.kind = tree->kind};
     if (from_empty)
-        TRY(edit_release_tree(checkpoint->edit, &planned->disk, &checkpoint->lost_track));
+        TRY(block_writer_release_tree(checkpoint->blocks, &planned->disk, &checkpoint->lost_track));
     struct disk_writer *writer;
-    TRY(edit_writer(checkpoint->edit, tree->id, from_empty ? &empty : &planned->disk, &writer));
+    TRY(block_writer_open_tree(checkpoint->blocks, tree->id, from_empty ? &empty : &planned->disk,
+                               &writer));
     dt_status status = produce(context, writer);
     if (status == DT_OK)
         status = disk_writer_finish(writer, &planned->disk);
@@ -148,27 +149,27 @@ uint64_t checkpoint_damaged_tree(const struct checkpoint *checkpoint)
     return checkpoint->damaged_tree;
 }
 
-dt_status checkpoint_rewrite(struct checkpoint *checkpoint, struct meter *meter)
+dt_status checkpoint_rewrite(struct checkpoint *checkpoint, struct progress_meter *meter)
 {
     for (size_t slot = 0; slot < checkpoint->slot_count; slot++)
         meter->total += checkpoint->trees[slot].disk.entries;
     for (size_t slot = 0; slot < checkpoint->slot_count; slot++) {
         const struct planned_tree *tree = &checkpoint->trees[slot];
-        struct tree_copy copy = {checkpoint->core->facts.file, tree->disk, meter, NULL};
+        struct tree_copy copy = {checkpoint->core->info.file, tree->disk, meter, NULL};
         if (tree->index)
             TRY(checkpoint_change(checkpoint, tree->index, true, produce_copy, &copy));
     }
     return DT_OK;
 }
 
-dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, struct edit *edit,
-                           const struct disktree *built)
+dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree,
+                           struct block_writer *blocks, const struct disktree *built)
 {
     struct planned_tree *planned;
     TRY(find_planned(checkpoint, tree, &planned));
-    TRY(edit_release_tree(checkpoint->edit, &planned->disk, &checkpoint->lost_track));
+    TRY(block_writer_release_tree(checkpoint->blocks, &planned->disk, &checkpoint->lost_track));
     planned->disk = *built;
-    return extents_add_all(&checkpoint->edit->used, &edit->used);
+    return extents_add_all(&checkpoint->blocks->used, &blocks->used);
 }
 
 void checkpoint_set_overlay(struct checkpoint *checkpoint, const dt_index *tree,
@@ -211,13 +212,13 @@ static dt_status recount_free_space(struct checkpoint *checkpoint, struct extent
 {
     struct extents used = {0};
     const struct disk_visitor visitor = {.context = &used, .block = add_block};
-    dt_status status = edit_flush(checkpoint->edit);
+    dt_status status = block_writer_flush(checkpoint->blocks);
     for (size_t slot = 0; status == DT_OK && slot < checkpoint->slot_count; slot++)
-        status = disk_walk(checkpoint->core->facts.file, &checkpoint->trees[slot].disk, &visitor);
-    extents_tidy(&used, &(uint64_t){0});
+        status = disk_walk(checkpoint->core->info.file, &checkpoint->trees[slot].disk, &visitor);
+    extents_coalesce(&used, &(uint64_t){0});
     uint64_t size = 0;
     if (status == DT_OK)
-        status = io_size(checkpoint->core->facts.file, &size);
+        status = io_size(checkpoint->core->info.file, &size);
     /* The walk does not read leaves, so it takes their pointers on trust. */
     if (status == DT_OK && used.count > 0 && used.items[used.count - 1].end > size)
         status = FAIL(DT_ERR_CORRUPT, "a block lies past the end of the file");
@@ -235,20 +236,20 @@ static dt_status recount_free_space(struct checkpoint *checkpoint, struct extent
 static dt_status next_free_space(struct checkpoint *checkpoint, struct extents *free_space)
 {
     struct core *core = checkpoint->core;
-    struct edit *edit = checkpoint->edit;
+    struct block_writer *blocks = checkpoint->blocks;
     for (size_t i = 0; i < core->dropped_count; i++)
-        TRY(edit_release_tree(edit, &core->dropped[i], &checkpoint->lost_track));
+        TRY(block_writer_release_tree(blocks, &core->dropped[i], &checkpoint->lost_track));
     uint64_t overlap = 0;
-    extents_tidy(&edit->used, &overlap);
-    TRY(extents_add_all(free_space, &core->store.durable->free));
-    TRY(extents_subtract(free_space, &edit->used));
+    extents_coalesce(&blocks->used, &overlap);
+    TRY(extents_add_all(free_space, &core->store.disk_checkpoint->free));
+    TRY(extents_subtract(free_space, &blocks->used));
     for (size_t i = 0; i < MANIFEST_COPIES; i++)
-        TRY(add_block(free_space, core->store.durable->header.manifests[i]));
-    for (size_t i = 0; i < edit->released_count; i++)
-        TRY(add_block(free_space, edit->released[i]));
-    if (!extents_tidy(free_space, &overlap) || free_space->items[0].start < HEADERS_SIZE)
+        TRY(add_block(free_space, core->store.disk_checkpoint->header.manifests[i]));
+    for (size_t i = 0; i < blocks->released_count; i++)
+        TRY(add_block(free_space, blocks->released[i]));
+    if (!extents_coalesce(free_space, &overlap) || free_space->items[0].start < HEADERS_SIZE)
         return FAIL(DT_ERR_CORRUPT, "%s is damaged: the block at offset %" PRIu64 " has two owners",
-                    core->facts.path, overlap);
+                    core->info.path, overlap);
     return checkpoint->lost_track ? recount_free_space(checkpoint, free_space) : DT_OK;
 }
 
@@ -275,13 +276,13 @@ static dt_status encode_manifest(const struct checkpoint *checkpoint,
 }
 
 /* Writes the last blocks, and works out the checkpoint that they complete. */
-static dt_status write_manifest(struct checkpoint *checkpoint, struct durable *next)
+static dt_status write_manifest(struct checkpoint *checkpoint, struct disk_checkpoint *next)
 {
-    struct edit *edit = checkpoint->edit;
-    const struct header *old = &checkpoint->core->store.durable->header;
+    struct block_writer *blocks = checkpoint->blocks;
+    const struct header *old = &checkpoint->core->store.disk_checkpoint->header;
     if (old->checkpoint == UINT64_MAX)
         return FAIL(DT_ERR_TOO_BIG, "%s: no number is left for a checkpoint",
-                    checkpoint->core->facts.path);
+                    checkpoint->core->info.path);
     struct header *header = &next->header;
     *header = (struct header){.required_features = old->required_features,
                               .identity = old->identity,
@@ -292,13 +293,13 @@ static dt_status write_manifest(struct checkpoint *checkpoint, struct durable *n
     dt_status status = encode_manifest(checkpoint, &next->free, &raw);
     for (size_t i = 0; status == DT_OK && i < MANIFEST_COPIES; i++) {
         if (i > 0)
-            edit_end_page(edit);
-        status = edit->sink.write(&edit->sink, buffer_bytes(&raw), NULL, USE_SCAN,
-                                  &header->manifests[i]);
+            block_writer_end_page(blocks);
+        status = blocks->sink.write(&blocks->sink, buffer_bytes(&raw), NULL, USE_SCAN,
+                                    &header->manifests[i]);
     }
     buffer_free(&raw);
     TRY(status);
-    TRY(durable_exclude_manifest(next));
+    TRY(disk_checkpoint_exclude_manifest(next));
 
     /* A little free space at the end is kept: the next checkpoint would only add it again. */
     enum { KEPT_SLACK = 1 << 20 };
@@ -306,18 +307,18 @@ static dt_status write_manifest(struct checkpoint *checkpoint, struct durable *n
     const bool shrink = (checkpoint->flags & CHECKPOINT_SHRINK) ||
                         old->file_size > needed + needed / 4 + KEPT_SLACK;
     header->file_size = shrink ? needed : max_size(needed, old->file_size);
-    return edit_flush(edit);
+    return block_writer_flush(blocks);
 }
 
-static void publish(struct checkpoint *checkpoint, struct durable *next)
+static void publish(struct checkpoint *checkpoint, struct disk_checkpoint *next)
 {
     struct core *core = checkpoint->core;
-    space_add_durable(&core->space, next);
+    space_add_checkpoint(&core->space, next);
     pthread_mutex_lock(&core->mutex);
     struct layer_set *old = current_layers(core), *set = layers_draft(core, old);
     /* Held a little longer, so that it is seldom a reader who is left to free all that memory. */
-    struct mem_mark *absorbed = mem_mark_retain(old->frozen_mark);
-    set->frozen_mark = NULL;
+    struct arena_snapshot *absorbed = arena_snapshot_retain(old->frozen_snapshot);
+    set->frozen_snapshot = NULL;
     set->frozen_bytes = 0;
     for (size_t slot = 0; slot < checkpoint->slot_count; slot++) {
         struct planned_tree *tree = &checkpoint->trees[slot];
@@ -333,30 +334,30 @@ static void publish(struct checkpoint *checkpoint, struct durable *next)
     }
     gate_close(&core->store.host.gate);
     layers_publish(core);
-    store_set_durable(core, next);
+    store_set_checkpoint(core, next);
     core->checkpoints++;
     pthread_mutex_unlock(&core->mutex);
 
-    for (size_t i = 0; i < checkpoint->edit->released_count; i++)
-        bufpool_forget(core->store.host.pool, checkpoint->edit->released[i]);
+    for (size_t i = 0; i < checkpoint->blocks->released_count; i++)
+        bufpool_forget(core->store.host.pool, checkpoint->blocks->released[i]);
     layers_reclaim(&core->store.host);
     layers_free(checkpoint->unfrozen);
     checkpoint->unfrozen = NULL;
-    mem_mark_release(absorbed);
+    arena_snapshot_release(absorbed);
     core->dropped_count = 0;
     core->next_position = checkpoint->position;
 }
 
 dt_status checkpoint_commit(struct checkpoint *checkpoint)
 {
-    struct durable *next = memory_zeroed(1, sizeof *next);
+    struct disk_checkpoint *next = memory_zeroed(1, sizeof *next);
     dt_status status = next ? write_manifest(checkpoint, next) : DT_ERR_NOMEM;
     if (status == DT_OK)
         status = make_durable(checkpoint->core, &next->header);
     if (status == DT_OK)
         publish(checkpoint, next);
     else
-        durable_free(next);
+        disk_checkpoint_free(next);
     return status;
 }
 
@@ -369,10 +370,10 @@ dt_status checkpoint_restart(struct checkpoint *checkpoint, unsigned flags)
     TRY(status);
     checkpoint->flags = flags;
     checkpoint->lost_track = false;
-    struct edit *edit;
-    TRY(begin_edit(checkpoint, &edit));
-    edit_end(checkpoint->edit);
-    checkpoint->edit = edit;
+    struct block_writer *blocks;
+    TRY(begin_blocks(checkpoint, &blocks));
+    block_writer_end(checkpoint->blocks);
+    checkpoint->blocks = blocks;
     return DT_OK;
 }
 
@@ -392,10 +393,10 @@ dt_status checkpoint_end(struct checkpoint *checkpoint, dt_status status)
     layers_free(checkpoint->unfrozen);
     if (checkpoint->overlay)
         memtree_destroy(checkpoint->overlay);
-    edit_end(checkpoint->edit);
+    block_writer_end(checkpoint->blocks);
     if (!core->is_broken)
-        space_trim(&core->space, core->facts.file, core->store.durable->header.file_size);
-    checkpoint_turn_give(core);
+        space_trim(&core->space, core->info.file, core->store.disk_checkpoint->header.file_size);
+    checkpoint_lock_release(core);
     memory_free(checkpoint->trees);
     memory_free(checkpoint);
     return status == DT_OK ? DT_OK : error_restore(&outcome);

@@ -10,8 +10,8 @@ unsigned compaction_flags(const struct compaction_pass *pass)
 dt_status compaction_rewrite(void *context, struct checkpoint *checkpoint)
 {
     const struct compaction_pass *pass = context;
-    struct meter meter = {pass->progress,
-                          pass->number == 0 ? "copying to the end" : "copying to the start", 0, 0};
+    struct progress_meter meter = {
+        pass->progress, pass->number == 0 ? "copying to the end" : "copying to the start", 0, 0};
     return checkpoint_rewrite(checkpoint, &meter);
 }
 
@@ -50,8 +50,8 @@ dt_status dt_store_compact(dt_store *store, const dt_progress *progress)
 void store_trim(dt_store *store)
 {
     struct core *core = store->core;
-    checkpoint_turn_take(core);
+    checkpoint_lock_take(core);
     if (!core->is_broken)
-        space_trim(&core->space, core->facts.file, store->durable->header.file_size);
-    checkpoint_turn_give(core);
+        space_trim(&core->space, core->info.file, store->disk_checkpoint->header.file_size);
+    checkpoint_lock_release(core);
 }

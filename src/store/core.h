@@ -10,10 +10,10 @@ struct dt_store {
     struct core *core;
     unsigned fork_generation;
     size_t slot_count;
-    dt_index **trees;        /* by slot */
-    struct durable *durable; /* a reference */
+    dt_index **trees;                        /* by slot */
+    struct disk_checkpoint *disk_checkpoint; /* a reference */
     /* A snapshot's: */
-    struct mem_mark *mark;
+    struct arena_snapshot *arena_snapshot;
     atomic_size_t references;
 };
 
@@ -28,7 +28,7 @@ enum { NAME_BUCKETS = 1024 };
 
 struct core {
     dt_store store;
-    struct store_facts facts;
+    struct store_info info;
     struct io_counters counters;
     struct space space;
     bool is_staged;
@@ -41,8 +41,8 @@ struct core {
     atomic_size_t retired_count; /* those, and any that a thread has taken to look at */
 
     pthread_mutex_t mutex; /* guards `store` and what follows */
-    pthread_cond_t turn_is_free;
-    bool turn_is_taken;
+    pthread_cond_t checkpoint_lock_is_free;
+    bool checkpoint_lock_is_held;
     /* The next set, or NULL. A checkpoint keeps one here, so that its end allocates nothing. */
     struct layer_set *spare;
     size_t slot_capacity, first_free_slot;
@@ -55,7 +55,7 @@ struct core {
     struct disktree *dropped;      /* their blocks are still in use in the last checkpoint */
     size_t dropped_count, dropped_capacity;
     struct saved_error breakage;
-    bool is_settled;        /* both header copies are known to be durable */
+    bool header_is_synced;  /* both header copies are known to be durable */
     unsigned doubtful_copy; /* until then, the one to write first */
     uint8_t *header_page;
 };
@@ -68,16 +68,16 @@ static inline bool is_snapshot(const dt_store *store)
 /* DT_ERR_READONLY for a snapshot or a read-only store. */
 static inline dt_status require_writable(const dt_store *store)
 {
-    if (!is_snapshot(store) && !store->core->facts.read_only)
+    if (!is_snapshot(store) && !store->core->info.read_only)
         return DT_OK;
     return FAIL(DT_ERR_READONLY, "%s of %s is read-only",
-                is_snapshot(store) ? "a snapshot" : "this handle", store->core->facts.path);
+                is_snapshot(store) ? "a snapshot" : "this handle", store->core->info.path);
 }
 
 /* Checkpoints and drops take turns. A turn is not tied to a thread. */
-void checkpoint_turn_take(struct core *core);
-bool checkpoint_turn_try(struct core *core);
-void checkpoint_turn_give(struct core *core);
+void checkpoint_lock_take(struct core *core);
+bool checkpoint_lock_try(struct core *core);
+void checkpoint_lock_release(struct core *core);
 
 /* ---- indexes.c ---- */
 
@@ -148,7 +148,7 @@ void snapshot_release(dt_store *snapshot);
 /* ---- info.c ---- */
 
 /* With the mutex: makes a checkpoint the store's own, in place of the last. */
-void store_set_durable(struct core *core, struct durable *durable);
+void store_set_checkpoint(struct core *core, struct disk_checkpoint *disk_checkpoint);
 
 /* ---- durability.c ---- */
 
@@ -161,7 +161,7 @@ dt_status make_durable(struct core *core, const struct header *header);
 /* ---- checkpoint.c ---- */
 
 /* Writes every tree anew. */
-dt_status checkpoint_rewrite(struct checkpoint *checkpoint, struct meter *meter);
+dt_status checkpoint_rewrite(struct checkpoint *checkpoint, struct progress_meter *meter);
 
 /* Makes the commit also replace the tree's overlay, by a tree of the current arena. The checkpoint
  * owns that from now on. */

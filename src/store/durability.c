@@ -20,9 +20,9 @@ dt_status check_own_header(struct core *core)
 {
     if (core->is_broken)
         return error_restore(&core->breakage);
-    const struct header *own = &core->store.durable->header;
+    const struct header *own = &core->store.disk_checkpoint->header;
     struct header found;
-    const dt_status status = header_read(core->facts.file, &found, &(struct header_state){0});
+    const dt_status status = header_read(core->info.file, &found, &(struct header_state){0});
     if (status != DT_OK && status != DT_ERR_CORRUPT && status != DT_ERR_VERSION)
         return status;
     if (status == DT_OK && found.identity == own->identity && found.checkpoint == own->checkpoint &&
@@ -30,22 +30,22 @@ dt_status check_own_header(struct core *core)
         return DT_OK;
     return break_store(core,
                        FAIL(DT_ERR_CORRUPT, "%s has been overwritten or damaged while it was open",
-                            core->facts.path));
+                            core->info.path));
 }
 
 dt_status store_check_header(dt_store *store)
 {
-    if (!checkpoint_turn_try(store->core))
+    if (!checkpoint_lock_try(store->core))
         return DT_MISMATCH;
     const dt_status status = check_own_header(store->core);
-    checkpoint_turn_give(store->core);
+    checkpoint_lock_release(store->core);
     return status;
 }
 
 dt_status make_durable(struct core *core, const struct header *header)
 {
     TRY(check_own_header(core));
-    struct io_file *file = core->facts.file;
+    struct io_file *file = core->info.file;
     dt_status status = io_sync(file);
     if (status != DT_OK)
         return break_store(core, status);
@@ -56,8 +56,8 @@ dt_status make_durable(struct core *core, const struct header *header)
     /* A write failed. The old header is put back, the doubtful copy first. */
     struct saved_error cause;
     error_save(&cause, status);
-    if (header_write(file, &core->store.durable->header, failure.failed_copy, core->header_page,
-                     &failure) != DT_OK)
+    if (header_write(file, &core->store.disk_checkpoint->header, failure.failed_copy,
+                     core->header_page, &failure) != DT_OK)
         return break_store(core, error_restore(&cause));
     return error_restore(&cause);
 }
@@ -65,20 +65,20 @@ dt_status make_durable(struct core *core, const struct header *header)
 /* What an open reads may be only in a cache, if the last writer died or a sync failed. Until both
  * copies are known to be on the disk, the other one could name blocks that are about to be reused.
  * The first sync keeps a dead writer's copy from being in flight together with ours. */
-dt_status store_settle(dt_store *store)
+dt_status store_sync_header(dt_store *store)
 {
     struct core *core = store->core;
     if (core->is_broken)
         return error_restore(&core->breakage);
-    if (core->is_settled)
+    if (core->header_is_synced)
         return DT_OK;
-    dt_status status = io_sync(core->facts.file);
+    dt_status status = io_sync(core->info.file);
     if (status != DT_OK)
         return break_store(core, status);
     struct header_failure failure;
-    status = header_write(core->facts.file, &store->durable->header, core->doubtful_copy,
+    status = header_write(core->info.file, &store->disk_checkpoint->header, core->doubtful_copy,
                           core->header_page, &failure);
-    core->is_settled = status == DT_OK;
+    core->header_is_synced = status == DT_OK;
     core->doubtful_copy = failure.failed_copy;
     return status != DT_OK && failure.sync_failed ? break_store(core, status) : status;
 }

@@ -25,7 +25,7 @@ static int by_start(const void *a, const void *b)
     return compare_u64(((const struct extent *)a)->start, ((const struct extent *)b)->start);
 }
 
-bool extents_tidy(struct extents *set, uint64_t *overlap)
+bool extents_coalesce(struct extents *set, uint64_t *overlap)
 {
     if (set->count == 0)
         return true;

@@ -27,7 +27,7 @@ static inline dt_status extents_add_block(struct extents *set, struct block_ref 
 }
 
 /* Makes the set tidy. If two extents overlapped, returns false and an offset that both had. */
-bool extents_tidy(struct extents *set, uint64_t *overlap);
+bool extents_coalesce(struct extents *set, uint64_t *overlap);
 
 /* Both sets are tidy, and so is the result. On failure `set` is as it was. */
 dt_status extents_intersect(struct extents *set, const struct extents *other);

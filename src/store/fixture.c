@@ -5,7 +5,7 @@
 
 static struct entry entry_of(const dt_entry *given)
 {
-    return (struct entry){.place = {given->key, given->row_id}, .deleted = given->deleted};
+    return (struct entry){.full_key = {given->key, given->row_id}, .deleted = given->deleted};
 }
 
 static dt_status check_content(const dt_index *index, const dt_tree_content *content, bool is_cold)
@@ -17,11 +17,12 @@ static dt_status check_content(const dt_index *index, const dt_tree_content *con
         return FAIL(DT_ERR_INVALID, "the %s's entries are NULL", tree);
     for (size_t i = 0; i < content->count; i++) {
         const struct entry entry = entry_of(&content->entries[i]);
-        TRY(key_check(entry.place.key));
+        TRY(key_check(entry.full_key.key));
         if (is_cold && entry.deleted)
             return FAIL(DT_ERR_INVALID, "the DiskTree's entry %zu is deleted", i);
         const struct entry before = entry_of(&content->entries[i - (i > 0)]);
-        if (is_cold && i > 0 && place_compare(index->kind, &before.place, &entry.place) >= 0)
+        if (is_cold && i > 0 &&
+            full_key_compare(index->kind, &before.full_key, &entry.full_key) >= 0)
             return FAIL(DT_ERR_INVALID, "the DiskTree's entry %zu is out of order", i);
     }
     return DT_OK;
@@ -37,12 +38,12 @@ static dt_status produce_entries(void *context, struct disk_writer *writer)
     return DT_OK;
 }
 
-static bool has_place(const dt_tree_content *sorted, const struct place *place)
+static bool has_full_key(const dt_tree_content *sorted, const struct full_key *full_key)
 {
     for (size_t low = 0, high = sorted->count; low < high;) {
         const size_t middle = (low + high) / 2;
         const struct entry entry = entry_of(&sorted->entries[middle]);
-        const int order = place_compare((enum tree_kind)sorted->kind, place, &entry.place);
+        const int order = full_key_compare((enum tree_kind)sorted->kind, full_key, &entry.full_key);
         if (order == 0)
             return true;
         if (order < 0)
@@ -69,7 +70,7 @@ static dt_status compose(struct core *core, struct checkpoint *checkpoint, const
     checkpoint_set_overlay(checkpoint, index, overlay);
     for (size_t i = 0; i < fixture->memtree.count; i++) {
         struct entry entry = entry_of(&fixture->memtree.entries[i]);
-        entry.covers_cold = has_place(&cold, &entry.place);
+        entry.covers_cold = has_full_key(&cold, &entry.full_key);
         TRY(memtree_put(overlay, &entry));
     }
     return checkpoint_commit(checkpoint);

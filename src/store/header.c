@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 /* The mark, the version and the checksum keep their places in every format version. */
-static const char MARK[8] = {'d', 'u', 'a', 'l', 't', 'r', 'e', 'e'};
+static const char MAGIC[8] = {'d', 'u', 'a', 'l', 't', 'r', 'e', 'e'};
 
 enum {
     VERSION_AT = 8,
@@ -19,7 +19,7 @@ enum {
 void header_encode(const struct header *header, uint8_t page[IO_PAGE])
 {
     memset(page, 0, IO_PAGE);
-    memcpy(page, MARK, sizeof MARK);
+    memcpy(page, MAGIC, sizeof MAGIC);
     store_le32(page + VERSION_AT, FORMAT_VERSION);
     store_le64(page + REQUIRED_FEATURES_AT, header->required_features);
     store_le64(page + OPTIONAL_FEATURES_AT, header->optional_features);
@@ -33,7 +33,7 @@ void header_encode(const struct header *header, uint8_t page[IO_PAGE])
 
 dt_status header_decode(const uint8_t page[IO_PAGE], struct header *header)
 {
-    if (memcmp(page, MARK, sizeof MARK) != 0)
+    if (memcmp(page, MAGIC, sizeof MAGIC) != 0)
         return DT_NOT_FOUND;
     if (load_le64(page + CHECKSUM_AT) != checksum_of(bytes_of(page, CHECKSUM_AT)))
         return DT_ERR_CORRUPT;

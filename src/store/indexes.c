@@ -30,7 +30,7 @@ dt_status tree_add(struct core *core, uint64_t id, dt_bytes name, const struct d
         return FAIL(DT_ERR_TOO_BIG, "a store holds at most %d indexes", DT_MAX_INDEXES);
     id = id ? id : core->next_id;
     if (id >= TREE_ID_LIMIT)
-        return FAIL(DT_ERR_TOO_BIG, "%s: no number is left for an index", core->facts.path);
+        return FAIL(DT_ERR_TOO_BIG, "%s: no number is left for an index", core->info.path);
     TRY(layers_reserve(core, slot + 1));
     struct layers *layers = &current_layers(core)->slots[slot];
     struct named_index *handle = memory_zeroed(1, sizeof *handle + name.size + 1);
@@ -209,12 +209,12 @@ dt_status dt_index_drop(dt_store *store, const char *name)
     REQUIRE(name);
     TRY(check_name(name));
     TRY(require_writable(store));
-    checkpoint_turn_take(store->core);
+    checkpoint_lock_take(store->core);
     dt_index *index;
     dt_status status = index_by_name(store, name, 0, &index);
     if (status == DT_OK)
         status = tree_drop(store->core, index, true);
-    checkpoint_turn_give(store->core);
+    checkpoint_lock_release(store->core);
     return status;
 }
 

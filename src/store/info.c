@@ -1,23 +1,23 @@
 /* What a store says about itself. */
 #include "core.h"
 
-const struct store_facts *store_facts(const dt_store *store)
+const struct store_info *store_info(const dt_store *store)
 {
-    return &store->core->facts;
+    return &store->core->info;
 }
 
-void store_set_durable(struct core *core, struct durable *durable)
+void store_set_checkpoint(struct core *core, struct disk_checkpoint *disk_checkpoint)
 {
-    durable_release(core->store.durable);
-    core->store.durable = durable;
-    core->checkpoint = durable->header.checkpoint;
-    core->file_bytes = durable->header.file_size;
-    core->free_bytes = extents_bytes(&durable->free, durable->header.file_size);
+    disk_checkpoint_release(core->store.disk_checkpoint);
+    core->store.disk_checkpoint = disk_checkpoint;
+    core->checkpoint = disk_checkpoint->header.checkpoint;
+    core->file_bytes = disk_checkpoint->header.file_size;
+    core->free_bytes = extents_bytes(&disk_checkpoint->free, disk_checkpoint->header.file_size);
 }
 
 uint64_t store_checkpoint_number(dt_store *store)
 {
-    return is_snapshot(store) ? store->durable->header.checkpoint : store->core->checkpoint;
+    return is_snapshot(store) ? store->disk_checkpoint->header.checkpoint : store->core->checkpoint;
 }
 
 dt_status dt_store_position(dt_store *store, void *buffer, size_t capacity, size_t *size)
@@ -27,7 +27,7 @@ dt_status dt_store_position(dt_store *store, void *buffer, size_t capacity, size
     if (capacity > 0)
         REQUIRE(buffer);
     pthread_mutex_lock(&store->core->mutex);
-    const struct position *position = &store->durable->position;
+    const struct position *position = &store->disk_checkpoint->position;
     *size = position->size;
     if (*size <= capacity)
         bytes_copy(buffer, bytes_of(position->bytes, *size));

@@ -13,11 +13,12 @@ void layers_publish(struct core *core)
     core->spare->serial = ++core->serial;
     layers_retain(core->spare);
     core->active_arena = core->spare->arena;
-    core->frozen_arena = mem_mark_arena(core->spare->frozen_mark);
+    core->frozen_arena = arena_snapshot_arena(core->spare->frozen_snapshot);
     struct layer_set *old = atomic_exchange(&core->store.host.layers, core->spare);
     gate_open(&core->store.host.gate);
     core->spare = NULL;
-    old->retirement.durable = core->store.durable ? durable_retain(core->store.durable) : NULL;
+    old->retirement.disk_checkpoint =
+        core->store.disk_checkpoint ? disk_checkpoint_retain(core->store.disk_checkpoint) : NULL;
     layers_retire(core, old);
 }
 
@@ -94,23 +95,24 @@ static dt_status fold_frozen(struct core *core, const struct layer_set *old, str
         memtree_freeze(folded, &set->slots[slot].frozen);
     }
     if (status == DT_OK)
-        status = mem_mark_take(arena, &set->frozen_mark);
+        status = arena_snapshot_take(arena, &set->frozen_snapshot);
     mem_arena_release(arena);
     return status;
 }
 
 /* With the gate closed. */
-static dt_status turn_cold(struct core *core, const struct layer_set *old, struct layer_set *set)
+static dt_status freeze_overlays(struct core *core, const struct layer_set *old,
+                                 struct layer_set *set)
 {
-    if (old->frozen_mark) {
+    if (old->frozen_snapshot) {
         TRY(fold_frozen(core, old, set));
     } else {
-        TRY(mem_mark_take(old->arena, &set->frozen_mark));
+        TRY(arena_snapshot_take(old->arena, &set->frozen_snapshot));
         for (size_t slot = 0; slot < core->store.slot_count; slot++)
             if (old->slots[slot].id)
                 memtree_freeze(old->slots[slot].active, &set->slots[slot].frozen);
     }
-    set->frozen_bytes = mem_arena_live_bytes(mem_mark_arena(set->frozen_mark));
+    set->frozen_bytes = mem_arena_live_bytes(arena_snapshot_arena(set->frozen_snapshot));
     return DT_OK;
 }
 
@@ -128,11 +130,11 @@ static dt_status publish_frozen(struct core *core)
             status = memtree_create(arena, set->slots[slot].disk.kind, &set->slots[slot].active);
     if (status == DT_OK) {
         gate_close(&core->store.host.gate);
-        status = turn_cold(core, old, set);
+        status = freeze_overlays(core, old, set);
         if (status == DT_OK) {
             core->store.host.built_on_frozen = false;
             layers_publish(core);
-            mem_mark_release(set->frozen_mark);
+            arena_snapshot_release(set->frozen_snapshot);
         } else {
             gate_open(&core->store.host.gate);
         }

@@ -10,7 +10,7 @@ struct checkpoint;
 uint64_t store_cold_entries(dt_store *store);
 
 /* Each is called with dt_last_error() saying what is wrong. */
-struct store_auditor {
+struct verify_callbacks {
     void *context;
     void (*tree_damage)(void *context, const dt_index *tree, const struct disk_loss *loss);
     void (*file_damage)(void *context, bool is_spare_copy);
@@ -19,13 +19,13 @@ struct store_auditor {
 
 /* Reads all that the checkpoint of a snapshot, or of a store that nobody changes, has in the file.
  * Damage is reported to the auditor, and is no error. */
-dt_status store_audit(dt_store *store, const struct store_auditor *auditor);
+dt_status store_verify(dt_store *store, const struct verify_callbacks *callbacks);
 
 /* A change_producer that gives a DiskTree's entries, checking them as it goes. */
 struct tree_copy {
     struct io_file *file;
     struct disktree tree;
-    struct meter *meter;
+    struct progress_meter *meter;
     struct disk_writer *writer;
 };
 

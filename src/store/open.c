@@ -11,7 +11,7 @@ static const char STAGING_SUFFIX[] = ".dualtree-new";
 
 static dt_status write_first_header(struct core *core, const struct store_config *config)
 {
-    const struct store_facts *original = config->original ? store_facts(config->original) : NULL;
+    const struct store_info *original = config->original ? store_info(config->original) : NULL;
     const struct header header = {
         .required_features = config->features,
         .identity = original && !original->lacks_header ? original->identity : io_random(),
@@ -19,16 +19,16 @@ static dt_status write_first_header(struct core *core, const struct store_config
     header_encode(&header, core->header_page);
     dt_status status = DT_OK;
     for (uint64_t at = 0; status == DT_OK && at < HEADERS_SIZE; at += IO_PAGE)
-        status = io_write(core->facts.file, core->header_page, IO_PAGE, at);
+        status = io_write(core->info.file, core->header_page, IO_PAGE, at);
     if (status == DT_OK)
-        status = io_sync(core->facts.file);
-    core->is_settled = status == DT_OK;
-    core->facts.is_new = !config->staged;
+        status = io_sync(core->info.file);
+    core->header_is_synced = status == DT_OK;
+    core->info.is_new = !config->staged;
     if (status == DT_OK)
         return DT_OK;
     struct saved_error cause;
     error_save(&cause, status);
-    io_resize(core->facts.file, 0);
+    io_resize(core->info.file, 0);
     return error_restore(&cause);
 }
 
@@ -48,72 +48,72 @@ static dt_status remove_leftover(struct core *core, const char *staging)
 static dt_status stage_file(struct core *core, unsigned io_flags, const struct store_config *config)
 {
     io_flags |= IO_CREATE | IO_EXCLUSIVE | (config->original ? IO_PRIVATE : 0);
-    char *staging = io_path_with(core->facts.path, STAGING_SUFFIX);
+    char *staging = io_path_with(core->info.path, STAGING_SUFFIX);
     dt_status status = staging ? remove_leftover(core, staging) : DT_ERR_NOMEM;
     if (status == DT_OK)
-        status = io_open(staging, io_flags, &core->counters, &core->facts.file);
+        status = io_open(staging, io_flags, &core->counters, &core->info.file);
     memory_free(staging);
     if (status != DT_OK)
         return FAIL_WITHIN(status == DT_DUPLICATE ? DT_ERR_BUSY : status, "cannot create %s",
-                           core->facts.path);
-    TRY(io_lock(core->facts.file, true));
+                           core->info.path);
+    TRY(io_lock(core->info.file, true));
     core->is_staged = true;
     if (config->original)
-        TRY(io_share_access(core->facts.file, store_facts(config->original)->file));
+        TRY(io_share_access(core->info.file, store_info(config->original)->file));
     return write_first_header(core, config);
 }
 
 static void close_file(struct core *core)
 {
     if (core->is_staged)
-        io_remove(core->facts.file);
-    core->is_staged = core->facts.is_new = false;
-    io_close(core->facts.file);
-    core->facts.file = NULL;
+        io_remove(core->info.file);
+    core->is_staged = core->info.is_new = false;
+    io_close(core->info.file);
+    core->info.file = NULL;
 }
 
 dt_status store_publish(dt_store *store)
 {
     struct core *core = store->core;
-    const dt_status status = io_publish(core->facts.file, core->facts.path);
+    const dt_status status = io_publish(core->info.file, core->info.path);
     /* If only the folder's sync failed, the file has its name, and others may rely on that. */
-    core->is_staged = strcmp(core->facts.file->path, core->facts.path) != 0;
+    core->is_staged = strcmp(core->info.file->path, core->info.path) != 0;
     return status;
 }
 
 static dt_status open_file(struct core *core, const struct store_config *config)
 {
     const unsigned flags = config->options.flags;
-    const bool writes = !core->facts.read_only, creates = writes && !(flags & DT_OPEN_EXISTING);
+    const bool writes = !core->info.read_only, creates = writes && !(flags & DT_OPEN_EXISTING);
     const unsigned io_flags = (writes ? IO_WRITE : 0) | (flags & DT_OPEN_BUFFERED ? 0 : IO_DIRECT);
     if (config->staged)
         return stage_file(core, io_flags, config);
-    dt_status status = io_open(core->facts.path, io_flags, &core->counters, &core->facts.file);
+    dt_status status = io_open(core->info.path, io_flags, &core->counters, &core->info.file);
     if (status == DT_NOT_FOUND && creates) {
         TRY(stage_file(core, io_flags, config));
         status = store_publish(&core->store);
         if (status != DT_DUPLICATE)
             return status;
         close_file(core); /* someone else has created it meanwhile */
-        status = io_open(core->facts.path, io_flags, &core->counters, &core->facts.file);
+        status = io_open(core->info.path, io_flags, &core->counters, &core->info.file);
     }
     if (status != DT_OK)
         return status == DT_NOT_FOUND ? DT_ERR_IO : status;
-    TRY(io_lock(core->facts.file, writes));
+    TRY(io_lock(core->info.file, writes));
     uint64_t size;
-    TRY(io_size(core->facts.file, &size));
+    TRY(io_size(core->info.file, &size));
     if (size == 0 && creates)
         TRY(write_first_header(core, config));
     /* Whoever created it may have died before its name was durable. */
-    return writes && size <= HEADERS_SIZE ? io_sync_folder(core->facts.path) : DT_OK;
+    return writes && size <= HEADERS_SIZE ? io_sync_folder(core->info.path) : DT_OK;
 }
 
 static dt_status check_header(const struct core *core, const struct store_config *config,
                               const struct header *header)
 {
-    const char *path = core->facts.path;
+    const char *path = core->info.path;
     uint64_t size;
-    TRY(io_size(core->facts.file, &size));
+    TRY(io_size(core->info.file, &size));
     if (size < header->file_size)
         return FAIL(DT_ERR_CORRUPT, "%s is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
                     path, size, header->file_size);
@@ -125,12 +125,13 @@ static dt_status check_header(const struct core *core, const struct store_config
                 path);
 }
 
-static dt_status adopt_manifest(struct core *core, dt_bytes raw, struct durable *durable)
+static dt_status adopt_manifest(struct core *core, dt_bytes raw,
+                                struct disk_checkpoint *disk_checkpoint)
 {
     struct manifest manifest;
     dt_status status = manifest_decode(raw, &manifest);
     if (status == DT_OK &&
-        manifest.free.items[manifest.free.count - 1].start > durable->header.file_size)
+        manifest.free.items[manifest.free.count - 1].start > disk_checkpoint->header.file_size)
         status = FAIL(DT_ERR_CORRUPT, "it has space in use past the end of the file");
     dt_index *tree;
     for (size_t i = 0; status == DT_OK && i < manifest.tree_count; i++)
@@ -138,26 +139,27 @@ static dt_status adopt_manifest(struct core *core, dt_bytes raw, struct durable 
                           &manifest.trees[i].disk, &tree);
     if (status == DT_OK) {
         core->next_id = manifest.next_id;
-        durable->position.size = manifest.position.size;
-        bytes_copy(durable->position.bytes, manifest.position);
-        durable->free = manifest.free;
+        disk_checkpoint->position.size = manifest.position.size;
+        bytes_copy(disk_checkpoint->position.bytes, manifest.position);
+        disk_checkpoint->free = manifest.free;
         manifest.free = (struct extents){0};
-        status = durable_exclude_manifest(durable);
+        status = disk_checkpoint_exclude_manifest(disk_checkpoint);
     }
     manifest_free(&manifest);
     if (status == DT_ERR_CORRUPT || status == DT_DUPLICATE)
-        return BLOCK_DAMAGED(core->facts.file, durable->header.manifests[0], dt_last_error());
+        return BLOCK_DAMAGED(core->info.file, disk_checkpoint->header.manifests[0],
+                             dt_last_error());
     return status;
 }
 
-static dt_status load_manifest(struct core *core, struct durable *durable)
+static dt_status load_manifest(struct core *core, struct disk_checkpoint *disk_checkpoint)
 {
-    if (durable->header.checkpoint == 0)
-        return extents_add(&durable->free, HEADERS_SIZE, EXTENT_INFINITY);
+    if (disk_checkpoint->header.checkpoint == 0)
+        return extents_add(&disk_checkpoint->free, HEADERS_SIZE, EXTENT_INFINITY);
     struct buffer raw = {0};
-    dt_status status = manifest_read(core->facts.file, &durable->header, &raw);
+    dt_status status = manifest_read(core->info.file, &disk_checkpoint->header, &raw);
     if (status == DT_OK)
-        status = adopt_manifest(core, buffer_bytes(&raw), durable);
+        status = adopt_manifest(core, buffer_bytes(&raw), disk_checkpoint);
     buffer_free(&raw);
     return status;
 }
@@ -166,13 +168,13 @@ static dt_status load_manifest(struct core *core, struct durable *durable)
 static dt_status salvage_header(struct core *core, struct header *header)
 {
     struct header_state state = {0};
-    dt_status status = header_read(core->facts.file, header, &state);
-    core->facts.lacks_mark = state.is_foreign;
+    dt_status status = header_read(core->info.file, header, &state);
+    core->info.lacks_magic = state.is_foreign;
     if (status != DT_ERR_IO)
         return status;
     for (uint64_t at = 0; at < HEADERS_SIZE; at += IO_PAGE) {
         struct header copy;
-        if (io_read(core->facts.file, core->header_page, IO_PAGE, at) == DT_OK &&
+        if (io_read(core->info.file, core->header_page, IO_PAGE, at) == DT_OK &&
             header_decode(core->header_page, &copy) == DT_OK &&
             (status != DT_OK || copy.checkpoint > header->checkpoint)) {
             *header = copy;
@@ -183,35 +185,35 @@ static dt_status salvage_header(struct core *core, struct header *header)
 }
 
 /* A rescue goes on without the header or the manifest, and then takes no space to be free. */
-static dt_status salvage_checkpoint(struct core *core, struct durable *durable)
+static dt_status salvage_checkpoint(struct core *core, struct disk_checkpoint *disk_checkpoint)
 {
-    dt_status status = salvage_header(core, &durable->header);
-    core->facts.lacks_header = status != DT_OK;
+    dt_status status = salvage_header(core, &disk_checkpoint->header);
+    core->info.lacks_header = status != DT_OK;
     if (status == DT_OK)
-        status = load_manifest(core, durable);
-    core->facts.lacks_manifest = status != DT_OK;
+        status = load_manifest(core, disk_checkpoint);
+    core->info.lacks_manifest = status != DT_OK;
     if (status != DT_ERR_CORRUPT && status != DT_ERR_IO)
         return status;
-    durable->free.count = 0;
-    return extents_add(&durable->free, EXTENT_INFINITY - 1, EXTENT_INFINITY);
+    disk_checkpoint->free.count = 0;
+    return extents_add(&disk_checkpoint->free, EXTENT_INFINITY - 1, EXTENT_INFINITY);
 }
 
 static dt_status load_checkpoint(struct core *core, const struct store_config *config,
-                                 struct durable *durable)
+                                 struct disk_checkpoint *disk_checkpoint)
 {
     struct header_state state = {0};
     if (config->salvage) {
-        TRY(salvage_checkpoint(core, durable));
+        TRY(salvage_checkpoint(core, disk_checkpoint));
     } else {
-        TRY(header_read(core->facts.file, &durable->header, &state));
-        TRY(check_header(core, config, &durable->header));
-        TRY(load_manifest(core, durable));
+        TRY(header_read(core->info.file, &disk_checkpoint->header, &state));
+        TRY(check_header(core, config, &disk_checkpoint->header));
+        TRY(load_manifest(core, disk_checkpoint));
     }
-    core->facts.format_version = FORMAT_VERSION;
-    core->facts.features = durable->header.required_features;
-    core->facts.identity = durable->header.identity;
-    core->facts.has_damaged_header = state.damaged[0] || state.damaged[1];
-    core->next_position = durable->position;
+    core->info.format_version = FORMAT_VERSION;
+    core->info.features = disk_checkpoint->header.required_features;
+    core->info.identity = disk_checkpoint->header.identity;
+    core->info.has_damaged_header = state.damaged[0] || state.damaged[1];
+    core->next_position = disk_checkpoint->position;
     core->doubtful_copy = state.doubtful_copy;
     return DT_OK;
 }
@@ -220,32 +222,33 @@ static dt_status open_core(struct core *core, const char *path, const struct sto
 {
     const dt_store_options *options = &config->options;
     struct index_host *host = &core->store.host;
-    core->facts.read_only = options->flags & DT_OPEN_READONLY;
-    host->read_only = core->facts.read_only && !config->is_engines;
-    host->is_engines = config->is_engines;
+    core->info.read_only = options->flags & DT_OPEN_READONLY;
+    host->read_only = core->info.read_only && !config->is_table_store;
+    host->is_table_store = config->is_table_store;
     host->reclaim = layers_reclaim;
     host->overlay_budget = options->overlay_bytes ? options->overlay_bytes : DEFAULT_BUDGET;
     host->overlay_limit = host->overlay_budget;
-    core->facts.counters = &core->counters;
+    core->info.counters = &core->counters;
     core->next_id = 1;
-    if (!(core->facts.path = io_resolve(path)) ||
+    if (!(core->info.path = io_resolve(path)) ||
         !(core->header_page = memory_aligned(IO_PAGE, IO_PAGE)))
         return DT_ERR_NOMEM;
     TRY(layers_reserve(core, 1));
     TRY(mem_arena_create(&core->arena_bytes, &current_layers(core)->arena));
     TRY(open_file(core, config));
-    TRY(bufpool_create(core->facts.file, options->pool_bytes ? options->pool_bytes : DEFAULT_BUDGET,
+    TRY(bufpool_create(core->info.file, options->pool_bytes ? options->pool_bytes : DEFAULT_BUDGET,
                        &host->pool));
-    struct durable *durable = memory_zeroed(1, sizeof *durable);
-    const dt_status status = durable ? load_checkpoint(core, config, durable) : DT_ERR_NOMEM;
+    struct disk_checkpoint *disk_checkpoint = memory_zeroed(1, sizeof *disk_checkpoint);
+    const dt_status status =
+        disk_checkpoint ? load_checkpoint(core, config, disk_checkpoint) : DT_ERR_NOMEM;
     if (status != DT_OK) {
-        durable_free(durable);
+        disk_checkpoint_free(disk_checkpoint);
         return status;
     }
-    space_add_durable(&core->space, durable);
-    store_set_durable(core, durable);
-    return core->facts.has_damaged_header && !core->facts.read_only ? store_settle(&core->store)
-                                                                    : DT_OK;
+    space_add_checkpoint(&core->space, disk_checkpoint);
+    store_set_checkpoint(core, disk_checkpoint);
+    return core->info.has_damaged_header && !core->info.read_only ? store_sync_header(&core->store)
+                                                                  : DT_OK;
 }
 
 static void destroy_core(struct core *core)
@@ -254,15 +257,15 @@ static void destroy_core(struct core *core)
     layers_free(current_layers(core));
     memory_free(core->spare);
     trees_free(core);
-    durable_release(core->store.durable);
+    disk_checkpoint_release(core->store.disk_checkpoint);
     space_destroy(&core->space);
     bufpool_destroy(core->store.host.pool);
     close_file(core);
     memory_free(core->header_page);
-    memory_free((char *)core->facts.path);
+    memory_free((char *)core->info.path);
     gate_destroy(&core->store.host.gate);
     pthread_mutex_destroy(&core->mutex);
-    pthread_cond_destroy(&core->turn_is_free);
+    pthread_cond_destroy(&core->checkpoint_lock_is_free);
     memory_free(core);
 }
 
@@ -282,7 +285,7 @@ dt_status store_open(const char *path, const struct store_config *config, dt_sto
     gate_init(&core->store.host.gate);
     space_init(&core->space);
     pthread_mutex_init(&core->mutex, NULL);
-    pthread_cond_init(&core->turn_is_free, NULL);
+    pthread_cond_init(&core->checkpoint_lock_is_free, NULL);
     const dt_status status = open_core(core, path, config);
     if (status == DT_OK) {
         *store = &core->store;
@@ -324,7 +327,7 @@ dt_status dt_store_close(dt_store *store)
         return DT_OK;
     }
     if (store->core->open_snapshots > 0)
-        return FAIL(DT_ERR_BUSY, "%s still has an open snapshot", store->core->facts.path);
+        return FAIL(DT_ERR_BUSY, "%s still has an open snapshot", store->core->info.path);
     destroy_core(store->core);
     return DT_OK;
 }

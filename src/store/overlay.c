@@ -37,12 +37,12 @@ static void renew_filter(struct core *core, size_t slot)
     pthread_mutex_lock(&core->mutex);
     const struct layer_set *set = current_layers(core);
     const struct layers *layers = &set->slots[slot];
-    if (layers->id && !core->turn_is_taken && core->retired_count == 0 &&
+    if (layers->id && !core->checkpoint_lock_is_held && core->retired_count == 0 &&
         memtree_estimate(layers->active, &SPAN_ALL) <= MOST_ENTRIES &&
         layers_reserve(core, 0) == DT_OK) {
         gate_close(&host->gate);
         struct mem_blob *old =
-            memtree_renew_filter(layers->active, overlay_filter_bytes(host, set, layers));
+            memtree_rebuild_filter(layers->active, overlay_filter_bytes(host, set, layers));
         gate_open(&host->gate);
         layers_destroy_later(core, NULL, old);
     }

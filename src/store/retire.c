@@ -7,7 +7,7 @@
 void layers_retain(const struct layer_set *set)
 {
     mem_arena_retain(set->arena);
-    mem_mark_retain(set->frozen_mark);
+    arena_snapshot_retain(set->frozen_snapshot);
 }
 
 void layers_destroy_unlinked(struct layer_set *set)
@@ -21,10 +21,10 @@ void layers_destroy_unlinked(struct layer_set *set)
 
 static void release_cold_layer(struct layer_set *set)
 {
-    durable_release(set->retirement.durable);
-    mem_mark_release(set->frozen_mark);
-    set->retirement.durable = NULL;
-    set->frozen_mark = NULL;
+    disk_checkpoint_release(set->retirement.disk_checkpoint);
+    arena_snapshot_release(set->frozen_snapshot);
+    set->retirement.disk_checkpoint = NULL;
+    set->frozen_snapshot = NULL;
 }
 
 void layers_free(struct layer_set *set)
@@ -97,7 +97,7 @@ static void set_overlay_limit(struct core *core, const struct layer_set *held)
     size_t kept = 0;
     for (; held; held = held->retirement.next)
         kept = max_size(kept, stale_bytes(core, held->arena) +
-                                  stale_bytes(core, mem_mark_arena(held->frozen_mark)));
+                                  stale_bytes(core, arena_snapshot_arena(held->frozen_snapshot)));
     const size_t budget = core->store.host.overlay_budget;
     core->store.host.overlay_limit =
         budget - (min_size(max_size(kept, budget / 4), budget) - budget / 4);

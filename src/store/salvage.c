@@ -88,11 +88,11 @@ static dt_status search_extent(struct search *search, uint64_t offset, uint64_t 
 dt_status store_find_leaves(dt_store *store, const dt_progress *progress,
                             struct found_leaves *leaves)
 {
-    struct search search = {store->core->facts.file, 0, progress, leaves, UINT64_MAX, NULL};
+    struct search search = {store->core->info.file, 0, progress, leaves, UINT64_MAX, NULL};
     TRY(io_size(search.file, &search.file_size));
     if (!(search.window = memory_aligned(IO_PAGE, WINDOW_SIZE)))
         return DT_ERR_NOMEM;
-    const struct extents *free_space = &store->durable->free;
+    const struct extents *free_space = &store->disk_checkpoint->free;
     dt_status status = DT_OK;
     for (uint64_t i = 0, at = HEADERS_SIZE; status == DT_OK && i < free_space->count; i++) {
         status = search_extent(&search, at, min_size(free_space->items[i].start, search.file_size));

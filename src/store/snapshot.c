@@ -14,10 +14,10 @@ static dt_status reserve(struct core *core, dt_store **snapshot)
     const size_t slots = core->store.slot_count;
     const size_t set_at = sizeof(dt_store), pointers_at = set_at + layer_set_size(slots);
     const size_t size = pointers_at + slots * (sizeof(dt_index *) + sizeof(struct snapshot_tree));
-    struct mem_mark *mark = mem_mark_alloc();
-    uint8_t *memory = mark ? memory_alloc(size) : NULL;
+    struct arena_snapshot *arena_snapshot = arena_snapshot_alloc();
+    uint8_t *memory = arena_snapshot ? memory_alloc(size) : NULL;
     if (!memory) {
-        memory_free(mark);
+        memory_free(arena_snapshot);
         return DT_ERR_NOMEM;
     }
     *snapshot = (dt_store *)memory;
@@ -25,12 +25,12 @@ static dt_status reserve(struct core *core, dt_store **snapshot)
         .host = {.layers = (struct layer_set *)(memory + set_at),
                  .pool = core->store.host.pool,
                  .read_only = true,
-                 .is_engines = core->store.host.is_engines},
+                 .is_table_store = core->store.host.is_table_store},
         .core = core,
         .fork_generation = core->store.fork_generation,
         .slot_count = slots,
         .trees = (dt_index **)(memory + pointers_at),
-        .mark = mark,
+        .arena_snapshot = arena_snapshot,
         .references = 1,
     };
     return DT_OK;
@@ -44,11 +44,11 @@ static void capture(struct core *core, dt_store *snapshot)
     struct snapshot_tree *trees = (struct snapshot_tree *)(snapshot->trees + snapshot->slot_count);
     struct layer_set *set =
         memcpy(snapshot->host.layers, live, layer_set_size(snapshot->slot_count));
-    mem_mark_retain(set->frozen_mark);
-    snapshot->durable = durable_retain(core->store.durable);
+    arena_snapshot_retain(set->frozen_snapshot);
+    snapshot->disk_checkpoint = disk_checkpoint_retain(core->store.disk_checkpoint);
     core->open_snapshots++;
     gate_close(&core->store.host.gate);
-    mem_mark_set(snapshot->mark, live->arena);
+    arena_snapshot_init(snapshot->arena_snapshot, live->arena);
     for (size_t slot = 0; slot < snapshot->slot_count; slot++) {
         snapshot->trees[slot] = NULL;
         if (!core->store.trees[slot])
@@ -78,7 +78,7 @@ void snapshot_fill(dt_store *snapshot)
 
 void snapshot_unreserve(dt_store *snapshot)
 {
-    memory_free(snapshot->mark);
+    memory_free(snapshot->arena_snapshot);
     memory_free(snapshot);
 }
 
@@ -104,13 +104,13 @@ void snapshot_release(dt_store *snapshot)
     if (--snapshot->references > 0)
         return;
     struct core *core = snapshot->core;
-    struct mem_arena *arena = mem_arena_retain(mem_mark_arena(snapshot->mark));
-    mem_mark_release(snapshot->mark);
-    if (!snapshot->host.is_engines) /* whose readers leave this to its writer */
+    struct mem_arena *arena = mem_arena_retain(arena_snapshot_arena(snapshot->arena_snapshot));
+    arena_snapshot_release(snapshot->arena_snapshot);
+    if (!snapshot->host.is_table_store) /* whose readers leave this to its writer */
         mem_arena_collect(arena);
     mem_arena_release(arena);
-    mem_mark_release(snapshot->host.layers->frozen_mark);
-    durable_release(snapshot->durable);
+    arena_snapshot_release(snapshot->host.layers->frozen_snapshot);
+    disk_checkpoint_release(snapshot->disk_checkpoint);
     memory_free(snapshot);
     core->open_snapshots--;
 }
@@ -127,9 +127,9 @@ void store_revert(dt_store *store, const dt_store *snapshot)
             slot < snapshot->slot_count && then->slots[slot].id == now->slots[slot].id;
         if (now->slots[slot].id)
             memtree_revert(now->slots[slot].active, existed ? then->slots[slot].active : NULL,
-                           snapshot->mark);
+                           snapshot->arena_snapshot);
     }
-    mem_mark_revive(snapshot->mark);
+    arena_snapshot_restore(snapshot->arena_snapshot);
     pthread_mutex_unlock(&core->mutex);
 }
 

@@ -8,53 +8,54 @@ void space_init(struct space *space)
     pthread_mutex_init(&space->mutex, NULL);
 }
 
-static void free_unused_durables(struct space *space)
+static void free_unused_checkpoints(struct space *space)
 {
-    for (struct durable **link = &space->durables, *durable; (durable = *link);) {
-        if (durable->references > 0) {
-            link = &durable->next;
+    for (struct disk_checkpoint **link = &space->checkpoints, *disk_checkpoint;
+         (disk_checkpoint = *link);) {
+        if (disk_checkpoint->references > 0) {
+            link = &disk_checkpoint->next;
             continue;
         }
-        *link = durable->next;
-        durable_free(durable);
-        space->durable_count--;
+        *link = disk_checkpoint->next;
+        disk_checkpoint_free(disk_checkpoint);
+        space->checkpoint_count--;
         space->is_stale = true;
     }
 }
 
 void space_destroy(struct space *space)
 {
-    free_unused_durables(space);
+    free_unused_checkpoints(space);
     extents_free(&space->available);
     pthread_mutex_destroy(&space->mutex);
 }
 
-void space_add_durable(struct space *space, struct durable *durable)
+void space_add_checkpoint(struct space *space, struct disk_checkpoint *disk_checkpoint)
 {
     pthread_mutex_lock(&space->mutex);
-    durable->references = 1;
-    durable->next = space->durables;
-    space->durables = durable;
-    space->durable_count++;
+    disk_checkpoint->references = 1;
+    disk_checkpoint->next = space->checkpoints;
+    space->checkpoints = disk_checkpoint;
+    space->checkpoint_count++;
     space->is_stale = true;
     pthread_mutex_unlock(&space->mutex);
 }
 
-dt_status durable_exclude_manifest(struct durable *durable)
+dt_status disk_checkpoint_exclude_manifest(struct disk_checkpoint *disk_checkpoint)
 {
     for (size_t i = 0; i < MANIFEST_COPIES; i++) {
-        const struct block_ref ref = durable->header.manifests[i];
+        const struct block_ref ref = disk_checkpoint->header.manifests[i];
         struct extent own = {ref.offset, ref.offset + ref.stored_size};
-        TRY(extents_subtract(&durable->free, &(struct extents){&own, 1, 1}));
+        TRY(extents_subtract(&disk_checkpoint->free, &(struct extents){&own, 1, 1}));
     }
     return DT_OK;
 }
 
-void durable_free(struct durable *durable)
+void disk_checkpoint_free(struct disk_checkpoint *disk_checkpoint)
 {
-    if (durable)
-        extents_free(&durable->free);
-    memory_free(durable);
+    if (disk_checkpoint)
+        extents_free(&disk_checkpoint->free);
+    memory_free(disk_checkpoint);
 }
 
 void space_join(struct space *space, struct claims *claims)
@@ -81,21 +82,22 @@ void space_leave(struct space *space, struct claims *claims)
 static dt_status free_in_all(const struct space *space, struct extents *set)
 {
     TRY(extents_add(set, 0, EXTENT_INFINITY));
-    for (const struct durable *durable = space->durables; durable; durable = durable->next)
-        TRY(extents_intersect(set, &durable->free));
+    for (const struct disk_checkpoint *disk_checkpoint = space->checkpoints; disk_checkpoint;
+         disk_checkpoint = disk_checkpoint->next)
+        TRY(extents_intersect(set, &disk_checkpoint->free));
     return DT_OK;
 }
 
 static dt_status refresh(struct space *space)
 {
     struct extents *available = &space->available;
-    free_unused_durables(space);
+    free_unused_checkpoints(space);
     if (!space->is_stale)
         return DT_OK;
     available->count = 0;
     TRY(free_in_all(space, available));
     for (struct claims *claims = space->claims; claims; claims = claims->next) {
-        extents_tidy(&claims->pages, &(uint64_t){0});
+        extents_coalesce(&claims->pages, &(uint64_t){0});
         TRY(extents_subtract(available, &claims->pages));
     }
     size_t kept = 0;
@@ -162,7 +164,7 @@ dt_status space_claim(struct space *space, struct claims *claims, size_t size, s
 dt_status space_give_back(struct space *space, struct claims *claims, struct extent pages)
 {
     pthread_mutex_lock(&space->mutex);
-    extents_tidy(&claims->pages, &(uint64_t){0});
+    extents_coalesce(&claims->pages, &(uint64_t){0});
     const dt_status status =
         extents_subtract(&claims->pages, &(struct extents){&pages, pages.start < pages.end, 1});
     space->is_stale = true;
@@ -173,10 +175,12 @@ dt_status space_give_back(struct space *space, struct claims *claims, struct ext
 void space_trim(struct space *space, struct io_file *file, uint64_t size)
 {
     pthread_mutex_lock(&space->mutex);
-    free_unused_durables(space);
+    free_unused_checkpoints(space);
     uint64_t needed = size, actual;
-    for (const struct durable *durable = space->durables; durable; durable = durable->next)
-        needed = max_size(needed, durable->free.items[durable->free.count - 1].start);
+    for (const struct disk_checkpoint *disk_checkpoint = space->checkpoints; disk_checkpoint;
+         disk_checkpoint = disk_checkpoint->next)
+        needed =
+            max_size(needed, disk_checkpoint->free.items[disk_checkpoint->free.count - 1].start);
     for (const struct claims *claims = space->claims; claims; claims = claims->next)
         for (size_t i = 0; i < claims->pages.count; i++)
             needed = max_size(needed, claims->pages.items[i].end);
@@ -189,13 +193,13 @@ void space_trim(struct space *space, struct io_file *file, uint64_t size)
 dt_status space_held_bytes(struct space *space, uint64_t *bytes)
 {
     *bytes = 0;
-    if (space->durable_count == 1)
+    if (space->checkpoint_count == 1)
         return DT_OK;
     struct extents everywhere = {0};
     pthread_mutex_lock(&space->mutex);
-    free_unused_durables(space);
+    free_unused_checkpoints(space);
     const dt_status status = free_in_all(space, &everywhere);
-    *bytes = extents_bytes(&space->durables->free, EXTENT_INFINITY) -
+    *bytes = extents_bytes(&space->checkpoints->free, EXTENT_INFINITY) -
              extents_bytes(&everywhere, EXTENT_INFINITY);
     pthread_mutex_unlock(&space->mutex);
     extents_free(&everywhere);

@@ -9,9 +9,9 @@
 #include "manifest.h"
 
 /* A checkpoint that has reached the disk. */
-struct durable {
+struct disk_checkpoint {
     atomic_size_t references;
-    struct durable *next;
+    struct disk_checkpoint *next;
     struct header header;
     struct extents free; /* tidy and endless */
     struct position position;
@@ -20,16 +20,16 @@ struct durable {
 /* The pages that one edit has taken. Set `placement` and zero the rest. */
 struct claims {
     struct claims *next;
-    enum edit_placement placement;
+    enum block_placement placement;
     struct extents pages;
     /* By the logarithm of a request's size: nothing below this offset was large enough. */
     uint64_t searched[32];
 };
 
 struct space {
-    pthread_mutex_t mutex;       /* guards all of it, and the lists' links */
-    struct durable *durables;    /* newest first */
-    atomic_size_t durable_count; /* read without the mutex */
+    pthread_mutex_t mutex;               /* guards all of it, and the lists' links */
+    struct disk_checkpoint *checkpoints; /* newest first */
+    atomic_size_t checkpoint_count;      /* read without the mutex */
     struct claims *claims;
     struct extents available; /* ascending and page-aligned; claiming may leave some empty */
     bool is_stale;            /* `available` must be worked out again */
@@ -39,24 +39,26 @@ void space_init(struct space *space);
 void space_destroy(struct space *space);
 
 /* The space takes over a durable with one reference, and frees it some time after the last. */
-void space_add_durable(struct space *space, struct durable *durable);
+void space_add_checkpoint(struct space *space, struct disk_checkpoint *disk_checkpoint);
 
-static inline struct durable *durable_retain(struct durable *durable)
+static inline struct disk_checkpoint *
+disk_checkpoint_retain(struct disk_checkpoint *disk_checkpoint)
 {
-    durable->references++;
-    return durable;
+    disk_checkpoint->references++;
+    return disk_checkpoint;
 }
 
 /* It takes no lock, so that ending a reader waits for nothing. NULL is allowed. */
-static inline void durable_release(struct durable *durable)
+static inline void disk_checkpoint_release(struct disk_checkpoint *disk_checkpoint)
 {
-    if (durable)
-        durable->references--;
+    if (disk_checkpoint)
+        disk_checkpoint->references--;
 }
 
 /* Takes the manifest's own bytes out of the free space that it lists. */
-dt_status durable_exclude_manifest(struct durable *durable);
-void durable_free(struct durable *durable); /* one that was never added; NULL is allowed */
+dt_status disk_checkpoint_exclude_manifest(struct disk_checkpoint *disk_checkpoint);
+void disk_checkpoint_free(
+    struct disk_checkpoint *disk_checkpoint); /* one that was never added; NULL is allowed */
 
 void space_join(struct space *space, struct claims *claims);
 void space_leave(struct space *space, struct claims *claims);

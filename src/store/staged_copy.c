@@ -7,7 +7,7 @@ dt_status store_stage_copy(dt_store *source, const char *destination, uint64_t f
     struct core *from = source->core;
     TRY(io_require_absent(destination));
     const struct store_config config = {
-        .options = {.flags = from->facts.file->direct ? 0 : DT_OPEN_BUFFERED,
+        .options = {.flags = from->info.file->direct ? 0 : DT_OPEN_BUFFERED,
                     .pool_bytes = 16 << 20,
                     .overlay_bytes = SIZE_MAX},
         .features = features,
@@ -26,7 +26,7 @@ static dt_status write_listed_trees(struct io_file *file, const struct manifest 
                                     dt_store *copy, struct checkpoint *checkpoint,
                                     const dt_progress *progress)
 {
-    struct meter meter = {progress, "copying", 0, 0};
+    struct progress_meter meter = {progress, "copying", 0, 0};
     for (size_t i = 0; i < manifest->tree_count; i++)
         meter.total += manifest->trees[i].disk.entries;
     TRY(checkpoint_write_frozen(checkpoint));
@@ -61,8 +61,8 @@ static dt_status copy_listed_trees(struct io_file *file, const struct manifest *
  * is read from the file. */
 dt_status store_copy_checkpoint(dt_store *snapshot, dt_store *copy, const dt_progress *progress)
 {
-    struct io_file *file = snapshot->core->facts.file;
-    const struct header *header = &snapshot->durable->header;
+    struct io_file *file = snapshot->core->info.file;
+    const struct header *header = &snapshot->disk_checkpoint->header;
     struct manifest manifest = {.next_id = 1};
     struct buffer raw = {0};
     dt_status status = DT_OK;

@@ -34,7 +34,7 @@ struct store_config {
     /* It is a table engine's. That writes from one thread at a time, reads beside it only through
      * snapshots, and keeps to the overlay's budget itself. It replays its log into the overlay even
      * if the store is read-only. */
-    bool is_engines;
+    bool is_table_store;
 };
 
 dt_status store_open(const char *path, const struct store_config *config, dt_store **store);
@@ -47,14 +47,14 @@ dt_status store_publish(dt_store *store);
 
 /* Makes sure that the checkpoint which the open found is durable. The first checkpoint does this by
  * itself; an edit before that, or anything else that relies on it, must ask. */
-dt_status store_settle(dt_store *store);
+dt_status store_sync_header(dt_store *store);
 
 /* DT_ERR_CORRUPT, after which nothing more is written: something else has overwritten the file, as
  * `cp` does. DT_MISMATCH: a checkpoint is running, and will look for itself. */
 dt_status store_check_header(dt_store *store);
 
 /* What is fixed for as long as the store is open. */
-struct store_facts {
+struct store_info {
     const char *path; /* absolute */
     struct io_file *file;
     struct io_counters *counters;
@@ -64,10 +64,10 @@ struct store_facts {
     bool read_only;
     bool is_new;             /* this open created it, and not as a copy */
     bool has_damaged_header; /* one copy was, at the open; a writer has mended it */
-    bool lacks_mark, lacks_header, lacks_manifest; /* in a salvage; each implies the next */
+    bool lacks_magic, lacks_header, lacks_manifest; /* in a salvage; each implies the next */
 };
 
-const struct store_facts *store_facts(const dt_store *store);
+const struct store_info *store_info(const dt_store *store);
 
 uint64_t store_checkpoint_number(dt_store *store);
 
@@ -103,20 +103,21 @@ void store_revert(dt_store *store, const dt_store *snapshot);
 
 /* ---- Edits: new blocks, which become part of the file if a checkpoint takes them in. ---- */
 
-struct edit;
+struct block_writer;
 
-enum edit_placement { PLACE_LOWEST, PLACE_AT_END };
+enum block_placement { PLACE_LOWEST, PLACE_AT_END };
 
 /* Any number may be open, beside a checkpoint too. Each belongs to one thread at a time. */
-dt_status edit_begin(dt_store *store, enum edit_placement placement, struct edit **edit);
-dt_status edit_writer(struct edit *edit, uint64_t tree_id, const struct disktree *old,
-                      struct disk_writer **writer);
+dt_status block_writer_begin(dt_store *store, enum block_placement placement,
+                             struct block_writer **blocks);
+dt_status block_writer_open_tree(struct block_writer *blocks, uint64_t tree_id,
+                                 const struct disktree *old, struct disk_writer **writer);
 
 /* Writes out the last blocks, and gives back the pages that were claimed beyond them. */
-dt_status edit_finish(struct edit *edit);
+dt_status block_writer_finish(struct block_writer *blocks);
 
 /* Gives back the space, unless a checkpoint has published it. NULL is allowed. */
-void edit_end(struct edit *edit);
+void block_writer_end(struct block_writer *blocks);
 
 /* ---- A checkpoint, step by step. It may pass from one thread to another. ---- */
 
@@ -152,8 +153,8 @@ dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree,
 
 /* Replaces a tree's DiskTree by one that a finished edit wrote from nothing. The edit must stay
  * open until after checkpoint_end(). */
-dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree, struct edit *edit,
-                           const struct disktree *built);
+dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree,
+                           struct block_writer *blocks, const struct disktree *built);
 
 /* After a failed change, the tree whose old blocks were damaged, or 0. */
 uint64_t checkpoint_damaged_tree(const struct checkpoint *checkpoint);

@@ -4,7 +4,7 @@
 static dt_status copy_entry(void *context, const struct entry *entry)
 {
     const struct tree_copy *copy = context;
-    TRY(meter_tick(copy->meter));
+    TRY(progress_meter_tick(copy->meter));
     return disk_writer_apply(copy->writer, entry);
 }
 

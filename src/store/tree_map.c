@@ -5,34 +5,34 @@ static int by_id(const void *a, const void *b)
     return compare_u64((*(dt_index *const *)a)->id, (*(dt_index *const *)b)->id);
 }
 
-dt_status directory_add(struct tree_directory *directory, dt_index *tree)
+dt_status tree_map_add(struct tree_map *map, dt_index *tree)
 {
-    TRY(ARRAY_RESERVE(directory->trees, directory->capacity, directory->count + 1));
-    size_t at = directory->count++;
-    for (; at > 0 && directory->trees[at - 1]->id > tree->id; at--)
-        directory->trees[at] = directory->trees[at - 1];
-    directory->trees[at] = tree;
+    TRY(ARRAY_RESERVE(map->trees, map->capacity, map->count + 1));
+    size_t at = map->count++;
+    for (; at > 0 && map->trees[at - 1]->id > tree->id; at--)
+        map->trees[at] = map->trees[at - 1];
+    map->trees[at] = tree;
     return DT_OK;
 }
 
-dt_status directory_fill(struct tree_directory *directory, dt_store *store)
+dt_status tree_map_fill(struct tree_map *map, dt_store *store)
 {
-    TRY(ARRAY_RESERVE(directory->trees, directory->capacity, store_slot_count(store) + 1));
+    TRY(ARRAY_RESERVE(map->trees, map->capacity, store_slot_count(store) + 1));
     for (size_t slot = 0; slot < store_slot_count(store); slot++)
         if (store_tree_at(store, slot))
-            directory->trees[directory->count++] = store_tree_at(store, slot);
-    qsort(directory->trees, directory->count, sizeof(dt_index *), by_id);
+            map->trees[map->count++] = store_tree_at(store, slot);
+    qsort(map->trees, map->count, sizeof(dt_index *), by_id);
     return DT_OK;
 }
 
-dt_index *directory_find(const struct tree_directory *directory, uint64_t id)
+dt_index *tree_map_find(const struct tree_map *map, uint64_t id)
 {
     const dt_index wanted = {.id = id}, *key = &wanted;
-    dt_index **found = bsearch(&key, directory->trees, directory->count, sizeof(dt_index *), by_id);
+    dt_index **found = bsearch(&key, map->trees, map->count, sizeof(dt_index *), by_id);
     return found ? *found : NULL;
 }
 
-void directory_free(struct tree_directory *directory)
+void tree_map_free(struct tree_map *map)
 {
-    memory_free(directory->trees);
+    memory_free(map->trees);
 }

@@ -5,14 +5,14 @@
 #include "composite/composite.h"
 
 /* All zero is empty. */
-struct tree_directory {
+struct tree_map {
     dt_index **trees;
     size_t count, capacity;
 };
 
-dt_status directory_fill(struct tree_directory *directory, dt_store *store);
-dt_status directory_add(struct tree_directory *directory, dt_index *tree);
-dt_index *directory_find(const struct tree_directory *directory, uint64_t id); /* or NULL */
-void directory_free(struct tree_directory *directory);
+dt_status tree_map_fill(struct tree_map *map, dt_store *store);
+dt_status tree_map_add(struct tree_map *map, dt_index *tree);
+dt_index *tree_map_find(const struct tree_map *map, uint64_t id); /* or NULL */
+void tree_map_free(struct tree_map *map);
 
 #endif

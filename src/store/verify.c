@@ -3,10 +3,10 @@
 
 #include "core.h"
 
-struct audit {
-    const struct store_auditor *auditor;
+struct verification {
+    const struct verify_callbacks *callbacks;
     const dt_index *tree;
-    struct meter meter;
+    struct progress_meter meter;
     struct extents space;
     bool has_hidden_blocks;
 };
@@ -22,91 +22,92 @@ uint64_t store_cold_entries(dt_store *store)
     return entries;
 }
 
-static dt_status note_block(void *audit, struct block_ref ref)
+static dt_status note_block(void *verification, struct block_ref ref)
 {
-    return extents_add_block(&((struct audit *)audit)->space, ref);
+    return extents_add_block(&((struct verification *)verification)->space, ref);
 }
 
-static dt_status note_entry(void *audit, const struct entry *entry)
+static dt_status note_entry(void *verification, const struct entry *entry)
 {
     (void)entry;
-    return meter_tick(&((struct audit *)audit)->meter);
+    return progress_meter_tick(&((struct verification *)verification)->meter);
 }
 
 static dt_status note_damage(void *context, const struct disk_loss *loss)
 {
-    struct audit *audit = context;
-    audit->has_hidden_blocks = true;
-    audit->auditor->tree_damage(audit->auditor->context, audit->tree, loss);
+    struct verification *verification = context;
+    verification->has_hidden_blocks = true;
+    verification->callbacks->tree_damage(verification->callbacks->context, verification->tree,
+                                         loss);
     return DT_OK;
 }
 
-static dt_status audit_manifests(const dt_store *store, struct audit *audit)
+static dt_status verify_manifests(const dt_store *store, struct verification *verification)
 {
-    const struct header *header = &store->durable->header;
+    const struct header *header = &store->disk_checkpoint->header;
     for (size_t i = 0; header->checkpoint > 0 && i < MANIFEST_COPIES; i++) {
-        TRY(note_block(audit, header->manifests[i]));
+        TRY(note_block(verification, header->manifests[i]));
         uint8_t *raw = memory_alloc(header->manifests[i].raw_size);
         const dt_status status =
-            raw ? block_read(store->core->facts.file, header->manifests[i], raw) : DT_ERR_NOMEM;
+            raw ? block_read(store->core->info.file, header->manifests[i], raw) : DT_ERR_NOMEM;
         memory_free(raw);
         if (status == DT_ERR_NOMEM)
             return status;
         if (status != DT_OK) {
             error_set("%s; it is one of the manifest's two copies", dt_last_error());
-            audit->auditor->file_damage(audit->auditor->context, true);
+            verification->callbacks->file_damage(verification->callbacks->context, true);
         }
     }
     return DT_OK;
 }
 
-static dt_status audit_space(const dt_store *store, struct audit *audit)
+static dt_status verify_space(const dt_store *store, struct verification *verification)
 {
-    const char *path = store->core->facts.path;
-    TRY(extents_add(&audit->space, 0, HEADERS_SIZE));
-    TRY(extents_add_all(&audit->space, &store->durable->free));
+    const char *path = store->core->info.path;
+    TRY(extents_add(&verification->space, 0, HEADERS_SIZE));
+    TRY(extents_add_all(&verification->space, &store->disk_checkpoint->free));
     uint64_t overlap;
-    if (!extents_tidy(&audit->space, &overlap))
+    if (!extents_coalesce(&verification->space, &overlap))
         error_set("%s: the bytes at offset %" PRIu64 " are used twice, or both used and free", path,
                   overlap);
-    else if (audit->space.count > 1 && !audit->has_hidden_blocks)
+    else if (verification->space.count > 1 && !verification->has_hidden_blocks)
         error_set("%s: the bytes at offset %" PRIu64 " are neither used nor free", path,
-                  audit->space.items[0].end);
+                  verification->space.items[0].end);
     else
         return DT_OK;
-    audit->auditor->file_damage(audit->auditor->context, false);
+    verification->callbacks->file_damage(verification->callbacks->context, false);
     return DT_OK;
 }
 
-static dt_status audit_all(dt_store *store, struct audit *audit)
+static dt_status verify_all(dt_store *store, struct verification *verification)
 {
-    const struct store_facts *facts = &store->core->facts;
-    if (facts->has_damaged_header && facts->read_only) {
-        error_set("%s: one of the header's two copies is damaged", facts->path);
-        audit->auditor->file_damage(audit->auditor->context, true);
+    const struct store_info *info = &store->core->info;
+    if (info->has_damaged_header && info->read_only) {
+        error_set("%s: one of the header's two copies is damaged", info->path);
+        verification->callbacks->file_damage(verification->callbacks->context, true);
     }
-    TRY(audit_manifests(store, audit));
-    const struct disk_visitor visitor = {audit, note_block, note_entry, note_damage};
+    TRY(verify_manifests(store, verification));
+    const struct disk_visitor visitor = {verification, note_block, note_entry, note_damage};
     for (size_t slot = 0; slot < store->slot_count; slot++) {
         struct disktree tree;
-        if (!(audit->tree = store->trees[slot]))
+        if (!(verification->tree = store->trees[slot]))
             continue;
         TRY(index_disktree(store->trees[slot], &tree));
-        const dt_status status = disk_walk(facts->file, &tree, &visitor);
+        const dt_status status = disk_walk(info->file, &tree, &visitor);
         if (status == DT_ERR_CORRUPT)
-            note_damage(audit, &(struct disk_loss){.block = tree.root, .status = status});
+            note_damage(verification, &(struct disk_loss){.block = tree.root, .status = status});
         else
             TRY(status);
     }
-    return audit_space(store, audit);
+    return verify_space(store, verification);
 }
 
-dt_status store_audit(dt_store *store, const struct store_auditor *auditor)
+dt_status store_verify(dt_store *store, const struct verify_callbacks *callbacks)
 {
-    struct audit audit = {
-        .auditor = auditor,
-        .meter = {auditor->progress, "checking blocks", 0, store_cold_entries(store)}};
-    const dt_status status = audit_all(store, &audit);
-    extents_free(&audit.space);
+    struct verification verification = {
+        .callbacks = callbacks,
+        .meter = {callbacks->progress, "checking blocks", 0, store_cold_entries(store)}};
+    const dt_status status = verify_all(store, &verification);
+    extents_free(&verification.space);
     return status;
 }

@@ -17,15 +17,15 @@ void builds_note_row(dt_db *db, const struct table *table, int64_t id)
     }
 }
 
-static dt_status delist(dt_txn *txn, void *context)
+static dt_status unregister_index(dt_txn *txn, void *context)
 {
     const struct build_watch *watch = context;
     const struct table *table = schema_table_by_id(txn->schema, watch->table_id);
     const struct table_index *index = table_index_by_id(table, watch->index_id);
     if (!index || index->info.state != DT_INDEX_BUILDING)
         return DT_OK;
-    draft_of_table(&txn->db->bench->draft, table);
-    draft_remove_index(&txn->db->bench->draft, watch->index_id);
+    draft_of_table(&txn->db->scratch->draft, table);
+    draft_remove_index(&txn->db->scratch->draft, watch->index_id);
     return txn_put_draft(txn);
 }
 
@@ -38,8 +38,8 @@ void builds_remove_ended(dt_db *db)
         }
         *link = watch->next;
         struct version *committed;
-        if (watch->has_failed &&
-            (txn_run(db, delist, watch, &committed) != DT_OK || txn_await(db, committed) != DT_OK))
+        if (watch->has_failed && (txn_run(db, unregister_index, watch, &committed) != DT_OK ||
+                                  txn_await(db, committed) != DT_OK))
             db_warn(db,
                     "a failed index stays listed until it is dropped or the database is reopened");
         memory_free(watch->changed);

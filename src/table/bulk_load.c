@@ -12,7 +12,7 @@ struct dt_load {
     dt_txn *txn;
     const struct table *table;
     dt_progress progress;
-    struct meter meter;
+    struct progress_meter meter;
     struct id_bound highest;
     struct saved_error failure;
     size_t tree_count;
@@ -30,13 +30,13 @@ static dt_status create_sorters(dt_load *load)
 {
     const dt_db *db = load->txn->db;
     const size_t share = db->options.sort_bytes / load->tree_count;
-    TRY(sorter_create(store_facts(db->store)->file, share, &load->sorters[0]));
+    TRY(sorter_create(store_info(db->store)->file, share, &load->sorters[0]));
     for (size_t i = 1; i < load->tree_count; i++) {
         const struct table_index *index = &load->table->indexes[i - 1];
         if (index->info.state == DT_INDEX_DAMAGED && index_is_unique(index))
             return refuse_damaged(index);
         if (index->tree.id)
-            TRY(sorter_create(store_facts(db->store)->file, share, &load->sorters[i]));
+            TRY(sorter_create(store_info(db->store)->file, share, &load->sorters[i]));
     }
     return DT_OK;
 }
@@ -57,7 +57,7 @@ dt_status dt_load_begin(dt_txn *txn, const char *table, const dt_progress *progr
     begun->txn = txn;
     begun->table = found;
     begun->progress = progress ? *progress : (dt_progress){0};
-    begun->meter = (struct meter){&begun->progress, "reading rows", 0, 0};
+    begun->meter = (struct progress_meter){&begun->progress, "reading rows", 0, 0};
     begun->tree_count = tree_count;
     dt_status status = highest_row_id(txn, found, &begun->highest);
     if (status == DT_OK)
@@ -72,13 +72,13 @@ dt_status dt_load_begin(dt_txn *txn, const char *table, const dt_progress *progr
 static dt_status sort_row(dt_load *load, const struct row_image *image)
 {
     uint8_t key[ROW_KEY_SIZE];
-    const struct place place = row_place(image->id, key);
-    TRY(meter_tick(&load->meter));
-    TRY(sorter_add(load->sorters[0], &place, buffer_bytes(&image->stored)));
+    const struct full_key full_key = row_key(image->id, key);
+    TRY(progress_meter_tick(&load->meter));
+    TRY(sorter_add(load->sorters[0], &full_key, buffer_bytes(&image->stored)));
     for (size_t i = 1; i < load->tree_count; i++)
         if (load->sorters[i])
             TRY(sorter_add(load->sorters[i],
-                           &(struct place){image_key(image, i - 1), row_number(image->id)},
+                           &(struct full_key){image_key(image, i - 1), row_number(image->id)},
                            bytes_of(NULL, 0)));
     return DT_OK;
 }
@@ -92,7 +92,7 @@ dt_status dt_load_row(dt_load *load, const dt_row *row, unsigned flags, int64_t 
         return FAIL(DT_ERR_INVALID, "flags 0x%x do not apply to a bulk load", flags);
     if (load->failure.status != DT_OK)
         return error_restore(&load->failure);
-    struct row_image *image = &load->txn->db->bench->fresh;
+    struct row_image *image = &load->txn->db->scratch->fresh;
     bool has_id;
     TRY(image_take(image, load->table, row, flags, NULL, &has_id));
     if (!has_id)
@@ -115,17 +115,17 @@ static dt_status write_trees(void *context, struct checkpoint *checkpoint)
     dt_load *load = context;
     const struct table *table = load->table;
     const uint64_t rows = load->meter.done;
-    load->meter = (struct meter){&load->progress, "writing trees", 0, 0};
+    load->meter = (struct progress_meter){&load->progress, "writing trees", 0, 0};
     for (size_t i = 0; i < load->tree_count; i++)
         load->meter.total += load->sorters[i] ? rows : 0;
     for (size_t i = 0; i < load->tree_count; i++) {
-        struct feed feed = {load->sorters[i], table, i ? &table->indexes[i - 1] : NULL,
-                            &load->meter};
-        if (!feed.sorter)
+        struct sorted_input sorted_input = {load->sorters[i], table,
+                                            i ? &table->indexes[i - 1] : NULL, &load->meter};
+        if (!sorted_input.sorter)
             continue;
-        const struct tree_ref tree = i ? feed.index->tree : table->rows;
-        TRY(checkpoint_change(checkpoint, tree_in(load->txn->db->store, tree), false, feed_tree,
-                              &feed));
+        const struct tree_ref tree = i ? sorted_input.index->tree : table->rows;
+        TRY(checkpoint_change(checkpoint, tree_in(load->txn->db->store, tree), false, insert_sorted,
+                              &sorted_input));
         sorter_destroy(load->sorters[i]);
         load->sorters[i] = NULL;
     }
@@ -142,7 +142,8 @@ static dt_status commit(dt_load *load)
     TRY(moved_check(db));
     struct version *version;
     TRY(version_reserve(db, &version));
-    const dt_status status = absorb_transaction(txn, &(struct extra_step){0, write_trees, load});
+    const dt_status status =
+        absorb_transaction(txn, &(struct checkpoint_task){0, write_trees, load});
     if (status != DT_OK) {
         version_unreserve(version);
         return status;
@@ -152,7 +153,7 @@ static dt_status commit(dt_load *load)
     version->content_sequence = ++version->sequence;
     head_set(db, version);
     version_publish(db, version);
-    memset(db->bench->highest, 0, sizeof db->bench->highest);
+    memset(db->scratch->highest, 0, sizeof db->scratch->highest);
     for (struct build_watch *build = db->builds; build; build = build->next)
         build->lost_track |= build->rows_tree_id == load->table->rows.id;
     return DT_OK;

@@ -2,11 +2,11 @@
 
 #include <inttypes.h>
 
-struct place catalog_table_place(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE])
+struct full_key catalog_table_key(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE])
 {
     key[0] = 'T';
     store_be64(key + 1, table_id);
-    return (struct place){{key, CATALOG_KEY_SIZE}, 0};
+    return (struct full_key){{key, CATALOG_KEY_SIZE}, 0};
 }
 
 bool catalog_key_is_table(dt_bytes key, uint64_t *table_id)
@@ -216,7 +216,7 @@ void draft_of_table(struct table_draft *draft, const struct table *table)
 }
 
 struct loading {
-    struct tree_directory directory;
+    struct tree_map map;
     struct table_draft draft;
     struct schema *schema;
     size_t capacity;
@@ -226,7 +226,7 @@ struct loading {
 /* False unless the tree is there, of that kind, and nobody else's. */
 static bool claim(struct loading *loading, struct tree_ref *ref, enum tree_kind kind)
 {
-    const dt_index *tree = directory_find(&loading->directory, ref->id);
+    const dt_index *tree = tree_map_find(&loading->map, ref->id);
     if (!tree || tree->kind != kind || tree->id == CATALOG_TREE_ID || loading->is_owned[tree->slot])
         return false;
     ref->slot = tree->slot;
@@ -238,7 +238,7 @@ static dt_status load_table(void *context, const struct entry *entry)
 {
     struct loading *loading = context;
     uint64_t id;
-    if (!catalog_key_is_table(entry->place.key, &id))
+    if (!catalog_key_is_table(entry->full_key.key, &id))
         return DT_OK;
     struct table *stored, *table = NULL;
     TRY(table_from_record(id, entry->value, &stored));
@@ -289,8 +289,8 @@ static dt_status check_index_names(const struct schema *schema)
 
 static dt_status load_tables(struct loading *loading, dt_store *store)
 {
-    TRY(directory_fill(&loading->directory, store));
-    loading->capacity = loading->directory.count;
+    TRY(tree_map_fill(&loading->map, store));
+    loading->capacity = loading->map.count;
     if (!(loading->schema = schema_alloc(loading->capacity)) ||
         !(loading->is_owned = memory_zeroed(store_slot_count(store), sizeof(bool))))
         return DT_ERR_NOMEM;
@@ -302,11 +302,11 @@ dt_status catalog_load(dt_store *store, struct schema **schema)
 {
     struct loading loading = {0};
     const dt_status status = load_tables(&loading, store);
-    directory_free(&loading.directory);
+    tree_map_free(&loading.map);
     memory_free(loading.is_owned);
     if (status != DT_OK) {
         schema_release(loading.schema);
-        return FAIL_WITHIN(status, "cannot read the catalog of %s", store_facts(store)->path);
+        return FAIL_WITHIN(status, "cannot read the catalog of %s", store_info(store)->path);
     }
     *schema = loading.schema;
     return DT_OK;

@@ -10,9 +10,9 @@ enum { CATALOG_TREE_ID = 1, CATALOG_SLOT = 0, CATALOG_KEY_SIZE = 9 };
 #define CATALOG_TREE ((struct tree_ref){CATALOG_TREE_ID, CATALOG_SLOT})
 
 /* A table's key is a 'T' and its id. The position's is a 'P'. */
-struct place catalog_table_place(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE]);
+struct full_key catalog_table_key(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE]);
 bool catalog_key_is_table(dt_bytes key, uint64_t *table_id);
-#define CATALOG_POSITION_PLACE ((struct place){{"P", 1}, 0})
+#define CATALOG_POSITION_KEY ((struct full_key){{"P", 1}, 0})
 
 static inline struct tree_ref tree_ref_of(const dt_index *tree)
 {

@@ -9,7 +9,7 @@ dt_status txn_put_table(dt_txn *txn, uint64_t id, struct table *table)
         return DT_ERR_NOMEM;
     const bool existed = schema->table_count < txn->schema->table_count;
     uint8_t key[CATALOG_KEY_SIZE];
-    struct entry entry = {.place = catalog_table_place(id, key)};
+    struct entry entry = {.full_key = catalog_table_key(id, key)};
     dt_status status = DT_OK;
     if (table) {
         entry.value = buffer_bytes(&table->record);
@@ -32,7 +32,7 @@ dt_status txn_put_table(dt_txn *txn, uint64_t id, struct table *table)
 dt_status txn_put_draft(dt_txn *txn)
 {
     struct table *table;
-    TRY(table_from_draft(&txn->db->bench->draft, &table));
+    TRY(table_from_draft(&txn->db->scratch->draft, &table));
     const dt_status status = txn_put_table(txn, table->info.id, table);
     table_release(table);
     return status;

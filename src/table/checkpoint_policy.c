@@ -23,27 +23,27 @@ static bool is_exhausted(dt_db *db)
            db->frozen_log_bytes / 2 >= db->options.log_bytes;
 }
 
-dt_status budget_before_transaction(dt_db *db)
+dt_status policy_before_transaction(dt_db *db)
 {
     TRY(db_health(db));
     TRY(damage_record(db));
     if (pressure(db) < 1 && (!db->is_behind || (absorb_is_running(db) && !is_exhausted(db))))
         return DT_OK;
     if (absorb_wait(db) != DT_OK && is_exhausted(db))
-        return absorb_alone(db, LOG_MOVES_ON);
+        return absorb_holding_lock(db, LOG_MOVES_ON);
     if (db->is_behind || pressure(db) >= 1)
         absorb_in_background(db);
     return DT_OK;
 }
 
-dt_status budget_before_write(dt_txn *txn)
+dt_status policy_before_write(dt_txn *txn)
 {
     dt_db *db = txn->db;
     const size_t budget = db->options.overlay_bytes;
     const struct overlay_usage usage = store_overlay_usage(db->store);
-    if (likely(usage.bytes < budget && db->bench->redo.size < budget))
+    if (likely(usage.bytes < budget && db->scratch->redo.size < budget))
         return DT_OK;
-    if (usage.active_bytes < budget && db->bench->redo.size < budget) {
+    if (usage.active_bytes < budget && db->scratch->redo.size < budget) {
         const dt_status status = absorb_wait_for_frozen(db);
         if (store_overlay_usage(db->store).bytes < budget)
             return DT_OK;
@@ -58,14 +58,14 @@ dt_status budget_before_write(dt_txn *txn)
                           budget));
 }
 
-bool budget_is_nearly_spent(dt_db *db)
+bool policy_wants_commit(dt_db *db)
 {
     return store_overlay_usage(db->store).active_bytes > db->options.overlay_bytes / 4 * 3;
 }
 
 /* While a checkpoint runs and the next is over half due, a writer pauses for a growing multiple of
  * the time that it has worked, so that it seldom comes to a full stop. */
-uint64_t budget_after_commit(dt_db *db, uint64_t busy_ns)
+uint64_t policy_after_commit(dt_db *db, uint64_t busy_ns)
 {
     enum { SHORTEST_PAUSE_NS = 100000, LONGEST_PAUSE_NS = 20000000 };
     const double level = pressure(db);

@@ -12,15 +12,15 @@
 #include "txn.h"
 
 /* Fails if checkpoints keep failing and a budget is used up. */
-dt_status budget_before_transaction(dt_db *db);
+dt_status policy_before_transaction(dt_db *db);
 
 /* Before a write's first change. A failure has aborted the transaction. */
-dt_status budget_before_write(dt_txn *txn);
+dt_status policy_before_write(dt_txn *txn);
 
 /* Whether a transaction that can stop at any point should do so now. */
-bool budget_is_nearly_spent(dt_db *db);
+bool policy_wants_commit(dt_db *db);
 
 /* Begins a checkpoint if one is due. Returns how long the writer should pause. */
-uint64_t budget_after_commit(dt_db *db, uint64_t busy_ns);
+uint64_t policy_after_commit(dt_db *db, uint64_t busy_ns);
 
 #endif

@@ -28,12 +28,13 @@ static dt_status collect_garbage(dt_db *db, struct checkpoint *checkpoint)
     return status;
 }
 
-static dt_status freeze(struct absorption *absorption, const struct log_position *position)
+static dt_status freeze(struct running_checkpoint *running_checkpoint,
+                        const struct log_position *position)
 {
     uint8_t bytes[LOG_POSITION_SIZE];
-    absorption->position = *position;
-    checkpoint_set_position(absorption->checkpoint, log_position_encode(position, bytes));
-    return checkpoint_freeze(absorption->checkpoint);
+    running_checkpoint->position = *position;
+    checkpoint_set_position(running_checkpoint->checkpoint, log_position_encode(position, bytes));
+    return checkpoint_freeze(running_checkpoint->checkpoint);
 }
 
 static struct log_position position_now(const dt_db *db)
@@ -43,28 +44,28 @@ static struct log_position position_now(const dt_db *db)
 
 static void note_absorbed(dt_db *db, dt_status status)
 {
-    struct absorption *absorption = &db->absorption;
+    struct running_checkpoint *running_checkpoint = &db->running_checkpoint;
     pthread_mutex_lock(&db->mutex);
-    if (status == DT_OK || absorption->leaves_frozen) {
+    if (status == DT_OK || running_checkpoint->leaves_frozen) {
         error_save(&db->last_checkpoint, status);
         db->is_behind = status != DT_OK;
     }
     if (status == DT_OK)
-        db->checkpointed_generation = absorption->position.generation;
-    absorption->leaves_frozen = db->is_absorbing = false;
+        db->checkpointed_generation = running_checkpoint->position.generation;
+    running_checkpoint->leaves_frozen = db->is_absorbing = false;
     pthread_cond_broadcast(&db->checkpoint_ended);
     pthread_mutex_unlock(&db->mutex);
 }
 
 /* Records the outcome. Needs no lock. */
-static dt_status conclude(dt_db *db, dt_status status)
+static dt_status end_checkpoint(dt_db *db, dt_status status)
 {
-    struct absorption *absorption = &db->absorption;
-    if (status == DT_ERR_CORRUPT && checkpoint_damaged_tree(absorption->checkpoint))
-        damage_note(db, checkpoint_damaged_tree(absorption->checkpoint));
-    status = checkpoint_end(absorption->checkpoint, status);
+    struct running_checkpoint *running_checkpoint = &db->running_checkpoint;
+    if (status == DT_ERR_CORRUPT && checkpoint_damaged_tree(running_checkpoint->checkpoint))
+        damage_note(db, checkpoint_damaged_tree(running_checkpoint->checkpoint));
+    status = checkpoint_end(running_checkpoint->checkpoint, status);
     note_absorbed(db, status);
-    write_lock_request_tidying(db);
+    write_lock_request_cleanup(db);
     pthread_mutex_lock(&db->mutex);
     db->is_checkpointing = false;
     pthread_cond_broadcast(&db->checkpoint_ended);
@@ -94,9 +95,9 @@ dt_status absorb_wait_for_frozen(dt_db *db)
 dt_status absorb_wait(dt_db *db)
 {
     const dt_status status = wait_while(db, &db->is_checkpointing);
-    if (db->absorption.has_thread)
-        pthread_join(db->absorption.thread, NULL);
-    db->absorption.has_thread = false;
+    if (db->running_checkpoint.has_thread)
+        pthread_join(db->running_checkpoint.thread, NULL);
+    db->running_checkpoint.has_thread = false;
     return status;
 }
 
@@ -112,8 +113,8 @@ bool absorb_is_running(dt_db *db)
 static dt_status open_checkpoint(dt_db *db, unsigned flags)
 {
     TRY(db_health(db));
-    TRY(checkpoint_begin(db->store, flags, &db->absorption.checkpoint));
-    db->absorption.leaves_frozen = flags & CHECKPOINT_NO_THAW;
+    TRY(checkpoint_begin(db->store, flags, &db->running_checkpoint.checkpoint));
+    db->running_checkpoint.leaves_frozen = flags & CHECKPOINT_NO_THAW;
     pthread_mutex_lock(&db->mutex);
     db->is_checkpointing = db->is_absorbing = true;
     pthread_mutex_unlock(&db->mutex);
@@ -141,7 +142,7 @@ static dt_status begin(dt_db *db, enum log_step step)
     TRY(open_checkpoint(db, CHECKPOINT_NO_THAW));
     db->head_is_stale = true;
     restart_growth(db);
-    dt_status status = collect_garbage(db, db->absorption.checkpoint);
+    dt_status status = collect_garbage(db, db->running_checkpoint.checkpoint);
     /* After a failed checkpoint both files are in use, and the log stays where it is. */
     if (status == DT_OK && step == LOG_MOVES_ON && db->log &&
         log_position(db->log).generation == db->checkpointed_generation)
@@ -150,38 +151,38 @@ static dt_status begin(dt_db *db, enum log_step step)
     if (step == LOG_CLOSES && recorded.state == LOG_OPEN)
         recorded.state = LOG_CLOSED;
     if (status == DT_OK)
-        status = freeze(&db->absorption, &recorded);
-    return status == DT_OK ? DT_OK : conclude(db, status);
+        status = freeze(&db->running_checkpoint, &recorded);
+    return status == DT_OK ? DT_OK : end_checkpoint(db, status);
 }
 
 static dt_status commit(dt_db *db)
 {
     if (db->log) /* invariant 3 of the log */
-        TRY(log_flush(db->log, db->absorption.position.sequence, true));
-    return checkpoint_commit(db->absorption.checkpoint);
+        TRY(log_flush(db->log, db->running_checkpoint.position.sequence, true));
+    return checkpoint_commit(db->running_checkpoint.checkpoint);
 }
 
-static dt_status write_out(dt_db *db, const struct extra_step *extra)
+static dt_status write_out(dt_db *db, const struct checkpoint_task *task)
 {
-    struct checkpoint *checkpoint = db->absorption.checkpoint;
+    struct checkpoint *checkpoint = db->running_checkpoint.checkpoint;
     TRY(checkpoint_write_frozen(checkpoint));
-    if (extra && extra->flags) {
+    if (task && task->flags) {
         TRY(commit(db));
         note_absorbed(db, DT_OK);
-        write_lock_request_tidying(db);
-        TRY(checkpoint_restart(checkpoint, extra->flags));
+        write_lock_request_cleanup(db);
+        TRY(checkpoint_restart(checkpoint, task->flags));
     }
-    if (extra)
-        TRY(extra->run(extra->context, checkpoint));
+    if (task)
+        TRY(task->run(task->context, checkpoint));
     return commit(db);
 }
 
-static dt_status finish(dt_db *db, const struct extra_step *extra)
+static dt_status finish(dt_db *db, const struct checkpoint_task *task)
 {
-    return conclude(db, write_out(db, extra));
+    return end_checkpoint(db, write_out(db, task));
 }
 
-static void *finish_unasked(void *db)
+static void *finish_in_background(void *db)
 {
     if (finish(db, NULL) != DT_OK)
         db_warn(db, "a checkpoint failed");
@@ -194,10 +195,11 @@ void absorb_in_background(dt_db *db)
         db_warn(db, "a checkpoint could not begin");
         return;
     }
-    db->absorption.has_thread = !(db->options.flags & DT_OPEN_NO_THREAD) &&
-                                thread_start(&db->absorption.thread, finish_unasked, db);
-    if (!db->absorption.has_thread)
-        finish_unasked(db);
+    db->running_checkpoint.has_thread =
+        !(db->options.flags & DT_OPEN_NO_THREAD) &&
+        thread_start(&db->running_checkpoint.thread, finish_in_background, db);
+    if (!db->running_checkpoint.has_thread)
+        finish_in_background(db);
 }
 
 /* A checkpoint that meets a damaged index goes through once that index has been set aside. */
@@ -206,7 +208,7 @@ static bool is_worth_repeating(dt_db *db, dt_status status)
     return status == DT_ERR_CORRUPT && db->has_unrecorded_damage;
 }
 
-dt_status absorb_alone(dt_db *db, enum log_step step)
+dt_status absorb_holding_lock(dt_db *db, enum log_step step)
 {
     dt_status status;
     do {
@@ -229,7 +231,7 @@ static dt_status lock_between_checkpoints(dt_db *db)
     }
 }
 
-dt_status absorb_now(dt_db *db, const struct extra_step *extra)
+dt_status absorb_now(dt_db *db, const struct checkpoint_task *task)
 {
     dt_status status;
     do {
@@ -237,23 +239,23 @@ dt_status absorb_now(dt_db *db, const struct extra_step *extra)
         status = begin(db, LOG_MOVES_ON);
         write_lock_release(db);
         if (status == DT_OK)
-            status = finish(db, extra);
+            status = finish(db, task);
     } while (is_worth_repeating(db, status));
     return status;
 }
 
 /* The lock is held throughout, so nothing is built on the freeze and a failure thaws it. The log
  * has nothing of the transaction, and does not move on. */
-dt_status absorb_transaction(dt_txn *txn, const struct extra_step *extra)
+dt_status absorb_transaction(dt_txn *txn, const struct checkpoint_task *task)
 {
     dt_db *db = txn->db;
     absorb_wait(db);
     TRY(open_checkpoint(db, 0));
     const struct log_position position = position_now(db);
-    dt_status status = freeze(&db->absorption, &position);
+    dt_status status = freeze(&db->running_checkpoint, &position);
     if (status == DT_OK)
-        status = write_out(db, extra);
-    return conclude(db, status);
+        status = write_out(db, task);
+    return end_checkpoint(db, status);
 }
 
 dt_status dt_db_checkpoint(dt_db *db)
@@ -268,7 +270,7 @@ dt_status absorb_if_moved(dt_db *db, dt_status status)
     if (!has_moved(db))
         return status;
     if (!db->names.is_saved) {
-        if (absorb_alone(db, LOG_CLOSES) != DT_OK)
+        if (absorb_holding_lock(db, LOG_CLOSES) != DT_OK)
             return FAIL(DT_ERR_IO, "%s, and the checkpoint of the earlier ones failed: %s",
                         db->names.refusal.text, dt_last_error());
         db->names.is_saved = true;

@@ -18,14 +18,14 @@ void absorb_in_background(dt_db *db);
 
 /* What a checkpoint does besides absorbing. With flags, which are for checkpoint_restart(), it is
  * long work that may be cancelled: the frozen trees are then committed first, by themselves. */
-struct extra_step {
+struct checkpoint_task {
     unsigned flags;
     dt_status (*run)(void *context, struct checkpoint *checkpoint); /* after the frozen trees */
     void *context;
 };
 
 /* One checkpoint in the caller's thread. It takes the lock itself, and only for the freeze. */
-dt_status absorb_now(dt_db *db, const struct extra_step *extra);
+dt_status absorb_now(dt_db *db, const struct checkpoint_task *task);
 
 enum log_step {
     LOG_MOVES_ON, /* to its next generation, if the other file is free */
@@ -34,10 +34,10 @@ enum log_step {
 };
 
 /* One checkpoint in the caller's thread, which keeps the lock. */
-dt_status absorb_alone(dt_db *db, enum log_step step);
+dt_status absorb_holding_lock(dt_db *db, enum log_step step);
 
 /* A checkpoint of the open transaction's changes and `extra`, which commits them. */
-dt_status absorb_transaction(dt_txn *txn, const struct extra_step *extra);
+dt_status absorb_transaction(dt_txn *txn, const struct checkpoint_task *task);
 
 /* Follows moved_check(), once no transaction's changes are left in the overlay. If a file has
  * moved, it saves the earlier commits and gives the caller's error. Otherwise it returns `status`.

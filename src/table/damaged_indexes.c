@@ -54,7 +54,7 @@ bool index_is_usable(dt_db *db, const struct table_index *index)
 
 static dt_status mark_table(dt_txn *txn, const struct table *table)
 {
-    struct table_draft *draft = &txn->db->bench->draft;
+    struct table_draft *draft = &txn->db->scratch->draft;
     bool has_damage = false;
     draft_of_table(draft, table);
     for (struct table_index *index = draft->indexes; index < draft->indexes + draft->index_count;

@@ -37,15 +37,15 @@ dt_status db_check_process(const dt_db *db)
 
 dt_status db_need_writable(const dt_db *db)
 {
-    const struct store_facts *facts = store_facts(db->store);
-    return facts->read_only ? FAIL(DT_ERR_READONLY, "%s is open read-only", facts->path) : DT_OK;
+    const struct store_info *info = store_info(db->store);
+    return info->read_only ? FAIL(DT_ERR_READONLY, "%s is open read-only", info->path) : DT_OK;
 }
 
 /* After a failed sync the file may hold a checkpoint that later commits know nothing of. */
 dt_status db_health(dt_db *db)
 {
     if (unlikely(store_is_broken(db->store)))
-        return store_settle(db->store);
+        return store_sync_header(db->store);
     return db->log ? log_health(db->log) : DT_OK;
 }
 
@@ -53,7 +53,7 @@ dt_status dt_db_identity(dt_db *db, uint64_t *identity)
 {
     REQUIRE_HANDLE(db);
     REQUIRE(identity);
-    *identity = store_facts(db->store)->identity;
+    *identity = store_info(db->store)->identity;
     return DT_OK;
 }
 

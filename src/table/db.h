@@ -14,7 +14,7 @@
 #include "version.h"
 
 /* The checkpoint that is running, or the last one. */
-struct absorption {
+struct running_checkpoint {
     struct checkpoint *checkpoint;
     struct log_position position;
     bool leaves_frozen; /* if it fails now */
@@ -55,9 +55,9 @@ struct dt_db {
     struct log *log;                     /* NULL if there is none */
     struct log_position closed_position; /* what checkpoints record while there is none */
     struct name_watch names;
-    struct workbench *bench;
+    struct write_scratch *scratch;
     struct build_watch *builds;
-    struct absorption absorption;
+    struct running_checkpoint running_checkpoint;
     bool head_is_stale;        /* the store's layers have changed under it */
     uint64_t frozen_log_bytes; /* from the last checkpoint that succeeded to the last freeze */
     uint64_t owed_pause_ns;
@@ -68,7 +68,7 @@ struct dt_db {
     pthread_cond_t checkpoint_ended;
     bool is_locked;
     struct lock_waiter *waiters; /* oldest first */
-    bool wants_tidying;          /* see write_lock_request_tidying() */
+    bool wants_cleanup;          /* see write_lock_request_cleanup() */
     bool is_checkpointing;
     bool is_absorbing;     /* the running checkpoint has yet to commit what it froze */
     atomic_bool is_behind; /* the last one failed at that, with this error: */

@@ -30,7 +30,7 @@ struct build {
     struct build_watch *watch;
     struct version *from, *to; /* the tree agrees with `from` */
     dt_index *tree;            /* the new one */
-    struct edit *edit;
+    struct block_writer *blocks;
     struct disktree built;
     /* The rows that a round brings up to date, and the part that a transaction does: */
     int64_t *ids;
@@ -51,7 +51,7 @@ static dt_status locate(const struct build *build, const struct schema *schema,
     return (*table)->rows.id == build->watch->rows_tree_id ? DT_OK : DT_MISMATCH;
 }
 
-static dt_status enlist(dt_txn *txn, void *context)
+static dt_status register_index(dt_txn *txn, void *context)
 {
     struct build *build = context;
     if (!build->definition) {
@@ -66,7 +66,7 @@ static dt_status enlist(dt_txn *txn, void *context)
     }
     struct table_index *index;
     TRY(draft_new_index(txn, build->name, build->definition, &index));
-    build->watch->table_id = txn->db->bench->draft.id;
+    build->watch->table_id = txn->db->scratch->draft.id;
     build->watch->index_id = index->info.id;
     index->tree = (struct tree_ref){0};
     return txn_put_draft(txn);
@@ -95,14 +95,14 @@ static dt_status start_watching(struct build *build)
 
 struct sorting {
     struct sorter *sorter;
-    struct meter meter;
+    struct progress_meter meter;
 };
 
 static dt_status sort_key(void *context, dt_bytes key, int64_t id)
 {
     struct sorting *sorting = context;
-    TRY(meter_tick(&sorting->meter));
-    return sorter_add(sorting->sorter, &(struct place){key, row_number(id)}, bytes_of(NULL, 0));
+    TRY(progress_meter_tick(&sorting->meter));
+    return sorter_add(sorting->sorter, &(struct full_key){key, row_number(id)}, bytes_of(NULL, 0));
 }
 
 static dt_status write_tree(struct build *build, struct sorting *sorting)
@@ -114,36 +114,37 @@ static dt_status write_tree(struct build *build, struct sorting *sorting)
                        &sorting->meter.total));
     TRY(each_index_key(build->from->snapshot, table, index, sort_key, sorting));
 
-    struct meter meter = {build->progress, "writing the index", 0, sorting->meter.done};
+    struct progress_meter meter = {build->progress, "writing the index", 0, sorting->meter.done};
     struct disk_writer *writer;
-    TRY(edit_writer(build->edit, build->tree->id,
-                    &(struct disktree){.kind = index_tree_kind(index)}, &writer));
-    dt_status status = feed_tree(&(struct feed){sorting->sorter, table, index, &meter}, writer);
+    TRY(block_writer_open_tree(build->blocks, build->tree->id,
+                               &(struct disktree){.kind = index_tree_kind(index)}, &writer));
+    dt_status status =
+        insert_sorted(&(struct sorted_input){sorting->sorter, table, index, &meter}, writer);
     if (status == DT_OK)
         status = disk_writer_finish(writer, &build->built);
     disk_writer_close(writer);
-    return status == DT_OK ? edit_finish(build->edit) : status;
+    return status == DT_OK ? block_writer_finish(build->blocks) : status;
 }
 
 static dt_status adopt(void *context, struct checkpoint *checkpoint)
 {
     struct build *build = context;
-    return checkpoint_adopt(checkpoint, build->tree, build->edit, &build->built);
+    return checkpoint_adopt(checkpoint, build->tree, build->blocks, &build->built);
 }
 
 static dt_status build_tree(struct build *build)
 {
     dt_db *db = build->db;
     struct sorting sorting = {NULL, {build->progress, "reading rows", 0, 0}};
-    TRY(edit_begin(db->store, PLACE_LOWEST, &build->edit));
+    TRY(block_writer_begin(db->store, PLACE_LOWEST, &build->blocks));
     dt_status status =
-        sorter_create(store_facts(db->store)->file, db->options.sort_bytes, &sorting.sorter);
+        sorter_create(store_info(db->store)->file, db->options.sort_bytes, &sorting.sorter);
     if (status == DT_OK)
         status = write_tree(build, &sorting);
     sorter_destroy(sorting.sorter);
     if (status == DT_OK)
-        status = absorb_now(db, &(struct extra_step){0, adopt, build});
-    edit_end(build->edit);
+        status = absorb_now(db, &(struct checkpoint_task){0, adopt, build});
+    block_writer_end(build->blocks);
     return status;
 }
 
@@ -178,10 +179,10 @@ static dt_status catch_up_chunk(dt_txn *txn, void *context)
             TRY(txn_add_entry(txn, index, build->watch->tree, key, id));
         else
             TRY(txn_change(txn, build->watch->tree, CHANGE_ERASE,
-                           &(struct entry){.place = {key, row_number(id)}}));
+                           &(struct entry){.full_key = {key, row_number(id)}}));
         /* Long keys must not make a chunk too large for a small overlay. */
         build->next = i + 1;
-        if (budget_is_nearly_spent(txn->db))
+        if (policy_wants_commit(txn->db))
             return DT_OK;
     }
     build->next = min_size(build->first + CHUNK_ROWS, build->id_count);
@@ -230,7 +231,7 @@ static dt_status transact(struct build *build, bool has_lock, txn_step *step,
 {
     if (!has_lock)
         TRY(write_lock_take(build->db));
-    dt_status status = budget_before_transaction(build->db);
+    dt_status status = policy_before_transaction(build->db);
     if (status == DT_OK)
         status = absorb_if_moved(build->db, moved_check(build->db));
     if (status == DT_OK)
@@ -268,7 +269,7 @@ static dt_status make_ready(dt_txn *txn, void *context)
     if (damage_is_noted(txn->db, build->watch->tree.id))
         return FAIL(DT_ERR_CORRUPT, "the new tree of index %s is damaged already",
                     found->info.definition.name);
-    struct table_draft *draft = &txn->db->bench->draft;
+    struct table_draft *draft = &txn->db->scratch->draft;
     draft_of_table(draft, table);
     struct table_index *index = &draft->indexes[found - table->indexes];
     index->info.state = DT_INDEX_READY;
@@ -314,7 +315,7 @@ static void end_watch(struct build *build, dt_status status)
     build->watch->has_failed = status != DT_OK;
     build->watch->has_ended = true;
     build->watch = NULL;
-    write_lock_request_tidying(build->db);
+    write_lock_request_cleanup(build->db);
     if (has_lock)
         write_lock_release(build->db);
 }
@@ -324,7 +325,7 @@ static dt_status run_build(struct build *build)
     dt_db *db = build->db;
     TRY(write_lock_take(db));
     struct version *committed = NULL;
-    dt_status status = transact(build, true, enlist, &committed);
+    dt_status status = transact(build, true, register_index, &committed);
     if (status == DT_OK) {
         build->watch->next = db->builds;
         db->builds = build->watch;

@@ -25,7 +25,7 @@ dt_status draft_new_index(dt_txn *txn, const char *table, const dt_index_definit
     TRY(txn_draft_table(txn, table, &found));
     if (schema_index(txn->schema, definition->name, NULL))
         return refuse_taken_name("an index", definition->name);
-    struct table_draft *draft = &txn->db->bench->draft;
+    struct table_draft *draft = &txn->db->scratch->draft;
     if (draft->index_count == DT_MAX_TABLE_INDEXES)
         return FAIL(DT_ERR_TOO_BIG, "table %s has reached the limit of %d indexes", table,
                     DT_MAX_TABLE_INDEXES);
@@ -52,17 +52,17 @@ dt_status draft_new_index(dt_txn *txn, const char *table, const dt_index_definit
 dt_status txn_add_entry(dt_txn *txn, const struct table_index *index, struct tree_ref tree,
                         dt_bytes key, int64_t id)
 {
-    const struct entry entry = {.place = {key, row_number(id)}};
+    const struct entry entry = {.full_key = {key, row_number(id)}};
     if (index_is_unique(index)) {
         dt_owner owner;
         const dt_status found =
-            find_live(tree_in(txn->db->store, tree), &entry.place, &owner, NULL);
+            find_live(tree_in(txn->db->store, tree), &entry.full_key, &owner, NULL);
         if (found != DT_NOT_FOUND)
             return found < 0
                        ? found
                        : refuse_conflict(index->info.table, index, id, row_id_of(owner.row_id));
     }
-    TRY(budget_before_write(txn));
+    TRY(policy_before_write(txn));
     return txn_change(txn, tree, CHANGE_ADD, &entry);
 }
 
@@ -80,7 +80,7 @@ static dt_status make_key(void *context, const struct entry *entry)
 {
     struct key_walk *walk = context;
     int64_t id;
-    TRY(row_id_of_key(entry->place.key, &id));
+    TRY(row_id_of_key(entry->full_key.key, &id));
     TRY(row_decode(walk->table, id, entry->value, walk->values, walk->columns_needed));
     TRY(index_key(walk->index, walk->values, id, &walk->key));
     return walk->each(walk->context, dt_key_bytes(&walk->key), id);
@@ -138,7 +138,7 @@ dt_status dt_table_drop_index(dt_txn *txn, const char *index)
     TRY(txn_need_writer(txn));
     TRY(schema_need_index(txn->schema, index, &table, &found));
     TRY(txn_draft_table(txn, table->info.name, &table));
-    draft_remove_index(&txn->db->bench->draft, found->info.id);
+    draft_remove_index(&txn->db->scratch->draft, found->info.id);
     return txn_put_draft(txn);
 }
 
@@ -147,10 +147,10 @@ dt_status dt_table_find_index(dt_txn *txn, const char *name, const dt_table_inde
     REQUIRE_HANDLE(txn);
     REQUIRE(name);
     REQUIRE(index);
-    struct sight sight;
+    struct read_view read_view;
     const struct table_index *found;
-    TRY(txn_sight(txn, &sight));
-    if (schema_need_index(sight.schema, name, NULL, &found) != DT_OK)
+    TRY(txn_read_view(txn, &read_view));
+    if (schema_need_index(read_view.schema, name, NULL, &found) != DT_OK)
         return DT_NOT_FOUND;
     *index = &found->info;
     return DT_OK;

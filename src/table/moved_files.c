@@ -28,7 +28,7 @@ static dt_status check_file(dt_db *db, struct io_file *file, struct io_location 
 /* The log follows a chmod or chown of the database. */
 static dt_status check_database(dt_db *db)
 {
-    struct io_file *file = store_facts(db->store)->file;
+    struct io_file *file = store_info(db->store)->file;
     struct io_location location;
     TRY(check_file(db, file, &location));
     for (size_t i = 0; db->log && location.access != db->names.access && i < LOG_FILES; i++)
@@ -69,7 +69,7 @@ dt_status moved_check(dt_db *db)
     if (!db->log)
         return check_database(db);
     TRY(check_contents_if_due(db));
-    const uint64_t version = io_folder_version(store_facts(db->store)->path);
+    const uint64_t version = io_folder_version(store_info(db->store)->path);
     if (version != 0 && version == db->names.folder_version)
         return db->options.durability == DT_DURABLE_SYNC ? check_database(db) : DT_OK;
     TRY(check_database(db));
@@ -85,7 +85,7 @@ dt_status db_set_log_aside(dt_db *db, struct io_file *const *files, const char *
     const dt_status status = log_files_set_aside(db->store, files, &number);
     if (status != DT_OK)
         return status < 0 ? FAIL_WITHIN(status, "%s, and cannot be set aside", reason) : DT_OK;
-    const char *path = store_facts(db->store)->path;
+    const char *path = store_info(db->store)->path;
     error_set("it is kept as %s.orphan%u-log0 and -log1", path, number);
     db_warn(db, reason);
     return io_sync_folder(path);
@@ -97,7 +97,7 @@ static bool replacement_needs_log(const dt_db *db)
 {
     const struct store_config config = {.options.flags = DT_OPEN_READONLY, .any_features = true};
     dt_store *replacement;
-    const dt_status status = store_open(store_facts(db->store)->path, &config, &replacement);
+    const dt_status status = store_open(store_info(db->store)->path, &config, &replacement);
     if (status != DT_OK)
         return status != DT_ERR_CORRUPT;
     struct log_position position;
@@ -112,7 +112,7 @@ static bool replacement_needs_log(const dt_db *db)
 dt_status moved_discard_log(dt_db *db)
 {
     struct io_location location;
-    TRY(io_locate(store_facts(db->store)->file, &location));
+    TRY(io_locate(store_info(db->store)->file, &location));
     if (location.is_replaced && replacement_needs_log(db))
         return DT_OK;
     if (location.is_deleted)

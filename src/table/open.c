@@ -44,7 +44,7 @@ static dt_status open_store(const char *path, const dt_db_options *options, dt_s
                     .pool_bytes = options->pool_bytes,
                     .overlay_bytes = options->overlay_bytes},
         .features = FEATURE_TABLES,
-        .is_engines = true,
+        .is_table_store = true,
     };
     TRY(store_open(path, &config, store));
     dt_index *catalog = store_tree_at(*store, CATALOG_SLOT);
@@ -63,7 +63,7 @@ static dt_status clear_old_log(dt_db *db)
     if (replay->is_foreign)
         return db_set_log_aside(db, NULL, "a log that is not this database's was in its way");
     if (replay->position.state == LOG_OPEN)
-        TRY(absorb_alone(db, LOG_CLOSES));
+        TRY(absorb_holding_lock(db, LOG_CLOSES));
     if (!replay->files[0] && !replay->files[1])
         return DT_OK;
     return log_files_remove(db->store, replay->files, replay->position.generation);
@@ -71,18 +71,18 @@ static dt_status clear_old_log(dt_db *db)
 
 static dt_status open_log(dt_db *db)
 {
-    TRY(store_settle(db->store));
+    TRY(store_sync_header(db->store));
     TRY(clear_old_log(db));
     if (db->options.durability == DT_DURABLE_NONE)
         return DT_OK;
     TRY(log_create(db->store, &db->closed_position, db->options.durability == DT_DURABLE_SYNC,
                    &db->log));
-    return absorb_alone(db, LOG_STAYS);
+    return absorb_holding_lock(db, LOG_STAYS);
 }
 
 static dt_status load(dt_db *db, const dt_progress *progress)
 {
-    const bool writes = !store_facts(db->store)->read_only;
+    const bool writes = !store_info(db->store)->read_only;
     TRY(log_replay(db->store, db->store, progress, &db->replay));
     db->closed_position = db->replay.position;
     if (db->closed_position.state == LOG_OPEN)
@@ -98,9 +98,9 @@ static dt_status load(dt_db *db, const dt_progress *progress)
     head_set(db, first);
     if (!writes)
         return DT_OK;
-    if (!(db->bench = memory_zeroed(1, sizeof *db->bench)))
+    if (!(db->scratch = memory_zeroed(1, sizeof *db->scratch)))
         return DT_ERR_NOMEM;
-    TRY(cursor_create(&db->bench->cursor));
+    TRY(cursor_create(&db->scratch->cursor));
     TRY(write_lock_take(db));
     const dt_status opened = open_log(db);
     write_lock_release(db);
@@ -116,14 +116,14 @@ static dt_status destroy(dt_db *db, dt_status status)
         attachment->destroy(attachment);
     version_release(db->head);
     version_release(db->visible);
-    if (db->bench) {
-        image_free(&db->bench->fresh);
-        image_free(&db->bench->old);
-        image_free(&db->bench->victim);
-        buffer_free(&db->bench->redo);
-        dt_cursor_close(db->bench->cursor);
+    if (db->scratch) {
+        image_free(&db->scratch->fresh);
+        image_free(&db->scratch->old);
+        image_free(&db->scratch->victim);
+        buffer_free(&db->scratch->redo);
+        dt_cursor_close(db->scratch->cursor);
     }
-    memory_free(db->bench);
+    memory_free(db->scratch);
     log_close(db->log);
     dt_store_close(db->store);
     damage_free(db);
@@ -204,10 +204,10 @@ dt_status dt_db_close(dt_db *db)
         absorb_wait(db);
     if (has_writer || is_in_use(db))
         return FAIL(DT_ERR_BUSY, "%s still has an open transaction or query",
-                    store_facts(db->store)->path);
+                    store_info(db->store)->path);
     dt_status status = DT_OK;
-    if (!store_facts(db->store)->read_only && (status = write_lock_take(db)) == DT_OK)
-        status = absorb_alone(db, LOG_CLOSES);
+    if (!store_info(db->store)->read_only && (status = write_lock_take(db)) == DT_OK)
+        status = absorb_holding_lock(db, LOG_CLOSES);
     if (status == DT_OK && db->log)
         status = moved_discard_log(db);
     return destroy(db, status);

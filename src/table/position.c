@@ -6,21 +6,21 @@ dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
     REQUIRE_HANDLE(txn);
     TRY(position_check(position));
     TRY(txn_need_writer(txn));
-    TRY(budget_before_write(txn));
+    TRY(policy_before_write(txn));
     /* It is never erased, so it makes no difference whether there was one. */
     return txn_change(txn, CATALOG_TREE, CHANGE_REPLACE,
-                      &(struct entry){.place = CATALOG_POSITION_PLACE, .value = position});
+                      &(struct entry){.full_key = CATALOG_POSITION_KEY, .value = position});
 }
 
 dt_status dt_txn_position(dt_txn *txn, dt_bytes *position)
 {
     REQUIRE_HANDLE(txn);
     REQUIRE(position);
-    struct sight sight;
-    TRY(txn_sight(txn, &sight));
+    struct read_view read_view;
+    TRY(txn_read_view(txn, &read_view));
     buffer_truncate(&txn->position, 0);
-    const dt_status status = index_find(tree_in(sight.store, CATALOG_TREE), &CATALOG_POSITION_PLACE,
-                                        &(dt_owner){0}, &txn->position);
+    const dt_status status = index_find(tree_in(read_view.store, CATALOG_TREE),
+                                        &CATALOG_POSITION_KEY, &(dt_owner){0}, &txn->position);
     *position = buffer_bytes(&txn->position);
     return status < 0 ? status : DT_OK;
 }

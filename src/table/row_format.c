@@ -105,7 +105,7 @@ static const char *describe(const dt_value *value)
     }
 }
 
-dt_status value_admit(const char *table, const dt_column *column, dt_value *value)
+dt_status value_check(const char *table, const dt_column *column, dt_value *value)
 {
     if (value->type == DT_NULL && (column->flags & DT_NOT_NULL))
         return FAIL(DT_ERR_INVALID, "column %s.%s is NOT NULL", table, column->name);

@@ -18,10 +18,10 @@ static inline int64_t row_id_of(dt_row_id number)
     return (int64_t)(number ^ (uint64_t)1 << 63);
 }
 
-static inline struct place row_place(int64_t id, uint8_t key[ROW_KEY_SIZE])
+static inline struct full_key row_key(int64_t id, uint8_t key[ROW_KEY_SIZE])
 {
     store_be64(key, row_number(id));
-    return (struct place){{key, ROW_KEY_SIZE}, 0};
+    return (struct full_key){{key, ROW_KEY_SIZE}, 0};
 }
 
 /* DT_ERR_CORRUPT unless the key is a row's. */
@@ -46,7 +46,7 @@ static inline size_t value_size_in_row(const dt_value *value)
 bool value_convert(dt_column_type type, dt_value *value);
 
 /* value_convert() and NOT NULL, with an error that names the column. */
-dt_status value_admit(const char *table, const dt_column *column, dt_value *value);
+dt_status value_check(const char *table, const dt_column *column, dt_value *value);
 
 /* Appends a value of a column's type, or NULL. Its first byte tells its type. */
 void value_encode(struct buffer *to, const dt_value *value);

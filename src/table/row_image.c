@@ -7,10 +7,10 @@ dt_status image_fetch(struct row_image *image, dt_store *store, const struct tab
                       int64_t id)
 {
     uint8_t key[ROW_KEY_SIZE];
-    const struct place place = row_place(id, key);
+    const struct full_key full_key = row_key(id, key);
     image->id = id;
     buffer_truncate(&image->stored, 0);
-    TRY(find_live(tree_in(store, table->rows), &place, &(dt_owner){0}, &image->stored));
+    TRY(find_live(tree_in(store, table->rows), &full_key, &(dt_owner){0}, &image->stored));
     return row_decode(table, id, buffer_bytes(&image->stored), image->values,
                       table->info.column_count);
 }
@@ -26,7 +26,7 @@ static dt_status take_id(struct row_image *image, const struct table *table, con
     dt_value value = row->values[table->row_id_column];
     if (value.type == DT_NULL)
         return DT_OK;
-    TRY(value_admit(table->info.name, column, &value));
+    TRY(value_check(table->info.name, column, &value));
     if ((flags & DT_WITH_ID) && value.as.integer != row->id)
         return FAIL(DT_ERR_INVALID, "column %s.%s is the row id, and the row has another",
                     table->info.name, column->name);
@@ -51,7 +51,7 @@ dt_status image_take(struct row_image *image, const struct table *table, const d
         *value = i < row->count ? row->values[i]
                  : old          ? old->values[i]
                                 : table->columns[i].default_value;
-        TRY(value_admit(table->info.name, &table->columns[i], value));
+        TRY(value_check(table->info.name, &table->columns[i], value));
         if (value_size_in_row(value) > DT_MAX_ROW_SIZE - size)
             return FAIL(DT_ERR_TOO_BIG, "with column %s.%s the row is over the limit of %d bytes",
                         table->info.name, table->columns[i].name, DT_MAX_ROW_SIZE);

@@ -12,8 +12,8 @@
 
 static struct highest_id *highest_of(dt_txn *txn, const struct table *table)
 {
-    struct workbench *bench = txn->db->bench;
-    struct highest_id *highest = &bench->highest[table->rows.slot % COUNT_OF(bench->highest)];
+    struct write_scratch *scratch = txn->db->scratch;
+    struct highest_id *highest = &scratch->highest[table->rows.slot % COUNT_OF(scratch->highest)];
     if (highest->tree_id != table->rows.id)
         *highest = (struct highest_id){.tree_id = table->rows.id};
     return highest;
@@ -23,7 +23,7 @@ dt_status highest_row_id(dt_txn *txn, const struct table *table, struct id_bound
 {
     struct id_bound *known = &highest_of(txn, table)->now;
     if (known->state == BOUND_UNKNOWN) {
-        dt_cursor *cursor = txn->db->bench->cursor;
+        dt_cursor *cursor = txn->db->scratch->cursor;
         dt_entry last;
         cursor_start(cursor, tree_in(txn->db->store, table->rows), &SPAN_ALL, DT_SCAN_REVERSE);
         dt_status status = dt_cursor_next(cursor, &last);
@@ -66,7 +66,7 @@ static dt_status change_row(dt_txn *txn, const struct table *table, const struct
                             enum known_change change)
 {
     uint8_t key[ROW_KEY_SIZE];
-    const struct entry entry = {.place = row_place(image->id, key),
+    const struct entry entry = {.full_key = row_key(image->id, key),
                                 .value = change == CHANGE_ERASE ? bytes_of(NULL, 0)
                                                                 : buffer_bytes(&image->stored)};
     track_highest(highest_of(txn, table), image->id, change);
@@ -95,46 +95,47 @@ static dt_status rewrite(dt_txn *txn, const struct table *table, const struct ro
             continue;
         if (old)
             TRY(txn_change(txn, tree, CHANGE_ERASE,
-                           &(struct entry){.place = {image_key(old, i), row_number(old->id)}}));
+                           &(struct entry){.full_key = {image_key(old, i), row_number(old->id)}}));
         if (fresh)
-            TRY(txn_change(txn, tree, CHANGE_ADD,
-                           &(struct entry){.place = {image_key(fresh, i), row_number(fresh->id)}}));
+            TRY(txn_change(
+                txn, tree, CHANGE_ADD,
+                &(struct entry){.full_key = {image_key(fresh, i), row_number(fresh->id)}}));
     }
     return DT_OK;
 }
 
 /* The rows that stand in a write's way. */
-struct obstacles {
+struct conflicts {
     size_t count;
     int64_t ids[DT_MAX_TABLE_INDEXES + 1];
 };
 
 static dt_status meet(const struct table *table, const struct table_index *index, int64_t id,
-                      int64_t other_id, struct obstacles *obstacles)
+                      int64_t other_id, struct conflicts *conflicts)
 {
-    if (!obstacles)
+    if (!conflicts)
         return refuse_conflict(table->info.name, index, id, other_id);
-    for (size_t i = 0; i < obstacles->count; i++)
-        if (obstacles->ids[i] == other_id)
+    for (size_t i = 0; i < conflicts->count; i++)
+        if (conflicts->ids[i] == other_id)
             return DT_OK;
-    obstacles->ids[obstacles->count++] = other_id;
+    conflicts->ids[conflicts->count++] = other_id;
     return DT_OK;
 }
 
 static dt_status check_id(dt_txn *txn, const struct table *table, int64_t id,
-                          struct obstacles *obstacles)
+                          struct conflicts *conflicts)
 {
     struct id_bound highest;
     TRY(highest_row_id(txn, table, &highest));
     if (is_above(highest, id))
         return DT_OK;
     uint8_t key[ROW_KEY_SIZE];
-    const struct place place = row_place(id, key);
+    const struct full_key full_key = row_key(id, key);
     const dt_status found =
-        find_live(tree_in(txn->db->store, table->rows), &place, &(dt_owner){0}, NULL);
+        find_live(tree_in(txn->db->store, table->rows), &full_key, &(dt_owner){0}, NULL);
     if (found != DT_OK)
         return found < 0 ? found : DT_OK;
-    return meet(table, NULL, id, id, obstacles);
+    return meet(table, NULL, id, id, conflicts);
 }
 
 static bool same_value(const dt_value *a, const dt_value *b)
@@ -165,19 +166,20 @@ static bool may_collide(const struct table_index *index, const struct row_image 
 }
 
 static dt_status check_key(dt_txn *txn, const struct table *table, size_t position,
-                           const struct row_image *fresh, struct obstacles *obstacles)
+                           const struct row_image *fresh, struct conflicts *conflicts)
 {
     const struct table_index *index = &table->indexes[position];
     if (index->info.state == DT_INDEX_DAMAGED)
         return refuse_damaged(index);
     dt_owner owner;
-    const dt_status found = find_live(tree_in(txn->db->store, index->tree),
-                                      &(struct place){image_key(fresh, position), 0}, &owner, NULL);
+    const dt_status found =
+        find_live(tree_in(txn->db->store, index->tree),
+                  &(struct full_key){image_key(fresh, position), 0}, &owner, NULL);
     if (found == DT_ERR_CORRUPT)
         db_report_damage(txn->db, index);
     if (found != DT_OK)
         return found < 0 ? found : DT_OK;
-    return meet(table, index, fresh->id, row_id_of(owner.row_id), obstacles);
+    return meet(table, index, fresh->id, row_id_of(owner.row_id), conflicts);
 }
 
 static dt_status fetch_for_change(dt_txn *txn, const struct table *table, int64_t id,
@@ -187,16 +189,16 @@ static dt_status fetch_for_change(dt_txn *txn, const struct table *table, int64_
     return image_make_keys(image, table);
 }
 
-static dt_status remove_obstacles(dt_txn *txn, const struct table *table,
-                                  const struct obstacles *obstacles)
+static dt_status remove_conflicts(dt_txn *txn, const struct table *table,
+                                  const struct conflicts *conflicts)
 {
-    struct row_image *victim = &txn->db->bench->victim;
-    for (size_t i = 0; i < obstacles->count; i++) {
-        dt_status status = fetch_for_change(txn, table, obstacles->ids[i], victim);
+    struct row_image *victim = &txn->db->scratch->victim;
+    for (size_t i = 0; i < conflicts->count; i++) {
+        dt_status status = fetch_for_change(txn, table, conflicts->ids[i], victim);
         if (status == DT_NOT_FOUND)
             status =
                 FAIL(DT_ERR_CORRUPT, "an index of table %s names row %" PRId64 ", which is missing",
-                     table->info.name, obstacles->ids[i]);
+                     table->info.name, conflicts->ids[i]);
         if (status != DT_OK)
             return i > 0 ? txn_abort(txn, status) : status;
         TRY(rewrite(txn, table, victim, NULL));
@@ -210,8 +212,8 @@ static dt_status write_row(dt_txn *txn, const struct table *table, const dt_row 
 {
     if (flags & ~(unsigned)(DT_WITH_ID | DT_REPLACE))
         return FAIL(DT_ERR_INVALID, "flags 0x%x do not apply to a row", flags);
-    assert(txn->db->bench);
-    struct row_image *fresh = &txn->db->bench->fresh;
+    assert(txn->db->scratch);
+    struct row_image *fresh = &txn->db->scratch->fresh;
     bool has_id;
     TRY(image_take(fresh, table, row, flags, old, &has_id));
     if (!has_id) {
@@ -221,16 +223,16 @@ static dt_status write_row(dt_txn *txn, const struct table *table, const dt_row 
     }
     TRY(image_encode(fresh, table));
 
-    struct obstacles found, *obstacles = flags & DT_REPLACE ? &found : NULL;
+    struct conflicts found, *conflicts = flags & DT_REPLACE ? &found : NULL;
     found.count = 0;
     if (has_id && (!old || old->id != fresh->id))
-        TRY(check_id(txn, table, fresh->id, obstacles));
+        TRY(check_id(txn, table, fresh->id, conflicts));
     for (size_t i = 0; i < table->info.index_count; i++)
         if (may_collide(&table->indexes[i], old, fresh))
-            TRY(check_key(txn, table, i, fresh, obstacles));
+            TRY(check_key(txn, table, i, fresh, conflicts));
 
-    TRY(budget_before_write(txn));
-    TRY(remove_obstacles(txn, table, &found));
+    TRY(policy_before_write(txn));
+    TRY(remove_conflicts(txn, table, &found));
     return rewrite(txn, table, old, fresh);
 }
 
@@ -250,7 +252,7 @@ dt_status dt_row_insert(dt_txn *txn, const char *table, const dt_row *row, unsig
     TRY(table_to_write(txn, table, &found));
     TRY(write_row(txn, found, row, flags, NULL));
     if (id)
-        *id = txn->db->bench->fresh.id;
+        *id = txn->db->scratch->fresh.id;
     return DT_OK;
 }
 
@@ -262,8 +264,8 @@ dt_status dt_row_update(dt_txn *txn, const char *table, int64_t id, const dt_row
     REQUIRE(row);
     const struct table *found;
     TRY(table_to_write(txn, table, &found));
-    TRY(fetch_for_change(txn, found, id, &txn->db->bench->old));
-    return write_row(txn, found, row, flags, &txn->db->bench->old);
+    TRY(fetch_for_change(txn, found, id, &txn->db->scratch->old));
+    return write_row(txn, found, row, flags, &txn->db->scratch->old);
 }
 
 dt_status dt_row_delete(dt_txn *txn, const char *table, int64_t id)
@@ -272,20 +274,21 @@ dt_status dt_row_delete(dt_txn *txn, const char *table, int64_t id)
     REQUIRE(table);
     const struct table *found;
     TRY(table_to_write(txn, table, &found));
-    TRY(fetch_for_change(txn, found, id, &txn->db->bench->old));
-    TRY(budget_before_write(txn));
-    return rewrite(txn, found, &txn->db->bench->old, NULL);
+    TRY(fetch_for_change(txn, found, id, &txn->db->scratch->old));
+    TRY(policy_before_write(txn));
+    return rewrite(txn, found, &txn->db->scratch->old, NULL);
 }
 
 dt_status txn_get_row(dt_txn *txn, const struct table *table, int64_t id, dt_row *row)
 {
     const size_t count = table->info.column_count;
     uint8_t key[ROW_KEY_SIZE];
-    const struct place place = row_place(id, key);
+    const struct full_key full_key = row_key(id, key);
     if (count > txn->fetched_capacity)
         TRY(ARRAY_RESERVE(txn->fetched_values, txn->fetched_capacity, count));
     buffer_truncate(&txn->fetched, 0);
-    TRY(find_live(tree_in(txn->sight.store, table->rows), &place, &(dt_owner){0}, &txn->fetched));
+    TRY(find_live(tree_in(txn->read_view.store, table->rows), &full_key, &(dt_owner){0},
+                  &txn->fetched));
     TRY(row_decode(table, id, buffer_bytes(&txn->fetched), txn->fetched_values, count));
     *row = (dt_row){id, txn->fetched_values, count};
     return DT_OK;
@@ -296,9 +299,9 @@ dt_status dt_row_get(dt_txn *txn, const char *table, int64_t id, dt_row *row)
     REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(row);
-    struct sight sight;
+    struct read_view read_view;
     const struct table *found;
-    TRY(txn_sight(txn, &sight));
-    TRY(schema_need_table(sight.schema, table, &found));
+    TRY(txn_read_view(txn, &read_view));
+    TRY(schema_need_table(read_view.schema, table, &found));
     return txn_get_row(txn, found, id, row);
 }

@@ -6,15 +6,15 @@
 #include "sort/sort.h"
 
 /* Sorted entries on their way into a tree. They must all be new. */
-struct feed {
+struct sorted_input {
     struct sorter *sorter;
     const struct table *table;
     const struct table_index *index; /* NULL for rows */
-    struct meter *meter;
+    struct progress_meter *meter;
 };
 
 /* A change_producer, whose context is a feed.
  * DT_DUPLICATE: two entries collide, or one does with the old tree's. */
-dt_status feed_tree(void *context, struct disk_writer *writer);
+dt_status insert_sorted(void *context, struct disk_writer *writer);
 
 #endif

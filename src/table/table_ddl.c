@@ -18,8 +18,8 @@ dt_status txn_draft_table(dt_txn *txn, const char *name, const struct table **ta
 {
     TRY(txn_need_writer(txn));
     TRY(schema_need_table(txn->schema, name, table));
-    TRY(budget_before_write(txn));
-    draft_of_table(&txn->db->bench->draft, *table);
+    TRY(policy_before_write(txn));
+    draft_of_table(&txn->db->scratch->draft, *table);
     return DT_OK;
 }
 
@@ -40,7 +40,7 @@ static dt_status check_column(const char *table, const dt_column *columns, size_
                     column->name);
     dt_value initial = column->default_value;
     if (initial.type != DT_NULL)
-        TRY(value_admit(table, column, &initial));
+        TRY(value_check(table, column, &initial));
     if (value_size_in_row(&initial) > DT_MAX_ROW_SIZE)
         return FAIL(DT_ERR_TOO_BIG, "the default of column %s.%s is over the limit of a row", table,
                     column->name);
@@ -78,8 +78,8 @@ dt_status dt_table_create(dt_txn *txn, const char *name, const dt_column *column
         TRY(check_column(name, columns, i));
     if (schema_table(txn->schema, name))
         return refuse_taken_name("a table", name);
-    TRY(budget_before_write(txn));
-    struct table_draft *draft = &txn->db->bench->draft;
+    TRY(policy_before_write(txn));
+    struct table_draft *draft = &txn->db->scratch->draft;
     TRY(txn_create_tree(txn, TREE_VALUES, &draft->rows));
     draft->id = draft->rows.id;
     draft->name = name;
@@ -96,7 +96,7 @@ dt_status dt_table_rename(dt_txn *txn, const char *name, const char *new_name)
     TRY(name_check("a table", new_name));
     const struct table *table;
     TRY(txn_draft_table(txn, name, &table));
-    txn->db->bench->draft.name = new_name;
+    txn->db->scratch->draft.name = new_name;
     return put_new_content(txn);
 }
 
@@ -117,7 +117,7 @@ dt_status dt_table_clear(dt_txn *txn, const char *name)
     REQUIRE(name);
     const struct table *table;
     TRY(txn_draft_table(txn, name, &table));
-    struct table_draft *draft = &txn->db->bench->draft;
+    struct table_draft *draft = &txn->db->scratch->draft;
     TRY(txn_create_tree(txn, TREE_VALUES, &draft->rows));
     for (struct table_index *index = draft->indexes; index < draft->indexes + draft->index_count;
          index++) {
@@ -143,8 +143,8 @@ static dt_status add_last_column(dt_txn *txn, const struct table *table, const d
                         "column %s.%s is NOT NULL, so the rows there are need a default",
                         table->info.name, column->name);
     }
-    txn->db->bench->draft.columns = columns;
-    txn->db->bench->draft.column_count = position + 1;
+    txn->db->scratch->draft.columns = columns;
+    txn->db->scratch->draft.column_count = position + 1;
     return put_new_content(txn);
 }
 
@@ -172,10 +172,10 @@ dt_status dt_table_find(dt_txn *txn, const char *name, const dt_table **table)
     REQUIRE_HANDLE(txn);
     REQUIRE(name);
     REQUIRE(table);
-    struct sight sight;
+    struct read_view read_view;
     const struct table *found;
-    TRY(txn_sight(txn, &sight));
-    if (schema_need_table(sight.schema, name, &found) != DT_OK)
+    TRY(txn_read_view(txn, &read_view));
+    if (schema_need_table(read_view.schema, name, &found) != DT_OK)
         return DT_NOT_FOUND;
     *table = &found->info;
     return DT_OK;
@@ -185,11 +185,11 @@ dt_status dt_table_at(dt_txn *txn, size_t position, const dt_table **table)
 {
     REQUIRE_HANDLE(txn);
     REQUIRE(table);
-    struct sight sight;
-    TRY(txn_sight(txn, &sight));
-    if (position >= sight.schema->table_count)
+    struct read_view read_view;
+    TRY(txn_read_view(txn, &read_view));
+    if (position >= read_view.schema->table_count)
         return DT_END;
-    *table = &sight.schema->tables[position]->info;
+    *table = &read_view.schema->tables[position]->info;
     return DT_OK;
 }
 

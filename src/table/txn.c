@@ -19,10 +19,10 @@ void txn_note_use(const dt_txn *txn)
         write_lock_note_user(txn->db);
 }
 
-dt_status txn_sight(dt_txn *txn, struct sight *sight)
+dt_status txn_read_view(dt_txn *txn, struct read_view *read_view)
 {
     txn_note_use(txn);
-    *sight = txn->sight;
+    *read_view = txn->read_view;
     return unlikely(txn->abort) ? error_restore(txn->abort) : DT_OK;
 }
 
@@ -38,7 +38,7 @@ dt_status txn_abort(dt_txn *txn, dt_status status)
 {
     if (!txn->abort) {
         error_set("%s; the transaction is aborted", dt_last_error());
-        txn->abort = &txn->db->bench->abort;
+        txn->abort = &txn->db->scratch->abort;
         error_save(txn->abort, status);
     }
     return status;
@@ -62,8 +62,8 @@ dt_status txn_change(dt_txn *txn, struct tree_ref tree, enum known_change change
     dt_index *target = tree_in(db->store, tree);
     txn->has_changes = true;
     if (db->log)
-        redo_put_change(&db->bench->redo, target, change, entry);
-    dt_status status = buffer_status(&db->bench->redo);
+        redo_put_change(&db->scratch->redo, target, change, entry);
+    dt_status status = buffer_status(&db->scratch->redo);
     if (status == DT_OK)
         status = index_change(target, change, entry);
     return likely(status == DT_OK) ? DT_OK : txn_abort(txn, status);
@@ -71,7 +71,7 @@ dt_status txn_change(dt_txn *txn, struct tree_ref tree, enum known_change change
 
 dt_status txn_create_tree(dt_txn *txn, enum tree_kind kind, struct tree_ref *tree)
 {
-    struct buffer *redo = &txn->db->bench->redo;
+    struct buffer *redo = &txn->db->scratch->redo;
     const size_t redo_size = redo->size;
     dt_index *created;
     TRY(store_create_tree(txn->db->store, 0, kind, &created));
@@ -94,22 +94,22 @@ dt_status txn_create_tree(dt_txn *txn, enum tree_kind kind, struct tree_ref *tre
 void txn_set_schema(dt_txn *txn, struct schema *schema)
 {
     schema_release(txn->schema);
-    txn->sight.schema = txn->schema = schema;
+    txn->read_view.schema = txn->schema = schema;
 }
 
 dt_status txn_start(dt_db *db, dt_txn *txn)
 {
     TRY(db_health(db));
     TRY(head_refresh(db));
-    buffer_truncate(&db->bench->redo, 0);
+    buffer_truncate(&db->scratch->redo, 0);
     if (db->log && db->unlogged_checkpoint)
-        redo_put_requirement(&db->bench->redo, db->unlogged_checkpoint);
-    TRY(buffer_status(&db->bench->redo));
+        redo_put_requirement(&db->scratch->redo, db->unlogged_checkpoint);
+    TRY(buffer_status(&db->scratch->redo));
     *txn = (dt_txn){.db = db,
                     .fork_generation = db->fork_generation,
                     .is_writer = true,
                     .base = version_retain(db->head)};
-    txn->sight.store = db->store;
+    txn->read_view.store = db->store;
     txn_set_schema(txn, schema_retain(db->head->schema));
     return DT_OK;
 }
@@ -124,7 +124,7 @@ static void txn_forget(dt_txn *txn)
 {
     enum { KEPT_REDO = 4 << 20 };
     if (txn->is_writer) {
-        struct buffer *redo = &txn->db->bench->redo;
+        struct buffer *redo = &txn->db->scratch->redo;
         buffer_truncate(redo, 0);
         if (redo->capacity > KEPT_REDO)
             buffer_free(redo);
@@ -143,7 +143,7 @@ static void return_to(dt_txn *txn, const struct version *version)
     if (!txn->has_changes)
         return;
     store_revert(txn->db->store, version->snapshot);
-    memset(txn->db->bench->highest, 0, sizeof txn->db->bench->highest);
+    memset(txn->db->scratch->highest, 0, sizeof txn->db->scratch->highest);
 }
 
 void txn_undo(dt_txn *txn)
@@ -159,7 +159,8 @@ static dt_status make_head(dt_txn *txn)
     struct version *version;
     TRY(db_health(db));
     TRY(version_capture(db, txn->schema, &version));
-    const dt_status status = db->log ? log_append(db->log, buffer_bytes(&db->bench->redo)) : DT_OK;
+    const dt_status status =
+        db->log ? log_append(db->log, buffer_bytes(&db->scratch->redo)) : DT_OK;
     if (status != DT_OK) {
         version_release(version);
         return status;
@@ -224,7 +225,7 @@ dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint)
     TRY(ARRAY_RESERVE(txn->savepoints, txn->savepoint_capacity, txn->savepoint_count + 1));
     struct savepoint *added = &txn->savepoints[txn->savepoint_count];
     TRY(txn_version(txn, &added->version));
-    added->redo_size = txn->db->bench->redo.size;
+    added->redo_size = txn->db->scratch->redo.size;
     *savepoint = txn->savepoint_count++;
     return DT_OK;
 }
@@ -245,7 +246,7 @@ dt_status dt_txn_rollback_to(dt_txn *txn, size_t savepoint)
     const struct savepoint *target = &txn->savepoints[savepoint];
     return_to(txn, target->version);
     txn_set_schema(txn, schema_retain(target->version->schema));
-    buffer_truncate(&txn->db->bench->redo, target->redo_size);
+    buffer_truncate(&txn->db->scratch->redo, target->redo_size);
     txn->abort = NULL;
     return DT_OK;
 }

@@ -7,7 +7,7 @@
 #include "row_ops.h"
 
 /* The memory of whoever has the write lock. */
-struct workbench {
+struct write_scratch {
     struct row_image fresh, old, victim;
     struct buffer redo;
     struct table_draft draft;
@@ -30,7 +30,7 @@ struct dt_txn {
     bool is_writer;
     bool is_callers_writer; /* and not one that the engine runs for itself */
     struct version *base;
-    struct sight sight;
+    struct read_view read_view;
     struct buffer position; /* what dt_txn_position() hands out */
     struct buffer fetched;  /* what dt_row_get() does */
     dt_value *fetched_values;

@@ -9,7 +9,7 @@ static dt_status begin_writer(dt_db *db, dt_txn *txn)
 {
     TRY(db_need_writable(db));
     TRY(write_lock_take(db));
-    dt_status status = budget_before_transaction(db);
+    dt_status status = policy_before_transaction(db);
     if (status == DT_OK)
         status = txn_start(db, txn);
     if (status != DT_OK) {
@@ -34,7 +34,8 @@ dt_status dt_txn_begin(dt_db *db, dt_txn_mode mode, dt_txn **txn)
         return DT_ERR_NOMEM;
     if (mode == DT_READ) {
         struct version *version = db_visible_version(db);
-        *begun = (dt_txn){.db = db, .base = version, .sight = {version->snapshot, version->schema}};
+        *begun =
+            (dt_txn){.db = db, .base = version, .read_view = {version->snapshot, version->schema}};
     } else {
         const dt_status status = begin_writer(db, begun);
         if (status != DT_OK) {
@@ -86,7 +87,7 @@ dt_status dt_txn_commit(dt_txn *txn)
     struct version *committed = NULL;
     dt_status status = txn_accept(txn, &committed);
     const uint64_t pause_ns =
-        status == DT_OK ? budget_after_commit(db, clock_ns() - txn->began_ns) : 0;
+        status == DT_OK ? policy_after_commit(db, clock_ns() - txn->began_ns) : 0;
     if (pause_ns > 0)
         sleep_ns(pause_ns);
     write_lock_release(db);

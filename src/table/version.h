@@ -29,19 +29,19 @@ dt_status txn_version(dt_txn *txn, struct version **version);
 struct version *db_visible_version(dt_db *db);
 
 /* What the transaction sees, without a reference: good until its next change. */
-struct sight {
+struct read_view {
     dt_store *store;
     const struct schema *schema;
 };
 
 /* Fails if the transaction has been aborted. */
-dt_status txn_sight(dt_txn *txn, struct sight *sight);
+dt_status txn_read_view(dt_txn *txn, struct read_view *read_view);
 
 /* index_find(), for which a shadow is nothing. */
-static inline dt_status find_live(dt_index *tree, const struct place *place, dt_owner *owner,
+static inline dt_status find_live(dt_index *tree, const struct full_key *full_key, dt_owner *owner,
                                   struct buffer *value)
 {
-    TRY(index_find(tree, place, owner, value));
+    TRY(index_find(tree, full_key, owner, value));
     return owner->deleted ? DT_NOT_FOUND : DT_OK;
 }
 

@@ -15,7 +15,7 @@ static dt_status wait_for_lock(dt_db *db)
     const unsigned timeout_ms = db->options.busy_timeout_ms;
     if (timeout_ms == 0 && db->lock_user == thread_id())
         return FAIL(DT_ERR_BUSY, "this thread has a write transaction open on %s already",
-                    store_facts(db->store)->path);
+                    store_info(db->store)->path);
     struct lock_waiter self = {.since_ns = clock_ns()};
     condition_init(&self.woken);
     struct lock_waiter **link = &db->waiters;
@@ -37,7 +37,7 @@ static dt_status wait_for_lock(dt_db *db)
     pthread_cond_destroy(&self.woken);
     if (!db->is_locked || self.was_handed_lock)
         return DT_OK;
-    return FAIL(DT_ERR_BUSY, "another writer has kept %s for %u ms", store_facts(db->store)->path,
+    return FAIL(DT_ERR_BUSY, "another writer has kept %s for %u ms", store_info(db->store)->path,
                 timeout_ms);
 }
 
@@ -65,7 +65,7 @@ static void pass_on(dt_db *db)
 
 /* The head lets go of what a checkpoint has replaced now, since the next commit may be far off. If
  * that fails, the next transaction tries again. */
-static void tidy(dt_db *db)
+static void clean_up(dt_db *db)
 {
     struct saved_error kept;
     error_save(&kept, DT_OK);
@@ -79,21 +79,21 @@ void write_lock_release(dt_db *db)
 {
     atomic_store_explicit(&db->lock_user, 0, memory_order_relaxed);
     pthread_mutex_lock(&db->mutex);
-    while (db->wants_tidying) {
-        db->wants_tidying = false;
+    while (db->wants_cleanup) {
+        db->wants_cleanup = false;
         pthread_mutex_unlock(&db->mutex);
-        tidy(db);
+        clean_up(db);
         pthread_mutex_lock(&db->mutex);
     }
     pass_on(db);
     pthread_mutex_unlock(&db->mutex);
 }
 
-void write_lock_request_tidying(dt_db *db)
+void write_lock_request_cleanup(dt_db *db)
 {
     pthread_mutex_lock(&db->mutex);
     const bool was_free = !db->is_locked;
-    db->wants_tidying = db->is_locked = true;
+    db->wants_cleanup = db->is_locked = true;
     pthread_mutex_unlock(&db->mutex);
     if (was_free)
         write_lock_release(db);

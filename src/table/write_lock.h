@@ -13,7 +13,7 @@ void write_lock_release(dt_db *db);
 
 /* Has the head captured anew and ended builds removed, without waiting for the lock: now if that is
  * free, and otherwise when it is released. */
-void write_lock_request_tidying(dt_db *db);
+void write_lock_request_cleanup(dt_db *db);
 
 /* This thread has used the transaction that has the lock. */
 static inline void write_lock_note_user(dt_db *db)

@@ -8,11 +8,11 @@ static dt_status read_kind(const char *path, dt_file_kind *kind)
     TRY(store_open(path,
                    &(struct store_config){.options.flags = DT_OPEN_READONLY, .any_features = true},
                    &store));
-    *kind = store_facts(store)->features & FEATURE_TABLES ? DT_FILE_TABLES : DT_FILE_STORE;
+    *kind = store_info(store)->features & FEATURE_TABLES ? DT_FILE_TABLES : DT_FILE_STORE;
     return dt_store_close(store);
 }
 
-dt_status open_remains(const char *path, dt_store **store)
+dt_status open_for_salvage(const char *path, dt_store **store)
 {
     return store_open(
         path, &(struct store_config){.options.flags = DT_OPEN_READONLY, .salvage = true}, store);
@@ -25,12 +25,12 @@ dt_status dt_file_get_kind(const char *path, dt_file_kind *kind)
     error_save(&refusal, read_kind(path, kind));
     if (refusal.status != DT_ERR_CORRUPT)
         return refusal.status;
-    dt_store *remains;
-    TRY(open_remains(path, &remains));
-    if (!store_facts(remains)->lacks_mark)
-        return store_close_with(remains, error_restore(&refusal));
+    dt_store *salvaged;
+    TRY(open_for_salvage(path, &salvaged));
+    if (!store_info(salvaged)->lacks_magic)
+        return store_close_with(salvaged, error_restore(&refusal));
     *kind = DT_FILE_FOREIGN;
-    return dt_store_close(remains);
+    return dt_store_close(salvaged);
 }
 
 dt_status any_open(const char *path, bool writes, const dt_progress *progress,

@@ -11,7 +11,7 @@ dt_status stage_destination(dt_store *source, const char *destination, bool has_
         char *log = log_path(*copy, i);
         char *own_log = log ? log_path(source, i) : NULL;
         status = own_log ? io_require_absent(log) : DT_ERR_NOMEM;
-        if (status == DT_OK && strcmp(own_log, store_facts(*copy)->path) == 0)
+        if (status == DT_OK && strcmp(own_log, store_info(*copy)->path) == 0)
             status = FAIL(DT_ERR_INVALID, "%s is the name of the database's own log", destination);
         memory_free(log);
         memory_free(own_log);
@@ -34,13 +34,13 @@ static size_t count_damaged_indexes(const struct schema *schema)
 dt_status verify_and_publish(dt_store *copy, const dt_progress *progress)
 {
     struct schema *schema = NULL;
-    if (store_facts(copy)->features & FEATURE_TABLES)
+    if (store_info(copy)->features & FEATURE_TABLES)
         TRY(catalog_load(copy, &schema));
     struct findings findings = {0};
     dt_status status = check_contents(copy, schema, progress, &findings);
     /* An index that is listed as damaged is a finding, but a true copy. */
     if (status == DT_OK && findings.count > count_damaged_indexes(schema))
-        status = FAIL(store_facts(copy)->counters->failed_transfers ? DT_ERR_IO : DT_ERR_CORRUPT,
+        status = FAIL(store_info(copy)->counters->failed_transfers ? DT_ERR_IO : DT_ERR_CORRUPT,
                       "the copy does not pass its check: %s", findings.first.text);
     schema_release(schema);
     return status == DT_OK ? store_publish(copy) : status;
@@ -49,7 +49,7 @@ dt_status verify_and_publish(dt_store *copy, const dt_progress *progress)
 struct backup {
     dt_store *snapshot, *copy;
     const struct schema *schema;
-    struct meter meter;
+    struct progress_meter meter;
     dt_index *tree;
     struct disk_writer *writer;
 };
@@ -57,7 +57,7 @@ struct backup {
 static dt_status copy_entry(void *context, const struct entry *entry)
 {
     struct backup *backup = context;
-    TRY(meter_tick(&backup->meter));
+    TRY(progress_meter_tick(&backup->meter));
     return disk_writer_apply(backup->writer, entry);
 }
 

@@ -50,7 +50,7 @@ struct check {
     dt_store *store;
     const struct schema *schema;
     struct findings *findings;
-    struct meter meter;
+    struct progress_meter meter;
     bool *is_damaged; /* by slot */
     const struct table *table;
     struct row_image image;
@@ -101,8 +101,8 @@ static dt_status check_row(void *context, const struct entry *entry)
     struct check *check = context;
     const struct table *table = check->table;
     struct row_image *image = &check->image;
-    TRY(meter_tick(&check->meter));
-    dt_status status = row_id_of_key(entry->place.key, &image->id);
+    TRY(progress_meter_tick(&check->meter));
+    dt_status status = row_id_of_key(entry->full_key.key, &image->id);
     if (status == DT_OK)
         status =
             row_decode(table, image->id, entry->value, image->values, table->info.column_count);
@@ -123,8 +123,8 @@ static dt_status check_row(void *context, const struct entry *entry)
 static dt_status digest_entry(void *context, const struct entry *entry)
 {
     struct check *check = context;
-    digest_add(&check->actual, entry->place.key, entry->place.row);
-    return meter_tick(&check->meter);
+    digest_add(&check->actual, entry->full_key.key, entry->full_key.row);
+    return progress_meter_tick(&check->meter);
 }
 
 static dt_status check_index(struct check *check, size_t position)
@@ -157,8 +157,8 @@ static dt_status check_index(struct check *check, size_t position)
 
 static dt_status check_all(struct check *check)
 {
-    TRY(store_audit(check->store, &(struct store_auditor){check, on_tree_damage, on_file_damage,
-                                                          check->meter.progress}));
+    TRY(store_verify(check->store, &(struct verify_callbacks){check, on_tree_damage, on_file_damage,
+                                                              check->meter.progress}));
     for (size_t i = 0; check->schema && i < check->schema->table_count; i++) {
         const struct table *table = check->table = check->schema->tables[i];
         memset(check->expected, 0, sizeof check->expected);
@@ -179,8 +179,8 @@ dt_status check_contents(dt_store *store, const struct schema *schema, const dt_
     check->store = store;
     check->schema = schema;
     check->findings = findings;
-    check->meter =
-        (struct meter){progress, "checking rows and indexes", 0, store_cold_entries(store)};
+    check->meter = (struct progress_meter){progress, "checking rows and indexes", 0,
+                                           store_cold_entries(store)};
     check->is_damaged = memory_zeroed(store_slot_count(store), sizeof(bool));
     const dt_status status = check->is_damaged ? check_all(check) : DT_ERR_NOMEM;
     image_free(&check->image);
@@ -191,17 +191,17 @@ dt_status check_contents(dt_store *store, const struct schema *schema, const dt_
 
 /* After DT_ERR_CORRUPT: DT_OK if a recovery would have something to start from, a header or a leaf.
  * Either way the error text stays. */
-static dt_status require_remains(const char *path, const dt_progress *progress)
+static dt_status require_salvageable(const char *path, const dt_progress *progress)
 {
     struct saved_error damage;
     error_save(&damage, DT_ERR_CORRUPT);
-    dt_store *remains;
-    TRY(open_remains(path, &remains));
-    const bool lacks_header = store_facts(remains)->lacks_header;
+    dt_store *salvaged;
+    TRY(open_for_salvage(path, &salvaged));
+    const bool lacks_header = store_info(salvaged)->lacks_header;
     struct found_leaves leaves = {0};
-    const dt_status status = lacks_header ? store_find_leaves(remains, progress, &leaves) : DT_OK;
+    const dt_status status = lacks_header ? store_find_leaves(salvaged, progress, &leaves) : DT_OK;
     memory_free(leaves.items);
-    TRY(store_close_with(remains, status));
+    TRY(store_close_with(salvaged, status));
     error_restore(&damage);
     return lacks_header && leaves.count == 0 ? DT_ERR_CORRUPT : DT_OK;
 }
@@ -214,7 +214,7 @@ dt_status dt_file_check(const char *path, const dt_inspection *inspection)
     struct any_file file;
     dt_status status = any_open(path, false, progress, &file);
     if (status == DT_ERR_CORRUPT)
-        TRY(require_remains(path, progress));
+        TRY(require_salvageable(path, progress));
     if (status == DT_OK)
         status = any_close(&file, check_contents(file.store, file.db ? db_schema(file.db) : NULL,
                                                  progress, &findings));

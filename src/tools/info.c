@@ -46,7 +46,7 @@ static dt_status add_tree(struct file_record *file, dt_store *store, dt_index *t
     struct disktree disk;
     TRY(index_disktree(tree, &disk));
     TRY(index_count(tree, &SPAN_ALL, true, &record->info.entries));
-    TRY(disk_walk(store_facts(store)->file, &disk,
+    TRY(disk_walk(store_info(store)->file, &disk,
                   &(struct disk_visitor){.context = &record->info, .block = add_block}));
     record->info.height = disk.height;
     file->info.tree_bytes += record->info.bytes;
@@ -106,9 +106,9 @@ static dt_status describe(struct file_record *file, const struct any_file *sourc
     dt_file_info *info = &file->info;
     dt_store_stats stats = {.size = sizeof stats};
     TRY(dt_store_get_stats(source->store, &stats));
-    TRY(io_size(store_facts(source->store)->file, &info->file_bytes));
+    TRY(io_size(store_info(source->store)->file, &info->file_bytes));
     TRY(source->db ? describe_db(file, source->db) : describe_store(file, source->store));
-    info->format_version = store_facts(source->store)->format_version;
+    info->format_version = store_info(source->store)->format_version;
     info->checkpoint = stats.checkpoint;
     info->position.data = file->position;
     info->trees = file->pointers;

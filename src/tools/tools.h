@@ -14,8 +14,8 @@ struct any_file {
 dt_status any_open(const char *path, bool writes, const dt_progress *progress,
                    struct any_file *file);
 
-/* Opens whatever is left of a file, read-only. store_facts() says what it lacks. */
-dt_status open_remains(const char *path, dt_store **store);
+/* Opens whatever is left of a file, read-only. store_info() says what it lacks. */
+dt_status open_for_salvage(const char *path, dt_store **store);
 
 /* Returns `status` with its error text, or if that is DT_OK the outcome of closing. */
 dt_status any_close(const struct any_file *file, dt_status status);
@@ -51,6 +51,6 @@ dt_status verify_and_publish(dt_store *copy, const dt_progress *progress);
 
 /* Makes the catalog and the rows of a rescued store agree, with every index listed as damaged. With
  * `adopts_orphans`, a tree of rows that no table has becomes a table of its own. */
-dt_status mend_tables(dt_store *store, bool adopts_orphans, struct findings *findings);
+dt_status repair_tables(dt_store *store, bool adopts_orphans, struct findings *findings);
 
 #endif

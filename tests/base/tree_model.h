@@ -13,7 +13,7 @@ struct tree_model {
     enum tree_kind kind;
     uint64_t random;
     size_t count;
-    struct place places[MODEL_MAX_PLACES];
+    struct full_key places[MODEL_MAX_PLACES];
     uint32_t stamps[MODEL_MAX_PLACES];
     uint8_t noise[MODEL_MAX_VALUE + 256]; /* values are cut from this */
 };
@@ -36,7 +36,7 @@ static inline dt_bytes model_key(uint64_t *random, enum key_shape shape)
 
 static inline int model_order(const void *a, const void *b)
 {
-    return place_compare(TREE_PAIRS, a, b);
+    return full_key_compare(TREE_PAIRS, a, b);
 }
 
 /* `number` is below MODEL_CASES, and picks the kind of tree and the shape of its keys. */
@@ -53,10 +53,10 @@ static inline struct tree_model *model_create(unsigned number)
     const size_t count = model->kind == TREE_VALUES ? wanted / 4 : wanted;
     for (size_t i = 0; i < count; i++) {
         const dt_row_id row = random_next(&model->random) >> (i % 64);
-        model->places[i] =
-            (struct place){model_key(&model->random, shape), model->kind == TREE_PAIRS ? row : 0};
+        model->places[i] = (struct full_key){model_key(&model->random, shape),
+                                             model->kind == TREE_PAIRS ? row : 0};
     }
-    qsort(model->places, count, sizeof(struct place), model_order);
+    qsort(model->places, count, sizeof(struct full_key), model_order);
     for (size_t i = 0; i < count; i++) {
         if (i > 0 && model_order(&model->places[model->count - 1], &model->places[i]) == 0)
             free((void *)model->places[i].key.data);
@@ -85,10 +85,10 @@ static inline uint32_t model_new_stamp(struct tree_model *model)
 
 static inline struct entry model_entry(const struct tree_model *model, size_t at, uint32_t stamp)
 {
-    struct entry entry = {.place = model->places[at]};
+    struct entry entry = {.full_key = model->places[at]};
     const size_t limit = stamp % 512 == 0 ? MODEL_MAX_VALUE : stamp % 8 == 0 ? 3000 : 60;
     if (model->kind == TREE_UNIQUE)
-        entry.place.row = stamp * 0x9e3779b97f4a7c15 >> (at / 500 * 7 % 64);
+        entry.full_key.row = stamp * 0x9e3779b97f4a7c15 >> (at / 500 * 7 % 64);
     if (model->kind == TREE_VALUES)
         entry.value = bytes_of(model->noise + stamp % 251, stamp / 512 % limit);
     return entry;
@@ -98,7 +98,7 @@ static inline void model_expect(const struct tree_model *model, size_t at, uint3
                                 const struct entry *got)
 {
     const struct entry expected = model_entry(model, at, stamp);
-    assert_that(stamp != 0 && model_order(&got->place, &expected.place) == 0);
+    assert_that(stamp != 0 && model_order(&got->full_key, &expected.full_key) == 0);
     assert_that(bytes_equal(got->value, expected.value));
 }
 

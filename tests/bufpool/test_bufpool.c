@@ -169,7 +169,7 @@ static void read_early(size_t from, size_t count)
     struct wanted_block blocks[IO_BATCH_MAX];
     for (size_t i = 0; i < count; i++)
         blocks[i] = (struct wanted_block){refs[from + i], PIN_PROBE, NULL};
-    bufpool_read_early(reader, blocks, count, NULL);
+    bufpool_start_readahead(reader, blocks, count, NULL);
     pool_reader_end(reader);
 }
 

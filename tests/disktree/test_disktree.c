@@ -85,7 +85,7 @@ static void rewrite(struct fixture *fixture, size_t from, size_t to, size_t step
         if (at % 2) {
             assert_status(disk_writer_find(writer, &model->places[at], &row),
                           old ? DT_OK : DT_NOT_FOUND);
-            assert_that(!old || row == model_entry(model, at, old).place.row);
+            assert_that(!old || row == model_entry(model, at, old).full_key.row);
         }
         const bool put = random_below(&model->random, 100) < percent_puts;
         model->stamps[at] = put ? model_new_stamp(model) : 0;
@@ -121,7 +121,7 @@ static void check_row_scan(struct fixture *fixture, struct model_scan scan)
 {
     enum { MAX_ROWS = 600 };
     struct tree_model *model = fixture->model;
-    struct place_copy resume;
+    struct full_key_copy resume;
     struct batch batch = {.wanted = 1};
     for (uint64_t progress = 0; !batch.last;) {
         dt_row_id found[MAX_ROWS];
@@ -134,13 +134,14 @@ static void check_row_scan(struct fixture *fixture, struct model_scan scan)
             assert_that(scan.low < scan.high);
             const size_t at = scan.reverse ? --scan.high : scan.low++;
             if (model->stamps[at])
-                assert_int_equal(found[i++], model_entry(model, at, model->stamps[at]).place.row);
+                assert_int_equal(found[i++],
+                                 model_entry(model, at, model->stamps[at]).full_key.row);
         }
         progress += rows.count;
         if (!batch.last) {
-            place_copy_set(&resume, &batch.entries[batch.count - 1].place);
+            full_key_copy_set(&resume, &batch.entries[batch.count - 1].full_key);
             *(scan.reverse ? &scan.span.high : &scan.span.low) =
-                (struct cut){scan.reverse ? CUT_BEFORE : CUT_AFTER, resume.place};
+                (struct cut){scan.reverse ? CUT_BEFORE : CUT_AFTER, resume.full_key};
         }
     }
     assert_int_equal(model_count(model->stamps, &scan), 0);
@@ -171,12 +172,12 @@ static void check_scan(struct fixture *fixture, struct model_scan scan)
 static void check_lookups(struct fixture *fixture)
 {
     struct tree_model *model = fixture->model;
-    struct disk_probe probes[DISK_FIND_MANY_MAX];
+    struct disk_lookup probes[DISK_FIND_MANY_MAX];
     size_t picks[DISK_FIND_MANY_MAX];
     for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
         picks[i] = model_pick(model);
-        probes[i].place = model->places[picks[i]];
-        probes[i].hash = place_hash(TREE_UNIQUE, &probes[i].place);
+        probes[i].full_key = model->places[picks[i]];
+        probes[i].hash = full_key_hash(TREE_UNIQUE, &probes[i].full_key);
     }
     const bool has_many = model->kind == TREE_UNIQUE;
     if (has_many)
@@ -189,10 +190,12 @@ static void check_lookups(struct fixture *fixture)
                                 model->kind == TREE_VALUES ? &value : NULL),
                       stamp ? DT_OK : DT_NOT_FOUND);
         if (has_many)
-            assert_that(probes[i].found == (stamp != 0) && (!stamp || probes[i].place.row == row));
+            assert_that(probes[i].found == (stamp != 0) &&
+                        (!stamp || probes[i].full_key.row == row));
         if (stamp)
-            model_expect(model, picks[i], stamp,
-                         &(struct entry){.place = probes[i].place, .value = buffer_bytes(&value)});
+            model_expect(
+                model, picks[i], stamp,
+                &(struct entry){.full_key = probes[i].full_key, .value = buffer_bytes(&value)});
         buffer_free(&value);
     }
 }
@@ -274,7 +277,7 @@ static dt_status remove_a_third(struct fixture *fixture, struct disktree *tree)
         disk_writer_open(fixture->reader.pool, &fixture->sink, &fixture->tree, &writer);
     for (size_t at = 0; status == DT_OK && at < fixture->model->count; at += 3)
         status = disk_writer_apply(
-            writer, &(struct entry){.place = fixture->model->places[at], .deleted = true});
+            writer, &(struct entry){.full_key = fixture->model->places[at], .deleted = true});
     if (status == DT_OK)
         status = disk_writer_finish(writer, tree);
     disk_writer_close(writer);

@@ -24,13 +24,13 @@ static void encode_leaf(struct leaf *leaf, struct recipe recipe, uint64_t *rando
     for (uint32_t number = 0; status == DT_OK; number++) {
         key[0] = (uint8_t)(number / 16);
         store_be32(key + 1 + recipe.middle_size, number);
-        struct place place = {{key, 5 + recipe.middle_size + random_below(random, 3)},
-                              random_next(random) & packed_mask(recipe.first_row_bits)};
+        struct full_key full_key = {{key, 5 + recipe.middle_size + random_below(random, 3)},
+                                    random_next(random) & packed_mask(recipe.first_row_bits)};
         for (size_t left = 1 + random_below(random, recipe.longest_run);
              status == DT_OK && left > 0; left--) {
-            status = draft_add(&leaf->draft, &place, text(""));
+            status = draft_add(&leaf->draft, &full_key, text(""));
             const bool is_outlier = recipe.has_outliers && random_below(random, 300) == 0;
-            place.row +=
+            full_key.row +=
                 1 + (random_next(random) & packed_mask(recipe.gap_bits + (is_outlier ? 8 : 0)));
         }
     }
@@ -73,10 +73,10 @@ static void every_leaf_loads_as_it_was_drafted(void **state)
         struct frame *frame = load(buffer_bytes(&leaf.image));
         assert_that(frame && view_of(frame)->count == leaf.draft.shape.count);
         for (size_t i = 0; i < leaf.draft.shape.count; i++) {
-            struct place_copy loaded;
-            node_copy_place(frame, i, &loaded);
-            const struct place drafted = draft_place(&leaf.draft, i);
-            assert_that(place_compare(TREE_PAIRS, &loaded.place, &drafted) == 0);
+            struct full_key_copy loaded;
+            node_copy_key(frame, i, &loaded);
+            const struct full_key drafted = draft_full_key(&leaf.draft, i);
+            assert_that(full_key_compare(TREE_PAIRS, &loaded.full_key, &drafted) == 0);
         }
         memory_free(frame);
         free_leaf(&leaf);
@@ -92,8 +92,8 @@ static void rows_out_of_order_are_left_plain(void **state)
     for (dt_row_id wrong = 0; wrong < 50; wrong += 49) {
         struct leaf leaf = {.draft.kind = TREE_PAIRS};
         for (dt_row_id row = 0; row < 100; row++)
-            assert_ok(draft_add(&leaf.draft, &(struct place){text("key"), row == 50 ? wrong : row},
-                                text("")));
+            assert_ok(draft_add(
+                &leaf.draft, &(struct full_key){text("key"), row == 50 ? wrong : row}, text("")));
         assert_ok(draft_encode(&leaf.draft, &leaf.image, &leaf.pointer));
         struct frame *frame = load(buffer_bytes(&leaf.image));
         assert_that(frame && packed_at(node_rows(frame), 50) == wrong);
@@ -151,11 +151,11 @@ static void malformed_packed_columns_are_refused(void **state)
     free_leaf(&leaf);
 }
 
-static bool admits(const struct leaf *leaf, struct place place)
+static bool admits(const struct leaf *leaf, struct full_key full_key)
 {
     const enum tree_kind kind = leaf->draft.kind;
-    return filter_admits(bytes_after(buffer_bytes(&leaf->pointer), CHILD_SIZE), kind, &place,
-                         place_hash(kind, &place));
+    return filter_admits(bytes_after(buffer_bytes(&leaf->pointer), CHILD_SIZE), kind, &full_key,
+                         full_key_hash(kind, &full_key));
 }
 
 /* The leaf has 512 entries, with even rows and the keys from 0 up. */
@@ -166,18 +166,19 @@ static void check_filter(enum tree_kind kind, uint64_t run)
     uint8_t key[8];
     for (uint64_t i = 0; i < ENTRIES; i++) {
         store_be64(key, i / run);
-        assert_ok(draft_add(&leaf.draft, &(struct place){{key, 8}, i * ROW_STEP}, text("")));
+        assert_ok(draft_add(&leaf.draft, &(struct full_key){{key, 8}, i * ROW_STEP}, text("")));
     }
     assert_ok(draft_encode(&leaf.draft, &leaf.image, &leaf.pointer));
     for (size_t i = 0; i < ENTRIES; i++)
-        assert_that(admits(&leaf, draft_place(&leaf.draft, i)));
+        assert_that(admits(&leaf, draft_full_key(&leaf.draft, i)));
     size_t absent_keys = 0, old_rows = 0, new_rows = 0;
     for (uint64_t i = 0; i < PROBES; i++) {
         store_be64(key, ENTRIES + i);
-        absent_keys += admits(&leaf, (struct place){{key, 8}, i});
+        absent_keys += admits(&leaf, (struct full_key){{key, 8}, i});
         store_be64(key, i % ENTRIES / run);
-        old_rows += admits(&leaf, (struct place){{key, 8}, 2 * i + 1});
-        new_rows += admits(&leaf, (struct place){{key, 8}, leaf.draft.shape.highest_row + 1 + i});
+        old_rows += admits(&leaf, (struct full_key){{key, 8}, 2 * i + 1});
+        new_rows +=
+            admits(&leaf, (struct full_key){{key, 8}, leaf.draft.shape.highest_row + 1 + i});
     }
     assert_in_range(absent_keys, 0, PROBES * 3 / 100);
     assert_that(kind != TREE_PAIRS || (old_rows < PROBES / 7 && new_rows == 0));

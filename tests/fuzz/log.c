@@ -39,7 +39,7 @@ static const struct crashed_db *base_db(void)
     assert_ok(dt_db_checkpoint(db));
     ram_save(SAMPLE_PATH, &base.file);
     assert_ok(log_position_read(db_store(db), &base.position));
-    base.identity = store_facts(db_store(db))->identity;
+    base.identity = store_info(db_store(db))->identity;
     assert_ok(dt_db_close(db));
     ram_reset();
     return &base;

@@ -20,7 +20,7 @@ struct census {
     uint64_t sum;    /* of the hashes */
     size_t sample_count;
     struct sample {
-        struct place_copy copy;
+        struct full_key_copy copy;
         size_t position;
         uint64_t hash;
     } samples[SAMPLES];
@@ -34,7 +34,7 @@ struct subject {
 
 static uint64_t hash_of(const struct entry *entry)
 {
-    return hash_bytes(entry->value, hash_bytes(entry->place.key, entry->place.row));
+    return hash_bytes(entry->value, hash_bytes(entry->full_key.key, entry->full_key.row));
 }
 
 static struct block_ref append_block(dt_bytes raw)
@@ -89,7 +89,7 @@ static dt_status count_entry(void *context, const struct entry *entry)
     census->digest += census->count * hash;
     if (next < SAMPLES && position == next * next * next) {
         struct sample *sample = &census->samples[census->sample_count++];
-        place_copy_set(&sample->copy, &entry->place);
+        full_key_copy_set(&sample->copy, &entry->full_key);
         sample->position = position;
         sample->hash = hash;
     }
@@ -121,26 +121,27 @@ static bool must_agree(const struct subject *subject, dt_status status)
 
 static void look_up(const struct subject *subject, const struct sample *sample)
 {
-    struct entry found = {.place = sample->copy.place};
+    struct entry found = {.full_key = sample->copy.full_key};
     struct buffer value = {0};
-    dt_status status =
-        disk_find(subject->reader, &subject->tree, &sample->copy.place, &found.place.row, &value);
+    dt_status status = disk_find(subject->reader, &subject->tree, &sample->copy.full_key,
+                                 &found.full_key.row, &value);
     found.value = buffer_bytes(&value);
     if (must_agree(subject, status))
         assert_that(status == DT_OK && hash_of(&found) == sample->hash);
     buffer_free(&value);
 
-    const struct span after = {{CUT_AFTER, sample->copy.place}, {.side = CUT_LAST}};
+    const struct span after = {{CUT_AFTER, sample->copy.full_key}, {.side = CUT_LAST}};
     uint64_t count;
     if (must_agree(subject, disk_count(subject->reader, &subject->tree, &after, &count)))
         assert_that(count == subject->census.count - sample->position - 1);
 
-    struct disk_probe probes[] = {{.place.key = sample->copy.place.key}, {.place.key = text("k")}};
+    struct disk_lookup probes[] = {{.full_key.key = sample->copy.full_key.key},
+                                   {.full_key.key = text("k")}};
     for (size_t i = 0; i < COUNT_OF(probes); i++)
-        probes[i].hash = place_hash(TREE_UNIQUE, &probes[i].place);
+        probes[i].hash = full_key_hash(TREE_UNIQUE, &probes[i].full_key);
     if (subject->tree.kind == TREE_UNIQUE &&
         must_agree(subject, disk_find_many(subject->reader, &subject->tree, probes, 2)))
-        assert_that(probes[0].found && probes[0].place.row == sample->copy.place.row);
+        assert_that(probes[0].found && probes[0].full_key.row == sample->copy.full_key.row);
 }
 
 static void scan(const struct subject *subject, bool reverse, bool rows_only)
@@ -149,7 +150,7 @@ static void scan(const struct subject *subject, bool reverse, bool rows_only)
     batch.wanted = 5;
     struct disk_scan scan = {SPAN_ALL, reverse, 0,
                              reverse == rows_only ? &(struct bookmark){0} : NULL};
-    struct place_copy last;
+    struct full_key_copy last;
     dt_row_id ids[7];
     struct row_buffer rows = {ids, COUNT_OF(ids), 0};
     uint64_t digest = 0;
@@ -163,9 +164,9 @@ static void scan(const struct subject *subject, bool reverse, bool rows_only)
         scan.progress += rows.count;
         if (batch.last)
             break;
-        place_copy_set(&last, &batch.entries[batch.count - 1].place);
+        full_key_copy_set(&last, &batch.entries[batch.count - 1].full_key);
         *(reverse ? &scan.span.high : &scan.span.low) =
-            (struct cut){reverse ? CUT_BEFORE : CUT_AFTER, last.place};
+            (struct cut){reverse ? CUT_BEFORE : CUT_AFTER, last.full_key};
     }
     buffer_free(&batch.bytes);
     if (must_agree(subject, status))
@@ -198,7 +199,7 @@ static void rewrite(const struct subject *subject)
     uint64_t sum = old->sum;
     dt_status status = DT_OK;
     for (size_t i = 0; status == DT_OK && i < old->sample_count; i++) {
-        const struct entry change = {old->samples[i].copy.place, text(has_values ? "new" : ""),
+        const struct entry change = {old->samples[i].copy.full_key, text(has_values ? "new" : ""),
                                      .deleted = i % 2 == 0};
         sum += (change.deleted ? 0 : hash_of(&change)) - old->samples[i].hash;
         status = disk_writer_apply(writer, &change);
@@ -219,7 +220,7 @@ static void guess_samples(struct census *census)
 {
     const char *const keys[SAMPLES] = {"", "k00", "k03", "k1", "k16", "z"};
     for (size_t i = 0; i < SAMPLES; i++)
-        place_copy_set(&census->samples[i].copy, &(struct place){text(keys[i]), 0});
+        full_key_copy_set(&census->samples[i].copy, &(struct full_key){text(keys[i]), 0});
     census->sample_count = SAMPLES;
 }
 
@@ -273,8 +274,8 @@ static void grow(struct sapling *sapling, unsigned level, struct buffer *pointer
         const unsigned number = sapling->entries / (sapling->kind == TREE_PAIRS ? 3 : 1);
         char key[16];
         snprintf(key, sizeof key, "k%02u%s", number, number % 8 == 7 ? "-long" : "");
-        const struct place place = {text(key),
-                                    sapling->kind == TREE_VALUES ? 0 : 9 * sapling->entries};
+        const struct full_key full_key = {text(key),
+                                          sapling->kind == TREE_VALUES ? 0 : 9 * sapling->entries};
         buffer_truncate(&value, 0);
         if (level > 0) {
             grow(sapling, level - 1, &value);
@@ -286,7 +287,7 @@ static void grow(struct sapling *sapling, unsigned level, struct buffer *pointer
                 buffer_put(&value, text(key));
         }
         sapling->entries += level == 0;
-        assert_ok(draft_add(&draft, &place, buffer_bytes(&value)));
+        assert_ok(draft_add(&draft, &full_key, buffer_bytes(&value)));
     }
     assert_ok(draft_encode(&draft, &value, pointer));
     add_block(sapling, buffer_bytes(&value), pointer->data);
@@ -302,9 +303,9 @@ static void grow_packed(struct sapling *sapling, struct buffer *pointer)
         const unsigned number = sapling->entries / 8;
         char key[32];
         snprintf(key, sizeof key, "k%u-shared-middle-%u", number / 2, 5 * number);
-        const struct place place = {text(key),
-                                    100000 * number + sapling->entries * sapling->entries};
-        assert_ok(draft_add(&draft, &place, text("")));
+        const struct full_key full_key = {text(key),
+                                          100000 * number + sapling->entries * sapling->entries};
+        assert_ok(draft_add(&draft, &full_key, text("")));
     }
     struct buffer image = {0};
     assert_ok(draft_encode(&draft, &image, pointer));

@@ -9,7 +9,7 @@ struct fixture {
 };
 
 struct snapshot {
-    struct mem_mark *mark;
+    struct arena_snapshot *mark;
     struct memtree tree;
     size_t live_bytes;
     bool revivable;
@@ -40,15 +40,15 @@ static dt_status set(struct fixture *fixture, size_t at, uint32_t stamp)
     const struct entry entry = model_entry(fixture->model, at, stamp);
     dt_status status = DT_MISMATCH;
     while (status == DT_MISMATCH) {
-        struct mem_spot spot;
-        memtree_find(fixture->tree, &entry.place, &spot);
-        assert_that(spot.found == (fixture->model->stamps[at] != 0));
-        if (spot.found)
-            model_expect(fixture->model, at, fixture->model->stamps[at], &spot.entry);
+        struct mem_path mem_path;
+        memtree_find(fixture->tree, &entry.full_key, &mem_path);
+        assert_that(mem_path.found == (fixture->model->stamps[at] != 0));
+        if (mem_path.found)
+            model_expect(fixture->model, at, fixture->model->stamps[at], &mem_path.entry);
         if (stamp)
-            status = memtree_put_at(fixture->tree, &spot, &entry);
+            status = memtree_put_at(fixture->tree, &mem_path, &entry);
         else
-            status = spot.found ? memtree_remove_at(fixture->tree, &spot) : DT_OK;
+            status = mem_path.found ? memtree_remove_at(fixture->tree, &mem_path) : DT_OK;
     }
     if (status == DT_OK)
         fixture->model->stamps[at] = stamp;
@@ -69,7 +69,7 @@ static void check(struct tree_model *model, const struct memtree *tree, const ui
     assert_that(memtree_is_sound(tree));
     for (size_t at = 0; at < model->count; at++)
         assert_that(!stamps[at] ||
-                    memtree_may_hold(tree, place_hash(model->kind, &model->places[at])));
+                    memtree_may_hold(tree, full_key_hash(model->kind, &model->places[at])));
     struct batch batch = {0};
     for (int i = 0; i < 3; i++) {
         struct model_scan scan = i < 2 ? model_whole_scan(model, i) : model_random_scan(model);
@@ -84,7 +84,7 @@ static void check(struct tree_model *model, const struct memtree *tree, const ui
 static void renew_filter(struct fixture *fixture)
 {
     memtree_retire_filter(fixture->arena,
-                          memtree_renew_filter(fixture->tree, fixture->model->count));
+                          memtree_rebuild_filter(fixture->tree, fixture->model->count));
 }
 
 static void fill_and_drain(struct fixture *fixture)
@@ -128,7 +128,7 @@ static void random_changes_match_the_model(void **state)
 
 static void take_snapshot(struct fixture *fixture, struct snapshot *snapshot)
 {
-    assert_ok(mem_mark_take(fixture->arena, &snapshot->mark));
+    assert_ok(arena_snapshot_take(fixture->arena, &snapshot->mark));
     memtree_freeze(fixture->tree, &snapshot->tree);
     snapshot->live_bytes = mem_arena_live_bytes(fixture->arena);
     snapshot->revivable = true;
@@ -138,7 +138,7 @@ static void take_snapshot(struct fixture *fixture, struct snapshot *snapshot)
 static void go_back(struct fixture *fixture, const struct snapshot *snapshot)
 {
     memtree_revert(fixture->tree, &snapshot->tree, snapshot->mark);
-    mem_mark_revive(snapshot->mark);
+    arena_snapshot_restore(snapshot->mark);
     assert_int_equal(mem_arena_live_bytes(fixture->arena), snapshot->live_bytes);
     memcpy(fixture->model->stamps, snapshot->stamps, sizeof snapshot->stamps);
 }
@@ -147,7 +147,7 @@ static void release_snapshot(struct fixture *fixture, struct snapshot *snapshot)
 {
     if (snapshot->mark)
         check(fixture->model, &snapshot->tree, snapshot->stamps);
-    mem_mark_release(snapshot->mark);
+    arena_snapshot_release(snapshot->mark);
     mem_arena_collect(fixture->arena);
     snapshot->mark = NULL;
 }
@@ -192,9 +192,9 @@ static void fail_each_allocation(struct fixture *fixture)
     for (size_t i = 0; i < model->count; i++) {
         const size_t at = model_pick(model);
         const uint32_t stamp = i % 4 ? model_new_stamp(model) : 0;
-        struct mem_mark *mark = NULL;
+        struct arena_snapshot *mark = NULL;
         if (i % 2)
-            assert_ok(mem_mark_take(fixture->arena, &mark));
+            assert_ok(arena_snapshot_take(fixture->arena, &mark));
         for (long nth = 1;; nth++, failures++) {
             const size_t bytes = fixture->total_bytes;
             allocator_fail_at(nth);
@@ -205,7 +205,7 @@ static void fail_each_allocation(struct fixture *fixture)
             assert_int_equal(fixture->total_bytes, bytes);
         }
         allocator_fail_at(0);
-        mem_mark_release(mark);
+        arena_snapshot_release(mark);
         mem_arena_collect(fixture->arena);
     }
     assert_that(failures > 0);
@@ -232,7 +232,7 @@ static void fill_with_uneven_families(struct fixture *fixture)
             key[0] = (uint8_t)random_below(random, 3);
             for (size_t run = 1 + random_below(random, 16); run > 0; run--) {
                 key[1] = count++;
-                assert_ok(memtree_put(tree, &(struct entry){.place.key = {key, size}}));
+                assert_ok(memtree_put(tree, &(struct entry){.full_key.key = {key, size}}));
             }
         }
         assert_that(memtree_is_sound(tree));
@@ -251,14 +251,14 @@ static size_t count_admitted(const struct fixture *fixture)
     const struct tree_model *model = fixture->model;
     size_t admitted = 0;
     for (size_t at = 0; at < model->count; at++)
-        admitted += memtree_may_hold(fixture->tree, place_hash(model->kind, &model->places[at]));
+        admitted += memtree_may_hold(fixture->tree, full_key_hash(model->kind, &model->places[at]));
     return admitted;
 }
 
 static void fill_and_renew_filter(struct fixture *fixture)
 {
     const size_t count = fixture->model->count;
-    memtree_settle_filter(fixture->tree, count / 8);
+    memtree_init_filter(fixture->tree, count / 8);
     for (size_t at = 0; at < count; at += 10)
         assert_ok(set(fixture, at, 1));
     assert_in_range(count_admitted(fixture), count / 10, count / 10 + count / 20);
@@ -328,7 +328,8 @@ static void scan_during_race(const struct fixture *fixture)
         assert_ok(mem_scan_read(&scan, fixture->tree));
         for (size_t i = 0; i < scan.batch.count; at++) {
             assert_that(at < model->count);
-            if (place_compare(model->kind, &model->places[at], &scan.batch.entries[i].place) == 0)
+            if (full_key_compare(model->kind, &model->places[at],
+                                 &scan.batch.entries[i].full_key) == 0)
                 i++;
             else
                 assert_that(at % LANES != 0);
@@ -342,7 +343,7 @@ static void race(struct fixture *fixture)
 {
     if (fixture->model->kind == TREE_VALUES)
         return; /* it has one writer */
-    memtree_settle_filter(fixture->tree, fixture->model->count);
+    memtree_init_filter(fixture->tree, fixture->model->count);
     for (size_t at = 0; at < fixture->model->count; at += LANES)
         assert_ok(set(fixture, at, 1));
     atomic_int running = WRITERS;

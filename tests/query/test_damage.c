@@ -69,17 +69,17 @@ static void damage_anywhere_in_an_index_leaves_the_answer_right(void **state)
 static void plant_entry(struct scene *scene, int64_t number, bool is_cut_short)
 {
     dt_txn *txn;
-    struct sight sight;
+    struct read_view read_view;
     assert_ok(dt_txn_begin(scene->db, DT_WRITE, &txn));
     assert_ok(dt_row_delete(txn, "t", 1));
-    assert_ok(txn_sight(txn, &sight));
+    assert_ok(txn_read_view(txn, &read_view));
     const dt_value value = dt_int(number);
     dt_key key;
     assert_ok(dt_key_encode(&value, 1, &key));
     key.size -= is_cut_short;
-    const struct entry entry = {.place = {dt_key_bytes(&key), row_number(-1)}};
-    const struct table_index *index = schema_index(sight.schema, "by_scattered", NULL);
-    assert_ok(index_change(tree_in(sight.store, index->tree), CHANGE_ADD, &entry));
+    const struct entry entry = {.full_key = {dt_key_bytes(&key), row_number(-1)}};
+    const struct table_index *index = schema_index(read_view.schema, "by_scattered", NULL);
+    assert_ok(index_change(tree_in(read_view.store, index->tree), CHANGE_ADD, &entry));
     assert_ok(dt_txn_commit(txn));
     scene_renew(scene);
 }

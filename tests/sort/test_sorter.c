@@ -33,15 +33,15 @@ static dt_status sort_items(struct sorter *sorter, struct job job, struct item *
     for (size_t i = 0; i < job.count; i++) {
         items[i].arrival = i;
         TRY(sorter_add(sorter,
-                       &(struct place){key_number(job.shape, items[i].number), items[i].row},
+                       &(struct full_key){key_number(job.shape, items[i].number), items[i].row},
                        bytes_of(&items[i].arrival, sizeof(uint64_t))));
     }
     qsort(items, job.count, sizeof *items, compare_items);
     struct entry entry;
     for (size_t i = 0; i < job.count; i++) {
         TRY(sorter_next(sorter, &entry));
-        assert_that(same_key(entry.place.key, key_number(job.shape, items[i].number)));
-        assert_that(entry.place.row == items[i].row);
+        assert_that(same_key(entry.full_key.key, key_number(job.shape, items[i].number)));
+        assert_that(entry.full_key.row == items[i].row);
         assert_that(same_key(entry.value, bytes_of(&items[i].arrival, sizeof(uint64_t))));
     }
     assert_status(sorter_next(sorter, &entry), DT_END);
@@ -61,7 +61,7 @@ static dt_status run_job(const struct rig *rig, struct job job)
     if (job.ordered)
         qsort(items, job.count, sizeof *items, compare_items);
     struct sorter *sorter = NULL;
-    dt_status status = sorter_create(store_facts(rig->store)->file, job.budget_bytes, &sorter);
+    dt_status status = sorter_create(store_info(rig->store)->file, job.budget_bytes, &sorter);
     if (status == DT_OK)
         status = sort_items(sorter, job, items);
     sorter_destroy(sorter);
@@ -91,7 +91,7 @@ static void entries_come_by_key_then_row_then_arrival(void **state)
 static uint64_t bytes_spilled(struct job job)
 {
     struct rig rig = rig_open(DT_UNIQUE);
-    const struct io_counters *counters = store_facts(rig.store)->counters;
+    const struct io_counters *counters = store_info(rig.store)->counters;
     const uint64_t before = counters->bytes_written;
     assert_ok(run_job(&rig, job));
     const uint64_t spilled = counters->bytes_written - before;
@@ -120,14 +120,14 @@ static void keys_and_values_may_be_larger_than_the_budget(void **state)
     memset(bytes, 'x', 16 << 20);
     struct rig rig = rig_open(DT_UNIQUE);
     struct sorter *sorter;
-    assert_ok(sorter_create(store_facts(rig.store)->file, SMALL_BUDGET, &sorter));
+    assert_ok(sorter_create(store_info(rig.store)->file, SMALL_BUDGET, &sorter));
     for (size_t i = 0; i < COUNT_OF(sizes); i++)
-        assert_ok(sorter_add(sorter, &(struct place){{bytes, sizes[i] / 16}, i},
+        assert_ok(sorter_add(sorter, &(struct full_key){{bytes, sizes[i] / 16}, i},
                              bytes_of(bytes, sizes[i])));
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         struct entry entry;
         assert_ok(sorter_next(sorter, &entry));
-        assert_int_equal(entry.place.row, order[i]);
+        assert_int_equal(entry.full_key.row, order[i]);
         assert_that(same_key(entry.value, bytes_of(bytes, sizes[order[i]])));
     }
     sorter_destroy(sorter);

@@ -149,11 +149,11 @@ uint64_t count_of(dt_txn *txn, const char *table)
     return rows;
 }
 
-static struct sight sight_of(dt_txn *txn)
+static struct read_view sight_of(dt_txn *txn)
 {
-    struct sight sight;
-    assert_ok(txn_sight(txn, &sight));
-    return sight;
+    struct read_view read_view;
+    assert_ok(txn_read_view(txn, &read_view));
+    return read_view;
 }
 
 dt_index *index_tree(dt_txn *txn, const char *index)

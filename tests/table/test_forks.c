@@ -290,7 +290,7 @@ static void close_frees_the_lock_though_its_descriptor_is_shared(void **state)
 {
     (void)state;
     struct ledger ledger = ledger_open((dt_db_options){0}, 3);
-    const int shared = dup(store_facts(db_store(ledger.db))->file->fd);
+    const int shared = dup(store_info(db_store(ledger.db))->file->fd);
     assert_that(shared >= 0);
     ledger_reopen(&ledger);
     assert_ledger_plain(&ledger, 3);

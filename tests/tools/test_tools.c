@@ -86,14 +86,14 @@ static struct blocks blocks_of(struct ledger *ledger, enum victim victim)
 {
     ledger_reopen(ledger);
     dt_txn *txn = reader_of(ledger);
-    struct sight sight;
+    struct read_view read_view;
     struct disktree tree;
     struct blocks blocks = {0};
-    assert_ok(txn_sight(txn, &sight));
-    const struct table *table = schema_table(sight.schema, ACCOUNTS);
+    assert_ok(txn_read_view(txn, &read_view));
+    const struct table *table = schema_table(read_view.schema, ACCOUNTS);
     const size_t slots[] = {table->rows.slot, table->indexes[0].tree.slot, 0};
-    assert_ok(index_disktree(store_tree_at(sight.store, slots[victim]), &tree));
-    assert_ok(disk_walk(store_facts(sight.store)->file, &tree,
+    assert_ok(index_disktree(store_tree_at(read_view.store, slots[victim]), &tree));
+    assert_ok(disk_walk(store_info(read_view.store)->file, &tree,
                         &(struct disk_visitor){.context = &blocks, .block = note_block}));
     dt_txn_rollback(txn);
     ledger_close(ledger);
@@ -237,10 +237,11 @@ static void an_index_that_disagrees_with_its_rows_is_found(void **state)
     (void)state;
     struct ledger ledger = ledger_open(unlogged, 100);
     dt_txn *txn = writer_of(&ledger);
-    struct sight sight;
-    assert_ok(txn_sight(txn, &sight));
-    dt_index *tree = tree_in(sight.store, schema_table(sight.schema, ACCOUNTS)->indexes[0].tree);
-    assert_ok(index_change(tree, CHANGE_ADD, &(struct entry){.place.key = text("stray")}));
+    struct read_view read_view;
+    assert_ok(txn_read_view(txn, &read_view));
+    dt_index *tree =
+        tree_in(read_view.store, schema_table(read_view.schema, ACCOUNTS)->indexes[0].tree);
+    assert_ok(index_change(tree, CHANGE_ADD, &(struct entry){.full_key.key = text("stray")}));
     assert_ok(dt_txn_commit(txn));
     ledger_close(&ledger);
     assert_int_equal(check_finds(ledger.path).last.remedy, DT_REMEDY_REBUILD);
@@ -255,7 +256,7 @@ static void recovery_drops_and_names_a_row_that_cannot_be_decoded(void **state)
     dt_txn *txn = writer_of(&ledger);
     uint8_t key[ROW_KEY_SIZE];
     assert_ok(txn_change(txn, schema_table(txn->schema, ACCOUNTS)->rows, CHANGE_REPLACE,
-                         &(struct entry){.place = row_place(100, key), .value = text("\xff")}));
+                         &(struct entry){.full_key = row_key(100, key), .value = text("\xff")}));
     assert_ok(dt_txn_commit(txn));
     ledger_close(&ledger);
     struct seen lost;
@@ -271,13 +272,13 @@ static void forge_name(dt_txn *txn, const char *name, const char *forged)
 {
     const struct table *table;
     assert_ok(txn_draft_table(txn, name, &table));
-    struct table_draft *draft = &txn->db->bench->draft;
+    struct table_draft *draft = &txn->db->scratch->draft;
     draft->name = forged;
     struct table *renamed;
     uint8_t key[CATALOG_KEY_SIZE];
     assert_ok(table_from_draft(draft, &renamed));
     assert_ok(txn_change(txn, CATALOG_TREE, CHANGE_REPLACE,
-                         &(struct entry){.place = catalog_table_place(draft->id, key),
+                         &(struct entry){.full_key = catalog_table_key(draft->id, key),
                                          .value = buffer_bytes(&renamed->record)}));
     table_release(renamed);
 }
