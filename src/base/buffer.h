@@ -1,5 +1,5 @@
-/* Writing and parsing variable-length records. Both sides remember a failure, so that a caller
- * can make a row of calls and check once. */
+/* Writing and parsing variable-length records. Both sides remember a failure, so that a caller can
+ * make a series of calls and check once. */
 #ifndef BASE_BUFFER_H
 #define BASE_BUFFER_H
 

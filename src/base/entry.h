@@ -15,7 +15,8 @@ enum tree_kind {
 /* The largest value in a TREE_VALUES tree: a table's largest row, and room for its framing. */
 enum { VALUE_MAX_SIZE = (16 << 20) + (64 << 10) };
 
-/* A place in a tree's order. Only TREE_PAIRS orders by `row`. */
+/* What a tree is ordered by: a key and, in a non-unique index (TREE_PAIRS), its row id. The other
+ * kinds of tree ignore `row` when they compare. */
 struct full_key {
     dt_bytes key;
     dt_row_id row;
@@ -25,7 +26,7 @@ struct entry {
     struct full_key full_key; /* in TREE_UNIQUE, `row` is the owner; in TREE_VALUES it is 0 */
     dt_bytes value;           /* TREE_VALUES only */
     bool deleted;             /* a shadow or mask; MemTrees only */
-    bool covers_cold;         /* the cold layer had this place when it was written; MemTrees only */
+    bool covers_cold;         /* the cold layer had this full key at the write; MemTrees only */
 };
 
 static inline int full_key_compare(enum tree_kind kind, const struct full_key *a,
@@ -35,13 +36,13 @@ static inline int full_key_compare(enum tree_kind kind, const struct full_key *a
     return order || kind != TREE_PAIRS ? order : compare_u64(a->row, b->row);
 }
 
-/* Filters are made of it, so it is part of the file format. */
+/* The filters on disk are built from this hash, so it is part of the file format. */
 static inline uint64_t full_key_hash(enum tree_kind kind, const struct full_key *full_key)
 {
     return hash_bytes(full_key->key, kind == TREE_PAIRS ? full_key->row : 0);
 }
 
-/* A cut between entries: just before `place` or just after it, or one end of the tree. Both
+/* A cut between entries: just before `full_key` or just after it, or one end of the tree. Both
  * directions of a scan and both kinds of bound come down to this. */
 struct cut {
     enum cut_side { CUT_FIRST, CUT_BEFORE, CUT_AFTER, CUT_LAST } side;
@@ -55,7 +56,7 @@ struct span {
 
 #define SPAN_ALL ((struct span){.low.side = CUT_FIRST, .high.side = CUT_LAST})
 
-/* A place with room for its key. */
+/* A full key that owns the bytes of its key. */
 struct full_key_copy {
     struct full_key full_key;
     uint8_t key[DT_MAX_KEY_SIZE];

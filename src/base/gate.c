@@ -11,8 +11,9 @@ void gate_destroy(struct gate *gate)
     pthread_mutex_destroy(&gate->mutex);
 }
 
-/* A writer sets its gate, then its root, then reads `closed`; this sets `closed` and reads the
- * other two in the opposite order. So either the writer sees the gate closed or it is seen here. */
+/* A writer sets its guard's `gate`, then its `root`, and then reads `closed`. This function sets
+ * `closed`, and then reads `root` and `gate`, in that order. So either the writer sees the gate
+ * closed or it is seen here. */
 void gate_close(struct gate *gate)
 {
     pthread_mutex_lock(&gate->mutex);

@@ -1,8 +1,9 @@
 /* Guards: how a thread says which shared memory it is reading. They are hazard pointers.
  *
  * A reader stores a pointer in its guard, and then checks that the thing is still linked. Whoever
- * unlinks a thing looks through the guards afterwards, and frees it only if none holds it. So one
- * of the two sees the other, nobody waits, and a thread that is stopped keeps just what it holds.
+ * unlinks a thing looks through the guards afterwards, and frees it only if none holds it. So
+ * either the reader sees that the thing is gone, or the other thread sees the pointer. Nobody
+ * waits, and a thread that is stopped keeps just what it holds.
  *
  * A guard is in use for one operation at a time, which never runs a caller's code. Using it writes
  * only the thread's own cache lines. */
@@ -21,13 +22,13 @@ struct gate;
 
 /* One for each thread, made on first use and passed on to another when the thread exits. */
 struct guard {
-    alignas(CACHE_LINE) _Atomic(const void *) root; /* where the operation began, or NULL */
+    alignas(CACHE_LINE) _Atomic(const void *) root; /* what its reads start from, or NULL */
     _Atomic(const struct gate *) gate;              /* the gate that it is inside, if it writes */
     atomic_uint pin_count;                          /* the pins from here on hold nothing */
-    unsigned owned_count;                           /* likewise */
+    unsigned owned_count;                           /* nor does `owned` from here on */
     unsigned thread;         /* a small number that no other live thread has */
     bool last_found_nothing; /* whether its last cold lookup missed: the best guess at the next */
-    bool reads_alone;        /* it waits for no other thread's read, and none waits for its */
+    bool reads_alone;        /* it shares no disk read with another thread */
     _Atomic(const void *) pins[GUARD_PINS]; /* what it has reached from the root */
     void *owned[GUARD_PINS];                /* by pin: private memory that stands in for that */
     atomic_bool taken;
@@ -44,7 +45,8 @@ static inline struct guard *guard_of_thread(void)
     return likely(guard) ? guard : guard_register();
 }
 
-/* In these two the exchange is a full barrier, so the caller's check comes after it. */
+/* Here and in guard_pin() the exchange is a full barrier, so the caller's check that the thing is
+ * still linked comes after it. */
 static inline void guard_hold_root(struct guard *guard, const void *root)
 {
     atomic_exchange(&guard->root, root);

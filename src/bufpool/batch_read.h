@@ -5,8 +5,8 @@
 
 #include "block.h"
 
-/* Requests that are awaited go in waves, so that the first blocks are unpacked while the last are
- * read. */
+/* Requests that are awaited go in several batches, so that the first blocks are unpacked while the
+ * last are read. */
 enum { REQUESTS_PER_BATCH = 16, MAX_BATCHES = IO_BATCH_MAX / REQUESTS_PER_BATCH };
 
 /* The caller fills in `refs` and `count`. It must not move from reads_start() to reads_end(). */

@@ -52,7 +52,7 @@ struct bufpool_stats bufpool_stats(struct bufpool *pool)
                                   self->extra_bytes + self->cache.spare_bytes};
 }
 
-size_t bufpool_read_ahead_bytes(struct bufpool *pool)
+size_t bufpool_readahead_bytes(struct bufpool *pool)
 {
     const struct cache *cache = &pool_of(pool)->cache;
     return cache->is_congested ? 0 : cache->budget_bytes / SCAN_SHARE / 2;
@@ -108,7 +108,7 @@ void pool_reader_free_private(struct pool_reader reader)
         free_private(pool_of(reader.pool), reader.guard, --reader.guard->owned_count);
 }
 
-/* Invariant 4. The guard takes the frame over. */
+/* Invariant 4 of bufpool.h. The guard takes the frame over. */
 static void keep_private(struct pool *pool, struct guard *guard, size_t pin, struct frame *frame)
 {
     free_private(pool, guard, pin);
@@ -220,21 +220,21 @@ void bufpool_start_readahead(struct pool_reader reader, const struct wanted_bloc
     size_t missing_count = 0, allowance = read_allowance(pool);
     for (const struct wanted_block *block = blocks; block < blocks + count; block++)
         if (fits_a_frame(block->ref) &&
-            !frame_find(reader, PIN_PROBE, block->ref, prepare != NULL) &&
+            !frame_find(reader, PIN_SCRATCH, block->ref, prepare != NULL) &&
             take_allowance(pool, block->ref, &allowance))
             missing[missing_count++] = block->ref;
     if (missing_count > 0)
         readahead_start(&pool->readahead, reader.pool->file, missing, missing_count, prepare);
 }
 
-/* Caches the blocks that were read early together with this one. Those that fail are left to an
+/* Caches the blocks that were in the same readahead as this one. Those that fail are left to an
  * ordinary load, which reports why. */
 static void collect_readahead(struct pool_reader reader, struct block_ref ref)
 {
     struct readahead *readahead = readahead_take(&pool_of(reader.pool)->readahead, ref);
     for (size_t i = 0; readahead && i < readahead->reads.count; i++)
         decode(&(struct miss){reader, readahead->prepare, USE_SCAN, NULL}, &readahead->reads, i,
-               &(struct wanted_block){readahead->reads.refs[i], PIN_PROBE, NULL});
+               &(struct wanted_block){readahead->reads.refs[i], PIN_SCRATCH, NULL});
     readahead_end(readahead);
 }
 
@@ -281,7 +281,7 @@ static dt_status load_blocks(const struct miss *miss, struct wanted_block *block
 dt_status bufpool_load(struct pool_reader reader, struct wanted_block *blocks, size_t count,
                        frame_prepare *prepare, enum block_use use)
 {
-    assert(count >= 1 && count <= IO_BATCH_MAX && blocks->pin != PIN_PROBE);
+    assert(count >= 1 && count <= IO_BATCH_MAX && blocks->pin != PIN_SCRATCH);
     if (!fits_a_frame(blocks->ref))
         return BLOCK_DAMAGED(reader.pool->file, blocks->ref, "the pointer to it is impossible");
     gate_leave(reader.guard);

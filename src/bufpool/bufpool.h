@@ -1,4 +1,12 @@
-/* The front of src/bufpool: a bounded, read-only cache of checked and decompressed blocks.
+/* The front of src/bufpool: a bounded, read-only cache of checked and decompressed blocks. A frame
+ * is one such block in memory. The path of a hit is inline in this header.
+ *
+ *   bufpool.c     misses: reading blocks and offering them to the cache
+ *   cache         where frames live, and which are evicted
+ *   block         a block in the file: its label, compression and checksum
+ *   batch_read    reading several blocks at once
+ *   readahead     reads that a scan starts before it needs the blocks
+ *   shared_loads  one read for all the readers that miss on a block
  *
  * 1. A reader pins each frame in its own guard, and the frame stays readable until that pin is
  *    used again or the read ends. Pinned memory is not reused, and still counts against the budget.
@@ -60,8 +68,9 @@ struct pool_reader {
     struct guard *guard;
 };
 
-/* For asking whether a block is cached. The other pins are the caller's to allot. */
-enum { PIN_PROBE = 0 };
+/* The pin for a frame that will not be read: one that is only looked for, or read ahead. The other
+ * pins are the caller's to allot. */
+enum { PIN_SCRATCH = 0 };
 
 struct bufpool_stats {
     uint64_t hits, misses;
@@ -105,15 +114,16 @@ HOT_INLINE struct frame *frame_find(struct pool_reader reader, size_t pin, struc
 {
     const struct frame_table *table = atomic_load(&reader.pool->table);
     for (size_t at = ref.checksum;; at++) {
-        const _Atomic uintptr_t *place = &table->slots[at & table->mask];
-        const uintptr_t slot = atomic_load(place);
+        const _Atomic uintptr_t *slot_address = &table->slots[at & table->mask];
+        const uintptr_t slot = atomic_load(slot_address);
         struct frame *frame = (struct frame *)(slot & ~(uintptr_t)FRAME_TAG_MASK);
         if (!frame)
             return NULL;
         if (unlikely((slot & FRAME_TAG_MASK) != frame_tag(ref.checksum)))
             continue;
         guard_pin(reader.guard, pin, frame);
-        if (unlikely(atomic_load(place) != slot || atomic_load(&reader.pool->table) != table)) {
+        if (unlikely(atomic_load(slot_address) != slot ||
+                     atomic_load(&reader.pool->table) != table)) {
             table = atomic_load(&reader.pool->table);
             at = ref.checksum - 1;
         } else if (likely(frame_is(frame, ref, prepared))) {
@@ -149,7 +159,7 @@ HOT_INLINE const struct frame *bufpool_hit(struct pool_reader reader, size_t pin
     return frame;
 }
 
-/* A block to load. With PIN_PROBE it is only read ahead, and `frame` must not be read. */
+/* A block to load. With PIN_SCRATCH it is only read ahead, and `frame` must not be read. */
 struct wanted_block {
     struct block_ref ref;
     size_t pin;
@@ -193,7 +203,7 @@ void bufpool_start_readahead(struct pool_reader reader, const struct wanted_bloc
                              size_t count, frame_prepare *prepare);
 
 /* How many raw bytes a scan may read ahead without pushing out what it read before. */
-size_t bufpool_read_ahead_bytes(struct bufpool *pool);
+size_t bufpool_readahead_bytes(struct bufpool *pool);
 
 /* Caches a block that a checkpoint has just made, if there is memory for it, so that the new root
  * is as warm as the old one. */

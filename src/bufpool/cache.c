@@ -11,7 +11,8 @@ enum {
     FEWEST_SEGMENTS = 256, /* so that many readers' pins leave most of them free to be recycled */
     SMALL_POOL = 4 << 20,  /* below this each frame is a segment of its own */
     FIRST_SLOTS = 256,
-    PATIENCE = SMALL_POOL, /* bytes that one addition recycles before it stops sparing frames */
+    RETENTION_LIMIT_BYTES =
+        SMALL_POOL, /* bytes that one addition recycles before it retains no frame */
 };
 
 static struct frame *frame_at(uintptr_t slot)
@@ -254,7 +255,8 @@ static bool make_room(struct cache *cache, enum block_use use, size_t size)
     }
     for (size_t recycled = 0;
          held_bytes(cache) + growth_for(cache, use, size) > cache->budget_bytes;) {
-        const enum retention retention = recycled < PATIENCE ? RETAIN_REFERENCED : RETAIN_NONE;
+        const enum retention retention =
+            recycled < RETENTION_LIMIT_BYTES ? RETAIN_REFERENCED : RETAIN_NONE;
         const bool from_scans = cache->queues[USE_SCAN].bytes > cache->budget_bytes / SCAN_SHARE;
         size_t freed = recycle_oldest(cache, from_scans ? USE_SCAN : USE_LOOKUP, retention);
         if (freed == 0)
@@ -267,13 +269,14 @@ static bool make_room(struct cache *cache, enum block_use use, size_t size)
 }
 
 /* In a full pool, a block that one lookup wanted is no likelier to be wanted again than those that
- * it would push out, so it waits among the scans' until it is. A few go straight in, so that a new
- * working set displaces an old one however seldom it repeats. */
+ * it would push out, so it waits in the scan queue until it is wanted again. A few go straight into
+ * the lookup queue, so that a new working set displaces an old one however seldom it repeats. */
 static enum block_use queue_for(struct cache *cache, enum block_use use)
 {
     enum { ONE_IN = 16 };
-    return use == USE_LOOKUP && cache->is_nearly_full && ++cache->newcomers % ONE_IN != 0 ? USE_SCAN
-                                                                                          : use;
+    return use == USE_LOOKUP && cache->is_nearly_full && ++cache->lookup_admissions % ONE_IN != 0
+               ? USE_SCAN
+               : use;
 }
 
 static struct frame *insert(struct cache *cache, const struct frame *frame, enum block_use use)
@@ -294,7 +297,8 @@ static struct frame *insert(struct cache *cache, const struct frame *frame, enum
     return copy;
 }
 
-/* The holder may have been stopped. One wait finds that out, and the others are spared it. */
+/* The mutex's holder may have been stopped. Once one thread has waited for it in vain, the others
+ * do not wait, until one of them gets the mutex again. */
 static bool lock(struct cache *cache)
 {
     enum { LONGEST_WAIT_NS = 5 * NS_PER_MS };

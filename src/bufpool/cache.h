@@ -26,7 +26,7 @@ struct cache {
 
     pthread_mutex_t mutex; /* guards what follows, and changes to the pool's table */
     size_t frame_count;
-    size_t newcomers;               /* that lookups have brought to a full pool */
+    size_t lookup_admissions;       /* frames that lookups have brought to a full pool */
     size_t live_bytes;              /* of the frames in the table */
     size_t peak_bytes;              /* that the slab has given out at one time */
     struct segment_queue queues[2]; /* by block_use */

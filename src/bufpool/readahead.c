@@ -38,18 +38,18 @@ void readahead_end(struct readahead *readahead)
     in_process--;
 }
 
-/* Puts `early` in a free place, or else in that of an old group, which it returns. NULL takes an
- * old group out. A busy shelf gives `early` back. */
+/* Puts `readahead` in a free slot, or else in that of an old group, which it returns. Given NULL,
+ * it takes an old group out. If another thread has the mutex, it returns `readahead` itself. */
 static struct readahead *exchange(struct readahead_slots *slots, struct readahead *readahead)
 {
     if (!mutex_lock_within(&slots->mutex, 0))
         return readahead;
-    size_t place = slots->next_victim++ % READAHEADS_PER_POOL;
-    for (size_t tried = 0; tried < READAHEADS_PER_POOL && !slots->groups[place] == !readahead;
+    size_t slot = slots->next_victim++ % READAHEADS_PER_POOL;
+    for (size_t tried = 0; tried < READAHEADS_PER_POOL && !slots->groups[slot] == !readahead;
          tried++)
-        place = (place + 1) % READAHEADS_PER_POOL;
-    struct readahead *replaced = slots->groups[place];
-    slots->groups[place] = readahead;
+        slot = (slot + 1) % READAHEADS_PER_POOL;
+    struct readahead *replaced = slots->groups[slot];
+    slots->groups[slot] = readahead;
     pthread_mutex_unlock(&slots->mutex);
     return replaced;
 }

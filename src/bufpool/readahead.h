@@ -1,6 +1,6 @@
-/* Reads that a scan has started and left, for whoever first misses one of their blocks. Nothing
- * holds their space in the file, so a block's place may be reused meanwhile: its checksum then
- * fails. Any thread may call. */
+/* Readahead: groups of reads that a scan has started without waiting for them. Whoever first misses
+ * one of a group's blocks takes the whole group. Nothing holds the blocks' space in the file, so it
+ * may be reused meanwhile: the block's checksum then fails. Any thread may call. */
 #ifndef BUFPOOL_READAHEAD_H
 #define BUFPOOL_READAHEAD_H
 
@@ -17,7 +17,7 @@ enum { READAHEADS_PER_POOL = 4 };
 struct readahead_slots {
     pthread_mutex_t mutex;     /* never held across I/O, and never waited for */
     atomic_size_t *held_bytes; /* for reads_start() */
-    size_t next_victim;        /* whose it is to give way */
+    size_t next_victim;        /* the slot whose group is replaced next */
     struct readahead *groups[READAHEADS_PER_POOL];
 };
 

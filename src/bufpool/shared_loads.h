@@ -1,6 +1,6 @@
 /* The reads that readers have under way, so that those who miss on one block share one read.
  * Writers take no part in this: they wait for no reader, and no reader waits for them. Nor do a
- * table engine's readers, since its writer runs queries on the same snapshots as they do. */
+ * table store's readers, since its writer runs queries on the same snapshots as they do. */
 #ifndef BUFPOOL_SHARED_LOADS_H
 #define BUFPOOL_SHARED_LOADS_H
 
@@ -34,7 +34,7 @@ struct load_list {
 void load_list_init(struct load_list *list);
 void load_list_destroy(struct load_list *list);
 
-/* The three after these need the lock. */
+/* load_list_find(), load_list_add() and load_join() need the lock. */
 void load_list_lock(struct load_list *list);
 void load_list_unlock(struct load_list *list);
 

@@ -1,4 +1,5 @@
-/* One operation's hold on an index's layers. */
+/* An access is one operation's hold on an index's layers. The invariants that are cited here are
+ * those of composite.h. */
 #ifndef COMPOSITE_ACCESS_H
 #define COMPOSITE_ACCESS_H
 
@@ -78,7 +79,7 @@ HOT_INLINE dt_status access_begin(struct index_access *access, const dt_index *i
 dt_status find_frozen(const struct index_access *access, const struct full_key *full_key,
                       dt_row_id *row, struct buffer *value);
 
-/* Begins a look in the cold layer, before the overlay is searched. */
+/* Begins a probe of the cold layer, before the overlay is searched. */
 HOT_INLINE void probe_cold_begin(const struct index_access *access, const struct full_key *full_key,
                                  struct disk_probe *probe)
 {
@@ -87,7 +88,7 @@ HOT_INLINE void probe_cold_begin(const struct index_access *access, const struct
         disk_probe_begin(access->reader, &access->layers->disk, full_key, probe);
 }
 
-/* False if a MemTree surely lacks the place. Over an empty DiskTree a flight has no hash. */
+/* False if a MemTree surely lacks the full key. Over an empty DiskTree a probe has no hash. */
 HOT_INLINE bool may_hold(const struct index_access *access, const struct memtree *tree,
                          uint64_t hash)
 {
@@ -95,7 +96,7 @@ HOT_INLINE bool may_hold(const struct index_access *access, const struct memtree
            (access->layers->disk.height == 0 || memtree_may_hold(tree, hash));
 }
 
-/* DT_OK with the cold layer's row, or DT_NOT_FOUND. A flight serves once. */
+/* DT_OK with the cold layer's row, or DT_NOT_FOUND. A probe can be finished only once. */
 HOT_INLINE dt_status probe_cold_finish(const struct index_access *access,
                                        const struct full_key *full_key, struct disk_probe *probe,
                                        dt_row_id *row, struct buffer *value)

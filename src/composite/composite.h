@@ -4,12 +4,22 @@
  *     frozen MemTree    what a checkpoint is absorbing, if one is     \  together the
  *     DiskTree          the last checkpoint                           /  cold layer
  *
+ * The files:
+ *   access.h     an access: one operation's hold on the layers
+ *   lookup.c     point reads
+ *   write.c      point writes, each a rule that one loop applies
+ *   merge        merging the layers' entries in a scan's order
+ *   cursor.c     cursors, which hand out what the merge gives
+ *   count.c      exact counts and estimates
+ *   arguments.c  checking a caller's keys, ranges and flags
+ *
  * The store keeps the layers of all its indexes in one set, and replaces the set as a whole.
  *
- * 1. A set is replaced only while the gate is closed. A write takes effect when, inside the
- *    gate and with its set still the current one, it locks an overlay leaf that is as it saw it.
- * 2. A reader may be overtaken. After reading the overlay it checks that its set is still the
- *    current one: an entry leaves the overlay only after a newer set has it cold.
+ * 1. A set is replaced only while the gate is closed. A write takes effect when it locks an overlay
+ *    leaf that is unchanged since it was read. It must then be inside the gate, and its set must
+ *    still be the current one.
+ * 2. A reader's set may be replaced while it reads. After reading the overlay it checks that its
+ *    set is still the current one: an entry leaves the overlay only after a newer set has it cold.
  * 3. An operation's guard holds its set. What a replaced set refers to lasts while a guard does. */
 #ifndef COMPOSITE_COMPOSITE_H
 #define COMPOSITE_COMPOSITE_H
@@ -32,8 +42,7 @@ struct layer_set {
     /* The store's, once the set has been replaced: */
     struct retirement {
         struct layer_set *next;
-        struct disk_checkpoint
-            *disk_checkpoint;    /* the checkpoint that keeps its DiskTrees' blocks */
+        struct disk_checkpoint *disk_checkpoint; /* which keeps its DiskTrees' blocks */
         struct memtree *tree;    /* an active tree that the next set does not have, or NULL */
         struct mem_blob *filter; /* likewise */
     } retirement;
@@ -48,7 +57,7 @@ struct index_host {
     void (*reclaim)(struct index_host *host);
     size_t overlay_budget;
     atomic_size_t overlay_limit; /* the budget, or less while stalled calls keep old overlays */
-    /* A table engine's. That keeps to the budget by itself, and any read may be its writer's. */
+    /* A table store keeps to the budget by itself, and any read of it may be its writer's. */
     bool is_table_store;
     bool read_only;
     atomic_bool
@@ -110,7 +119,7 @@ static inline dt_status key_check(dt_bytes key)
 /* Checks a caller's range, which may be NULL. The span borrows its keys. */
 dt_status span_of_range(const dt_range *range, struct span *span);
 
-/* DT_OK with the place's state, or DT_NOT_FOUND. A live value is appended to `value` unless that
+/* DT_OK with the full key's state, or DT_NOT_FOUND. A live value is appended to `value` unless that
  * is NULL. */
 dt_status index_find(dt_index *index, const struct full_key *full_key, dt_owner *owner,
                      struct buffer *value);
@@ -118,9 +127,9 @@ dt_status index_find(dt_index *index, const struct full_key *full_key, dt_owner 
 /* A copy of the index's DiskTree. Its blocks last only as long as a snapshot holds them. */
 dt_status index_disktree(dt_index *index, struct disktree *tree);
 
-/* For an engine that knows what its index holds, and whose checkpoints all absorb. */
+/* For a table store, which knows what its index holds, and whose checkpoints all absorb. */
 enum known_change {
-    CHANGE_ADD,     /* the place has nothing live */
+    CHANGE_ADD,     /* the full key has nothing live */
     CHANGE_REPLACE, /* it has */
     CHANGE_ERASE,   /* it has, and is to have nothing */
 };
@@ -131,9 +140,10 @@ dt_status index_change(dt_index *index, enum known_change change, const struct e
 /* Drops the live overlay entries that the cold layer repeats, and adds their number. */
 dt_status index_clean(dt_index *index, uint64_t *removed);
 
-/* The exact number of live entries, if nobody writes the index or `is_still`. DT_MISMATCH: it is
- * not still and has entries of the span in memory, so count a snapshot of it. */
-dt_status index_count(dt_index *index, const struct span *span, bool is_still, uint64_t *live);
+/* The exact number of live entries. `is_quiescent` says that nobody writes the index meanwhile.
+ * DT_MISMATCH: it is not quiescent and has entries of the span in memory, so count a snapshot of
+ * it. */
+dt_status index_count(dt_index *index, const struct span *span, bool is_quiescent, uint64_t *live);
 dt_status index_estimate(dt_index *index, const struct span *span, uint64_t *live);
 
 /* A cursor with nothing to read until cursor_start(). */

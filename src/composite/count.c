@@ -32,18 +32,18 @@ struct live_count {
     uint64_t live;
 };
 
-/* An entry counts if it is live, instead of whatever the layers below have in its place. */
+/* An entry counts if it is live, instead of whatever the layers below have for its full key. */
 static dt_status correct_count(dt_index *index, const struct entry *entry, void *context)
 {
-    struct live_count *live_count = context;
+    struct live_count *count = context;
     struct index_access access;
     TRY(access_begin(&access, index, false));
     dt_row_id row;
-    const dt_status below = live_count->frozen ? disk_find(access.reader, &access.layers->disk,
-                                                           &entry->full_key, &row, NULL)
-                                               : find_cold(&access, &entry->full_key, &row);
+    const dt_status below =
+        count->frozen ? disk_find(access.reader, &access.layers->disk, &entry->full_key, &row, NULL)
+                      : find_cold(&access, &entry->full_key, &row);
     access_end(&access);
-    live_count->live += (uint64_t)!entry->deleted - (below == DT_OK);
+    count->live += (uint64_t)!entry->deleted - (below == DT_OK);
     return below < 0 ? below : DT_OK;
 }
 
@@ -99,19 +99,19 @@ static dt_status measure(dt_index *index, const struct span *span, uint64_t *on_
     return status;
 }
 
-dt_status index_count(dt_index *index, const struct span *span, bool is_still, uint64_t *live)
+dt_status index_count(dt_index *index, const struct span *span, bool is_quiescent, uint64_t *live)
 {
     struct share share;
-    struct live_count live_count = {true, 0};
-    TRY(measure(index, span, &live_count.live, &share));
+    struct live_count count = {true, 0};
+    TRY(measure(index, span, &count.live, &share));
     if (share.has_entries) {
-        if (!is_still)
+        if (!is_quiescent)
             return DT_MISMATCH;
-        TRY(each_in_memory(index, true, span, correct_count, &live_count));
-        live_count.frozen = false;
-        TRY(each_in_memory(index, false, span, correct_count, &live_count));
+        TRY(each_in_memory(index, true, span, correct_count, &count));
+        count.frozen = false;
+        TRY(each_in_memory(index, false, span, correct_count, &count));
     }
-    *live = live_count.live;
+    *live = count.live;
     return DT_OK;
 }
 

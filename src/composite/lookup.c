@@ -79,7 +79,7 @@ dt_status dt_nonunique_lookup_unique(dt_index *index, dt_bytes key, dt_row_id ro
     return index_find(index, &(struct full_key){key, row_id}, owner, NULL);
 }
 
-/* Up to DISK_FIND_MANY_MAX keys. DT_MISMATCH: the visit was overtaken. */
+/* Up to DISK_FIND_MANY_MAX keys. DT_MISMATCH: the access's layer set has been replaced. */
 static dt_status find_group(const struct index_access *access, const dt_bytes *keys, size_t count,
                             dt_owner *owners, bool *found)
 {

@@ -123,7 +123,8 @@ static dt_status read_memtree(struct merge *merge, enum source_name name,
     return status;
 }
 
-/* Lays all of one key's changes over all of its cold rows, which follow room for the changes. */
+/* Merges all of one key's changes with all of its cold rows. The cold rows lie in `rows`, after a
+ * gap of one row for each change, so the result can be written over them. */
 static void merge_rows(struct source *changes, size_t cold_count, struct row_buffer *rows)
 {
     const dt_row_id *cold = rows->rows + changes->batch.count, *end = cold + cold_count;
@@ -143,44 +144,43 @@ static void merge_rows(struct source *changes, size_t cold_count, struct row_buf
 
 /* The usual read of a non-unique index, a key's rows, needs no keys even where the overlay has some
  * of them. If they do not all fit, they are read again with keys. */
-static dt_status read_changed_key(struct merge *merge, struct scan_path *scan_path,
+static dt_status read_changed_key(struct merge *merge, struct scan_path *path,
                                   struct row_buffer *rows)
 {
     struct source *changes = &merge->sources[ACTIVE], *disk = &merge->sources[DISK];
     const size_t room = changes->batch.count;
     struct row_buffer cold = {rows->rows + room, rows->capacity - room, 0};
-    TRY(scan_path_read(scan_path, &cold, &disk->batch));
+    TRY(scan_path_read(path, &cold, &disk->batch));
     if (disk->batch.last) {
         disk->next = disk->batch.count;
         merge_rows(changes, cold.count, rows);
         return DT_OK;
     }
     merge->bookmark.is_set = false;
-    return disk_read(scan_path->reader, scan_path->tree, scan_path->scan, NULL, &disk->batch);
+    return disk_read(path->reader, path->tree, path->scan, NULL, &disk->batch);
 }
 
 /* With `rows`, the DiskTree's rows go straight there where no keys are needed to merge them. */
-static dt_status read_disk(struct merge *merge, struct scan_path *scan_path,
-                           struct row_buffer *rows)
+static dt_status read_disk(struct merge *merge, struct scan_path *path, struct row_buffer *rows)
 {
     struct source *disk = &merge->sources[DISK];
     const struct source *active = &merge->sources[ACTIVE];
     if (rows && is_finished(&merge->sources[FROZEN])) {
         if (is_finished(active)) {
-            TRY(scan_path_read(scan_path, rows, &disk->batch));
+            TRY(scan_path_read(path, rows, &disk->batch));
             disk->next = disk->batch.count;
             disk->progress += rows->count - disk->next;
             return DT_OK;
         }
         if (disk->progress == 0 && active->next == 0 && active->batch.last &&
             active->batch.count < rows->capacity && is_one_key(merge))
-            return read_changed_key(merge, scan_path, rows);
+            return read_changed_key(merge, path, rows);
     }
-    return scan_path_read(scan_path, NULL, &disk->batch);
+    return scan_path_read(path, NULL, &disk->batch);
 }
 
-/* The trail begins first, so that its cache miss passes while the MemTrees are read. DT_MISMATCH:
- * the visit was overtaken. */
+/* The scan path begins first, so that its cache miss passes while the MemTrees are read.
+ * DT_MISMATCH: the access's layer set has been replaced. */
 static dt_status read_layers(struct merge *merge, const struct index_access *access,
                              struct row_buffer *rows)
 {
@@ -192,15 +192,15 @@ static dt_status read_layers(struct merge *merge, const struct index_access *acc
     const struct disk_scan scan = {merge->span, is_reverse(merge), merge->sources[DISK].progress,
                                    &merge->bookmark};
     const bool reads_disk = must_read(merge, DISK, layers->disk.height == 0);
-    struct scan_path scan_path;
+    struct scan_path path;
     if (reads_disk)
-        TRY(scan_path_begin(&scan_path, access->reader, &layers->disk, &scan));
+        TRY(scan_path_begin(&path, access->reader, &layers->disk, &scan));
     const bool in_bulk = rows && rows->capacity >= BATCH_MAX_ENTRIES;
     TRY(read_memtree(merge, ACTIVE, layers->active, in_bulk));
     if (!access_is_current(access))
         return DT_MISMATCH;
     TRY(read_memtree(merge, FROZEN, &layers->frozen, in_bulk));
-    const dt_status status = reads_disk ? read_disk(merge, &scan_path, rows) : DT_OK;
+    const dt_status status = reads_disk ? read_disk(merge, &path, rows) : DT_OK;
     if (status != DT_OK)
         batch_clear(&merge->sources[DISK].batch);
     return status;
@@ -219,7 +219,7 @@ static dt_status refill(struct merge *merge, struct row_buffer *rows)
     return status;
 }
 
-/* ---- Weaving the batches into runs. The MemTrees' entries are changes to the DiskTree's. ---- */
+/* ---- Merging the batches into runs. The MemTrees' entries are changes to the DiskTree's. ---- */
 
 static const struct entry *head_of(const struct source *source)
 {
@@ -248,7 +248,7 @@ HOT_INLINE struct change next_change(const struct merge *merge)
     return (struct change){order <= 0 ? active : frozen, order <= 0, order >= 0};
 }
 
-/* The DiskTree's entries that a weave has yet to pass, and where its next entry goes. */
+/* The DiskTree's entries that merge_batches() has yet to pass, and where its next entry goes. */
 struct merge_state {
     const struct entry *cold, *cold_end;
     struct entry *to, *to_end;
@@ -259,14 +259,14 @@ struct merge_state {
  *
  * The eight bytes after the shared ones nearly always decide. They may include what follows a short
  * key in its batch, which only ever makes it look later in an upward scan. */
-HOT_INLINE bool merge_cold_entries(const struct merge *merge, struct merge_state *merge_state,
+HOT_INLINE bool merge_cold_entries(const struct merge *merge, struct merge_state *state,
                                    const struct entry *change)
 {
-    const struct entry *cold = merge_state->cold;
-    const struct entry *end = cold + min_size((size_t)(merge_state->cold_end - cold),
-                                              (size_t)(merge_state->to_end - merge_state->to));
-    struct entry *to = merge_state->to;
-    const size_t shared = merge_state->shared;
+    const struct entry *cold = state->cold;
+    const struct entry *end =
+        cold + min_size((size_t)(state->cold_end - cold), (size_t)(state->to_end - state->to));
+    struct entry *to = state->to;
+    const size_t shared = state->shared;
     const bool has_head =
         cold < end && change && !is_reverse(merge) &&
         padded_compare_prefix(change->full_key.key, bytes_of(cold->full_key.key.data, shared)) == 0;
@@ -276,9 +276,9 @@ HOT_INLINE bool merge_cold_entries(const struct merge *merge, struct merge_state
         if (load_be64((const uint8_t *)cold->full_key.key.data + shared) >= head && change &&
             (order = scan_order(merge, cold, change)) >= 0)
             break;
-    merge_state->cold = cold + (order == 0 && cold < end);
-    merge_state->to = to;
-    return to < merge_state->to_end;
+    state->cold = cold + (order == 0 && cold < end);
+    state->to = to;
+    return to < state->to_end;
 }
 
 /* Makes a run, maybe empty, of what the batches have until one of them needs a refill. */
@@ -286,29 +286,28 @@ static void merge_batches(struct merge *merge)
 {
     struct source *active = &merge->sources[ACTIVE], *frozen = &merge->sources[FROZEN],
                   *disk = &merge->sources[DISK];
-    struct merge_state merge_state = {disk->batch.entries + disk->next,
-                                      disk->batch.entries + disk->batch.count, merge->merged,
-                                      merge->merged + MERGED_MAX_ENTRIES, 0};
-    if (merge_state.cold < merge_state.cold_end)
-        merge_state.shared =
-            bytes_shared(merge_state.cold->full_key.key, merge_state.cold_end[-1].full_key.key);
+    struct merge_state state = {disk->batch.entries + disk->next,
+                                disk->batch.entries + disk->batch.count, merge->merged,
+                                merge->merged + MERGED_MAX_ENTRIES, 0};
+    if (state.cold < state.cold_end)
+        state.shared = bytes_shared(state.cold->full_key.key, state.cold_end[-1].full_key.key);
     for (;;) {
         const struct change change = next_change(merge);
-        if (!merge_cold_entries(merge, &merge_state, change.entry) || !change.entry)
+        if (!merge_cold_entries(merge, &state, change.entry) || !change.entry)
             break;
-        const bool cold_ran_out = merge_state.cold == merge_state.cold_end && !disk->batch.last;
-        if (cold_ran_out && scan_order(merge, merge_state.cold - 1, change.entry) != 0)
+        const bool cold_ran_out = state.cold == state.cold_end && !disk->batch.last;
+        if (cold_ran_out && scan_order(merge, state.cold - 1, change.entry) != 0)
             break;
-        *merge_state.to = *change.entry;
-        merge_state.to +=
+        *state.to = *change.entry;
+        state.to +=
             !change.entry->deleted || (change.in_active && (merge->flags & DT_SCAN_DELETED));
         active->next += change.in_active;
         frozen->next += change.in_frozen;
         if (cold_ran_out || needs_refill(active) || needs_refill(frozen))
             break;
     }
-    disk->next = (size_t)(merge_state.cold - disk->batch.entries);
-    merge->run = (struct run){merge->merged, merge_state.to};
+    disk->next = (size_t)(state.cold - disk->batch.entries);
+    merge->run = (struct run){merge->merged, state.to};
 }
 
 /* False: nothing is left. */

@@ -9,7 +9,7 @@
 
 #include "access.h"
 
-enum source_name { ACTIVE, FROZEN, DISK, SOURCE_COUNT }; /* the first to have a place wins it */
+enum source_name { ACTIVE, FROZEN, DISK, SOURCE_COUNT }; /* the first with a full key wins */
 
 enum { MERGED_MAX_ENTRIES = 64 };
 

@@ -1,5 +1,5 @@
-/* Point writes. Each is a rule that looks at a place's state and says what the overlay should hold;
- * one loop applies the rule and tries again if another writer got in between. */
+/* Point writes. Each is a rule that looks at a full key's state and says what the overlay should
+ * hold; one loop applies the rule and tries again if another writer got in between. */
 #include "access.h"
 
 struct state {
@@ -9,7 +9,7 @@ struct state {
 };
 
 struct write {
-    struct entry entry; /* the place, and what a PUT stores there */
+    struct entry entry; /* the full key, and what a PUT stores there */
     unsigned flags;
     dt_owner expected;
     dt_owner *existing;
@@ -63,7 +63,7 @@ size_t overlay_filter_bytes(const struct index_host *host, const struct layer_se
     return min_size(cold / 8, host->overlay_budget / 64);
 }
 
-/* DT_MISMATCH: the spot has changed. */
+/* DT_MISMATCH: a node on the path has changed since it was read. */
 HOT_INLINE dt_status apply_decision(const struct index_access *access, const dt_index *index,
                                     const struct mem_path *path, struct write *write,
                                     const struct state *state, struct decision decision)

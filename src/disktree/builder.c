@@ -18,8 +18,8 @@ void builder_free(struct builder *builder)
     buffer_free(&builder->image);
 }
 
-/* The shortest place that is above the last entry of one leaf and not above the next one's first.
- */
+/* Sets the fence to the shortest full key that is above the last entry of one leaf and not above
+ * the next one's first. */
 static void fence_between(struct builder *builder, const struct node_draft *left,
                           const struct node_draft *right)
 {

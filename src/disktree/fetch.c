@@ -20,7 +20,7 @@ static void take_group(struct siblings *siblings, uint64_t most_entries, size_t 
                 return;
             group->entries += child.entries;
         }
-        group->blocks[group->count++] = (struct wanted_block){child.ref, PIN_PROBE, NULL};
+        group->blocks[group->count++] = (struct wanted_block){child.ref, PIN_SCRATCH, NULL};
         if (siblings->first == siblings->last)
             siblings->parent = NULL;
         else
@@ -28,10 +28,10 @@ static void take_group(struct siblings *siblings, uint64_t most_entries, size_t 
     }
 }
 
-dt_status fetch_with_siblings(struct pool_reader reader, const struct read_ahead *ahead,
+dt_status fetch_with_siblings(struct pool_reader reader, const struct readahead_plan *ahead,
                               enum block_use use, const struct frame **node)
 {
-    const size_t budget = ahead->entries ? bufpool_read_ahead_bytes(reader.pool) : 0;
+    const size_t budget = ahead->entries ? bufpool_readahead_bytes(reader.pool) : 0;
     struct siblings rest = ahead->these;
     struct group now, next;
     take_group(&rest, ahead->entries, budget, &now);
@@ -58,7 +58,7 @@ dt_status fetch_value(struct pool_reader reader, dt_bytes stored, enum block_use
     if (ref.raw_size > FRAME_MAX_RAW_SIZE)
         return block_read(reader.pool->file, ref, to);
     const struct frame *frame;
-    TRY(bufpool_get(reader, PIN_ASIDE, ref, NULL, use, &frame));
+    TRY(bufpool_get(reader, PIN_OFF_PATH, ref, NULL, use, &frame));
     memcpy(to, frame->bytes, ref.raw_size);
     return DT_OK;
 }

@@ -6,7 +6,7 @@
 
 /* How a reader's pins are allotted. */
 enum {
-    PIN_ASIDE = PIN_PROBE + 1,                  /* a value, or a node beside the path */
+    PIN_OFF_PATH = PIN_SCRATCH + 1,             /* a value, or a node beside the path */
     PIN_PATH,                                   /* by level: the nodes from a leaf to the root */
     PIN_BATCH = PIN_PATH + DISKTREE_MAX_HEIGHT, /* two levels of nodes for each of many lookups */
     PIN_END = PIN_BATCH + 2 * DISK_FIND_MANY_MAX,
@@ -30,7 +30,7 @@ struct siblings {
 };
 
 /* What a scan will want, in order, and how many entries of that are worth loading at a time. */
-struct read_ahead {
+struct readahead_plan {
     struct siblings these, then;
     uint64_t entries;
 };
@@ -39,7 +39,7 @@ enum { LONG_SCAN = 8 * NODE_MAX_ENTRIES };
 
 /* As fetch_node() for the first child, which is not in the pool; it caches some more. With
  * LONG_SCAN entries it also starts the reads of the next ones. */
-dt_status fetch_with_siblings(struct pool_reader reader, const struct read_ahead *ahead,
+dt_status fetch_with_siblings(struct pool_reader reader, const struct readahead_plan *ahead,
                               enum block_use use, const struct frame **node);
 
 static inline size_t value_size(dt_bytes stored)

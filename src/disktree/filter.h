@@ -1,6 +1,6 @@
 /* The filter that a parent keeps for each leaf: a Bloom filter of 64-byte blocks, in which an entry
- * has three bits for its place and three for its key. At nine bits an entry, about 1.5% of absent
- * keys pass it.
+ * has three bits for its full key and three for its key alone. At nine bits an entry, about 1.5% of
+ * absent keys pass it.
  *
  * The pairs of one key share that key's bits, which halves their filter. An absent row of a key
  * that is there passes one time in eight, unless it is above the leaf's highest, as a new row is.
@@ -10,7 +10,7 @@
 
 #include "bufpool/bufpool.h"
 
-enum { FILTER_BLOCK = 64, FILTER_PROBES = 3 };
+enum { FILTER_BLOCK = 64, FILTER_HASHES = 3 };
 
 enum filter_part { FILTER_FULL_KEY, FILTER_KEY };
 
@@ -22,7 +22,7 @@ static inline size_t filter_header_size(enum tree_kind kind)
 
 static inline size_t filter_size(enum tree_kind kind, size_t keys, size_t entries)
 {
-    const size_t bits = (keys + entries) * FILTER_PROBES * 3 / 2;
+    const size_t bits = (keys + entries) * FILTER_HASHES * 3 / 2;
     return filter_header_size(kind) + round_up(bits, FILTER_BLOCK * 8) / 8;
 }
 
@@ -38,9 +38,10 @@ static inline size_t filter_block_at(size_t size, uint64_t hash)
            (size_t)((hash >> 32) * (size / FILTER_BLOCK) >> 32) * FILTER_BLOCK;
 }
 
-static inline unsigned filter_bit(uint64_t hash, enum filter_part part, unsigned lookup)
+static inline unsigned filter_bit(uint64_t hash, enum filter_part part, unsigned hash_number)
 {
-    return (unsigned)(hash * 0x9e3779b97f4a7c15 >> (55 - 9 * (part * FILTER_PROBES + lookup))) &
+    return (unsigned)(hash * 0x9e3779b97f4a7c15 >>
+                      (55 - 9 * (part * FILTER_HASHES + hash_number))) &
            511;
 }
 
@@ -48,8 +49,8 @@ HOT_INLINE void filter_add(uint8_t *filter, size_t size, enum filter_part part, 
 {
     uint8_t *block = filter + filter_block_at(size, hash);
 #pragma GCC unroll 3
-    for (unsigned lookup = 0; lookup < FILTER_PROBES; lookup++) {
-        const unsigned bit = filter_bit(hash, part, lookup);
+    for (unsigned hash_number = 0; hash_number < FILTER_HASHES; hash_number++) {
+        const unsigned bit = filter_bit(hash, part, hash_number);
         block[bit / 8] |= (uint8_t)(1U << bit % 8);
     }
 }
@@ -59,8 +60,8 @@ HOT_INLINE bool filter_has(dt_bytes filter, enum filter_part part, uint64_t hash
     const uint8_t *block = (const uint8_t *)filter.data + filter_block_at(filter.size, hash);
     unsigned all = 1;
 #pragma GCC unroll 3
-    for (unsigned lookup = 0; lookup < FILTER_PROBES; lookup++) {
-        const unsigned bit = filter_bit(hash, part, lookup);
+    for (unsigned hash_number = 0; hash_number < FILTER_HASHES; hash_number++) {
+        const unsigned bit = filter_bit(hash, part, hash_number);
         all &= (unsigned)block[bit / 8] >> bit % 8;
     }
     return all;
@@ -73,7 +74,7 @@ HOT_INLINE void filter_prefetch(dt_bytes filter, enum tree_kind kind, uint64_t h
         __builtin_prefetch(filter.data);
 }
 
-/* `hash` is the place's. */
+/* `hash` is the full_key_hash(). */
 HOT_INLINE bool filter_admits(dt_bytes filter, enum tree_kind kind, const struct full_key *full_key,
                               uint64_t hash)
 {

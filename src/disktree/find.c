@@ -15,7 +15,7 @@ HOT_INLINE bool probe_may_find(const struct disk_probe *probe, const struct full
            filter_admits(filter, view_of(probe->node)->kind, full_key, probe->hash);
 }
 
-/* Starts loading the child at the flight's position. */
+/* Starts loading the child at the probe's position. */
 HOT_INLINE void probe_prefetch(const struct disk_probe *probe, struct child_hint child)
 {
     const struct node_view *parent = view_of(probe->node);
@@ -59,7 +59,7 @@ HOT_INLINE void probe_prefetch_guess(const struct disk_probe *probe, struct chil
 }
 
 /* Moves on to the child if the pool has it. DT_END: it must be loaded. DT_NOT_FOUND: it need not
- * be, as its filter rules the place out. */
+ * be, as its filter rules the full key out. */
 HOT_INLINE dt_status probe_step(struct pool_reader reader, size_t pin, struct disk_probe *probe,
                                 const struct full_key *full_key, struct block_ref *ref)
 {
@@ -96,7 +96,7 @@ HOT_INLINE bool probe_search_leaf(struct disk_probe *probe, const struct full_ke
 }
 
 /* Chooses the child, and asks for what is read next. Asking a filter first saves a cache miss if
- * the place is absent, and costs one if it is there. */
+ * the full key is absent, and costs one if it is there. */
 HOT_INLINE void probe_route(struct pool_reader reader, struct disk_probe *probe,
                             const struct full_key *full_key)
 {
@@ -133,7 +133,7 @@ void disk_probe_begin(struct pool_reader reader, const struct disktree *tree,
     }
 }
 
-/* Goes on from where the approach stopped, to the leaf. */
+/* Goes on from where disk_probe_begin() stopped, to the leaf. */
 HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *tree,
                              const struct full_key *full_key, struct disk_probe *probe)
 {
@@ -193,8 +193,8 @@ dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
     return disk_probe_finish(reader, tree, full_key, &probe, row, value);
 }
 
-/* Many lookups take each step in turn. The prefetches have a loop to themselves: one that misses
- * the TLB holds up what follows it, so only neighbours overlap. */
+/* Chooses the child for each of many lookups. The prefetches have a loop to themselves: one that
+ * misses the TLB holds up what follows it, so they overlap only if they are next to each other. */
 static void route_all(const struct bufpool *pool, const struct disk_lookup *lookups,
                       struct disk_probe *probes, size_t count)
 {
@@ -206,7 +206,7 @@ static void route_all(const struct bufpool *pool, const struct disk_lookup *look
         probe_prefetch(&probes[i], hint_from_pool(pool, probes[i].node, probes[i].position));
 }
 
-/* In a leaf at which the flight has been aimed. */
+/* For a probe that is in its leaf, after probe_find_slot(). */
 HOT_INLINE void answer(struct disk_probe *probe, struct disk_lookup *lookup)
 {
     lookup->found = probe_search_leaf(probe, &lookup->full_key);
@@ -214,7 +214,7 @@ HOT_INLINE void answer(struct disk_probe *probe, struct disk_lookup *lookup)
         lookup->full_key.row = packed_at(node_rows(probe->node), probe->position);
 }
 
-/* The flights whose next node is not in the pool. */
+/* The probes whose next node is not in the pool. */
 struct missing_nodes {
     size_t count;
     struct wanted_block blocks[DISK_FIND_MANY_MAX];
@@ -227,23 +227,22 @@ static size_t batch_pin(size_t probe, unsigned level)
     return PIN_BATCH + 2 * probe + level % 2;
 }
 
-/* Moves the flights to their nodes of `level` where the pool has those, and answers in leaves. */
+/* Moves the probes to their nodes of `level` where the pool has those, and answers in leaves. */
 static dt_status step_all(struct pool_reader reader, unsigned level, struct disk_lookup *lookups,
-                          struct disk_probe *probes, size_t count,
-                          struct missing_nodes *missing_nodes)
+                          struct disk_probe *probes, size_t count, struct missing_nodes *missing)
 {
-    enum { LAG = 16 }; /* flights, between aiming and answering */
-    missing_nodes->count = 0;
+    enum { LAG = 16 }; /* probes between probe_find_slot() and answer() */
+    missing->count = 0;
     for (size_t i = 0; i < count + LAG; i++) {
         if (i < count) {
-            struct wanted_block *block = &missing_nodes->blocks[missing_nodes->count];
+            struct wanted_block *block = &missing->blocks[missing->count];
             block->pin = batch_pin(i, level);
             const dt_status status =
                 probe_step(reader, block->pin, &probes[i], &lookups[i].full_key, &block->ref);
             if (status < 0)
                 return status;
             if (status == DT_END)
-                missing_nodes->probes[missing_nodes->count++] = (uint8_t)i;
+                missing->probes[missing->count++] = (uint8_t)i;
             if (status != DT_OK)
                 probes[i].node = NULL;
             else if (level == 0)
@@ -293,7 +292,8 @@ static dt_status use_block(struct slow_batch *batch, size_t index, const struct 
     return DT_OK;
 }
 
-/* With the reads in flight together, as far as the pool can take the blocks; then one by one. */
+/* Loads and uses the missing nodes of one level. Their reads are in flight together as far as the
+ * pool can take the blocks, and the rest are read one by one. */
 static dt_status load_level(struct slow_batch *batch, struct missing_nodes *missing)
 {
     guard_unpin_all(batch->reader.guard);
@@ -308,15 +308,14 @@ static dt_status load_level(struct slow_batch *batch, struct missing_nodes *miss
         struct wanted_block *block = &missing->blocks[i];
         if (block->frame)
             continue;
-        TRY(bufpool_get(batch->reader, PIN_ASIDE, block->ref, node_prepare, USE_LOOKUP,
+        TRY(bufpool_get(batch->reader, PIN_OFF_PATH, block->ref, node_prepare, USE_LOOKUP,
                         &block->frame));
         TRY(use_block(batch, missing->probes[i], block));
     }
     return DT_OK;
 }
 
-/* The flights that have a node are at `level`, and the others' nodes of that level are `missing`.
- */
+/* The probes that have a node are at `level`, and the others' nodes of that level are `missing`. */
 static dt_status finish_slowly(struct slow_batch *batch, size_t count,
                                struct missing_nodes *missing)
 {
@@ -330,7 +329,7 @@ static dt_status finish_slowly(struct slow_batch *batch, size_t count,
         for (size_t i = 0; i < wanted.count; i++) {
             struct wanted_block *block = &wanted.blocks[i];
             block->frame =
-                bufpool_hit(batch->reader, PIN_ASIDE, block->ref, node_prepare, USE_LOOKUP);
+                bufpool_hit(batch->reader, PIN_OFF_PATH, block->ref, node_prepare, USE_LOOKUP);
             if (block->frame)
                 TRY(use_block(batch, wanted.probes[i], block));
             else
@@ -358,14 +357,14 @@ dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
             answer(&probes[i], &lookups[i]);
         }
     }
-    /* Only the last step has filters, so every flight has a node until then. */
+    /* Only the last step has filters, so every probe has a node until then. */
     for (unsigned level = tree->height; level > 1 && count > 0; level--) {
-        struct missing_nodes missing_nodes;
+        struct missing_nodes missing;
         route_all(reader.pool, lookups, probes, count);
-        TRY(step_all(reader, level - 2, lookups, probes, count, &missing_nodes));
-        if (missing_nodes.count > 0)
+        TRY(step_all(reader, level - 2, lookups, probes, count, &missing));
+        if (missing.count > 0)
             return finish_slowly(&(struct slow_batch){reader, lookups, probes, level - 2, {0}},
-                                 count, &missing_nodes);
+                                 count, &missing);
     }
     return DT_OK;
 }

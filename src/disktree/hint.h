@@ -1,6 +1,7 @@
 /* What a parent remembers of each leaf while the pool has room: where it was last seen, and how
- * large it is. With that a lookup asks for the leaf's memory at once, and the two cache misses of
- * finding it properly, in the pointer and in the pool's table, pass while it comes. */
+ * large it is. With that a lookup asks for the leaf's memory at once, and that load overlaps the
+ * two cache misses of finding the leaf properly: one in the pointer to it, and one in the pool's
+ * table. */
 #ifndef DISKTREE_HINT_H
 #define DISKTREE_HINT_H
 
@@ -45,7 +46,7 @@ HOT_INLINE struct child_hint hint_for_child(const struct bufpool *pool, const st
     return hint_from_pool(pool, parent, position);
 }
 
-/* All that a parent with filters has. */
+/* Starts loading a parent's hints: as many as a parent with filters can have. */
 HOT_INLINE void hints_prefetch(struct child_hint parent)
 {
     prefetch_bytes((const void *)(parent.frame + frame_extra_at(parent.raw_size)),
@@ -59,14 +60,16 @@ HOT_INLINE void remember_child(const struct frame *parent, size_t position,
     if (!parent->has_hints)
         return;
     _Atomic uint64_t *hint = hint_of(parent, position);
-    const uint64_t place = (uintptr_t)child / CACHE_LINE;
-    if (likely(atomic_load_explicit(hint, memory_order_relaxed) >> 2 * HINT_FIELD_BITS == place))
+    const uint64_t frame_line = (uintptr_t)child / CACHE_LINE;
+    if (likely(atomic_load_explicit(hint, memory_order_relaxed) >> 2 * HINT_FIELD_BITS ==
+               frame_line))
         return;
     const uint64_t words =
         min_size(round_up(child->raw_size, HINT_SIZE) / HINT_SIZE, HINT_FIELD_MASK);
-    atomic_store_explicit(
-        hint, (place << HINT_FIELD_BITS | words) << HINT_FIELD_BITS | (view_of(child)->count - 1U),
-        memory_order_relaxed);
+    atomic_store_explicit(hint,
+                          (frame_line << HINT_FIELD_BITS | words) << HINT_FIELD_BITS |
+                              (view_of(child)->count - 1U),
+                          memory_order_relaxed);
 }
 
 #endif

@@ -1,12 +1,12 @@
 /* A DiskTree node, read in place in its frame. docs/file-format.md gives the layout.
  *
- * A node is a row of columns. The keys lose their shared prefix, a key that repeats is stored once,
- * and the rows are bit-packed against the smallest. An inner node is the same with separators for
- * keys: child i holds the places from separator i up to separator i + 1, and the first child also
- * those below.
+ * A node is a sequence of columns. The keys lose their shared prefix, a key that repeats is stored
+ * once, and the rows are bit-packed against the smallest. An inner node is the same with separators
+ * for keys: child i holds the full keys from separator i up to separator i + 1, and the first child
+ * also those below.
  *
  * Loading a node samples the heads of 32 evenly spaced keys. A search reads those with the frame's
- * header, and then the one stretch of each column that they point to: two cache misses. */
+ * header, and then the one range of each column that they point to: two cache misses. */
 #ifndef DISKTREE_NODE_H
 #define DISKTREE_NODE_H
 
@@ -202,38 +202,37 @@ HOT_INLINE struct search_range node_narrow(const struct frame *node, dt_bytes ke
     size_t above = below;
     if (above < NODE_SAMPLES && view->samples[above] == head)
         above = head == UINT64_MAX ? NODE_SAMPLES : samples_below(view, head + 1);
-    const struct search_range search_range = {below ? (below - 1) * view->stride + 1 : 0,
-                                              min_size(above * view->stride, view->key_count),
-                                              head};
+    const struct search_range range = {below ? (below - 1) * view->stride + 1 : 0,
+                                       min_size(above * view->stride, view->key_count), head};
     if (view->level < 2 &&
-        search_range.low < search_range.high) { /* Higher nodes are few, and in the cache. Up to
+        range.low < range.high) { /* Higher nodes are few, and in the cache. Up to
                                          about sixteen lines in a row cost little more than one. */
         const size_t first = view->sample_starts[below - (below > 0)];
         const size_t end =
             above < NODE_SAMPLES ? view->sample_starts[above] : first + 4 * CACHE_LINE;
-        const size_t keys = search_range.high - search_range.low;
+        const size_t keys = range.high - range.low;
         prefetch_bytes(node->bytes + view->suffixes + first,
                        min_size(end - first, 16 * CACHE_LINE));
         if (view->suffix_starts)
-            prefetch_bytes(node->bytes + view->suffix_starts + 2 * search_range.low, 2 * keys + 2);
+            prefetch_bytes(node->bytes + view->suffix_starts + 2 * range.low, 2 * keys + 2);
         if (view->run_starts)
-            node_prefetch_run(node, search_range.low);
+            node_prefetch_run(node, range.low);
         else
-            __builtin_prefetch(node->bytes + view->rows + search_range.low * view->row_bits / 8);
+            __builtin_prefetch(node->bytes + view->rows + range.low * view->row_bits / 8);
     }
-    return search_range;
+    return range;
 }
 
 /* The first key that is not below `key`, and whether it is that key. */
-HOT_INLINE size_t node_find_key(const struct frame *node, dt_bytes key,
-                                struct search_range search_range, bool *exact)
+HOT_INLINE size_t node_find_key(const struct frame *node, dt_bytes key, struct search_range range,
+                                bool *exact)
 {
-    size_t low = search_range.low, high = search_range.high;
+    size_t low = range.low, high = range.high;
     *exact = false;
     if (low >= high)
         return low;
     for (size_t left = high - low; left > 1; left -= left / 2)
-        low += node_head(node, low + left / 2 - 1) < search_range.head ? left / 2 : 0;
+        low += node_head(node, low + left / 2 - 1) < range.head ? left / 2 : 0;
     /* That is nearly always the answer, so it is tried first. Equal heads take a real search. */
     for (size_t middle = low; low < high; middle = (low + high) / 2) {
         const int order =
@@ -250,11 +249,11 @@ HOT_INLINE size_t node_find_key(const struct frame *node, dt_bytes key,
     return low;
 }
 
-/* The first entry that is not below `place`, and whether it is that place. */
+/* The first entry that is not below `full_key`, and whether it has that full key. */
 HOT_INLINE size_t node_finish(const struct frame *node, const struct full_key *full_key,
-                              struct search_range search_range, bool *exact)
+                              struct search_range range, bool *exact)
 {
-    const size_t key = node_find_key(node, full_key->key, search_range, exact);
+    const size_t key = node_find_key(node, full_key->key, range, exact);
     size_t low = node_run_start(node, key);
     if (view_of(node)->kind != TREE_PAIRS || !*exact)
         return low;
@@ -278,7 +277,7 @@ HOT_INLINE size_t node_search(const struct frame *node, const struct full_key *f
     return node_finish(node, full_key, node_narrow(node, full_key->key), exact);
 }
 
-/* The child that holds `place`. */
+/* The child that holds `full_key`. */
 HOT_INLINE size_t node_route(const struct frame *node, const struct full_key *full_key)
 {
     bool exact;

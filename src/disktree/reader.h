@@ -14,14 +14,14 @@ struct disktree {
     enum tree_kind kind;
 };
 
-/* DT_OK with the place's row, or DT_NOT_FOUND. For TREE_VALUES the value is appended to `value`,
+/* DT_OK with the full key's row, or DT_NOT_FOUND. For TREE_VALUES the value is appended to `value`,
  * unless that is NULL. */
 dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
                     const struct full_key *full_key, dt_row_id *row, struct buffer *value);
 
-/* disk_find() in two steps, so that its cache misses can pass while the caller looks elsewhere. The
- * first goes down as far as the pool has the nodes and asks for the memory that comes next. It
- * reads no file, cannot fail, and need not be followed by the second. */
+/* A probe is disk_find() in two steps, so that its cache misses can pass while the caller looks
+ * elsewhere. The first goes down as far as the pool has the nodes and asks for the memory that
+ * comes next. It reads no file, cannot fail, and need not be followed by the second. */
 struct disk_probe {
     const struct frame *node; /* NULL if not even the root is at hand */
     uint64_t hash;
@@ -76,8 +76,8 @@ struct scan_path {
 };
 
 /* Goes down to the span's first leaf and asks for its memory, so that the caller can do other work
- * while that comes. The tree and the scan must last as long as the trail. */
-dt_status scan_path_begin(struct scan_path *scan_path, struct pool_reader reader,
+ * while that comes. The tree and the scan must last as long as the scan path. */
+dt_status scan_path_begin(struct scan_path *path, struct pool_reader reader,
                           const struct disktree *tree, const struct disk_scan *scan);
 
 struct row_buffer {
@@ -87,16 +87,16 @@ struct row_buffer {
 
 /* Fills the batch with the first entries of the span, or in reverse the last. It gives at least one
  * unless it sets `last`. With `rows`, which is empty, their rows go there instead, and the batch
- * gets only the last entry, if the scan must go on from it. A trail serves once. */
-dt_status scan_path_read(struct scan_path *scan_path, struct row_buffer *rows, struct batch *batch);
+ * gets only the last entry, if the scan must go on from it. A scan path can be read only once. */
+dt_status scan_path_read(struct scan_path *path, struct row_buffer *rows, struct batch *batch);
 
 static inline dt_status disk_read(struct pool_reader reader, const struct disktree *tree,
                                   const struct disk_scan *scan, struct row_buffer *rows,
                                   struct batch *batch)
 {
-    struct scan_path scan_path;
-    TRY(scan_path_begin(&scan_path, reader, tree, scan));
-    return scan_path_read(&scan_path, rows, batch);
+    struct scan_path path;
+    TRY(scan_path_begin(&path, reader, tree, scan));
+    return scan_path_read(&path, rows, batch);
 }
 
 #endif

@@ -13,8 +13,8 @@ struct walk {
     /* Blocks that follow each other in the file are read many at a time. */
     uint64_t last_end;
     struct io_request window;
-    struct full_key_copy places[DISKTREE_MAX_HEIGHT]
-                               [2]; /* by level: an item's, and its neighbour's */
+    struct full_key_copy full_keys[DISKTREE_MAX_HEIGHT]
+                                  [2]; /* by level: an item's, and its neighbour's */
 };
 
 /* A subtree as its parent describes it. */
@@ -47,7 +47,7 @@ static dt_status read_block(struct walk *walk, struct block_ref ref, uint8_t *ra
                         raw);
 }
 
-static dt_status announce(struct walk *walk, struct block_ref ref)
+static dt_status visit_block(struct walk *walk, struct block_ref ref)
 {
     /* A block past the end of a truncated file is reported when it is read, as other damage is. */
     if (ref.offset + ref.stored_size <= walk->file_size &&
@@ -72,7 +72,7 @@ static const char *inspect(struct walk *walk, const struct frame *node,
     const struct full_key *last = NULL;
     uint64_t entries = 0;
     for (size_t i = 0; i < count; i++) {
-        struct full_key_copy *copy = &walk->places[subtree->level][i % 2];
+        struct full_key_copy *copy = &walk->full_keys[subtree->level][i % 2];
         node_copy_key(node, i, copy);
         if (last
                 ? full_key_compare(walk->kind, last, &copy->full_key) >= 0
@@ -114,11 +114,11 @@ static dt_status visit_entry(struct walk *walk, const struct frame *leaf, size_t
     struct block_ref ref;
     const bool overflows = value_overflows(stored, &ref);
     if (overflows)
-        TRY(announce(walk, ref));
+        TRY(visit_block(walk, ref));
     if (!walk->visitor->entry)
         return DT_OK;
-    node_copy_key(leaf, position, &walk->places[0][0]);
-    struct entry entry = {.full_key = walk->places[0][0].full_key,
+    node_copy_key(leaf, position, &walk->full_keys[0][0]);
+    struct entry entry = {.full_key = walk->full_keys[0][0].full_key,
                           .value = bytes_after(stored, stored.size > 0)};
     if (overflows) {
         buffer_truncate(&walk->value, 0);
@@ -132,29 +132,29 @@ static dt_status visit_entry(struct walk *walk, const struct frame *leaf, size_t
     return walk->visitor->entry(walk->visitor->context, &entry);
 }
 
-static dt_status visit(struct walk *walk, const struct subtree *subtree);
+static dt_status visit_subtree(struct walk *walk, const struct subtree *subtree);
 
 static dt_status visit_child(struct walk *walk, const struct frame *node, size_t position,
                              const struct subtree *parent)
 {
     struct subtree subtree = {node_child(node, position), parent->level - 1,
                               node_value(node, position), parent->from, parent->below};
-    struct full_key_copy *places = walk->places[parent->level];
+    struct full_key_copy *full_keys = walk->full_keys[parent->level];
     if (position > 0) {
-        node_copy_key(node, position, &places[0]);
-        subtree.from = &places[0].full_key;
+        node_copy_key(node, position, &full_keys[0]);
+        subtree.from = &full_keys[0].full_key;
     }
     if (position + 1 < view_of(node)->count) {
-        node_copy_key(node, position + 1, &places[1]);
-        subtree.below = &places[1].full_key;
+        node_copy_key(node, position + 1, &full_keys[1]);
+        subtree.below = &full_keys[1].full_key;
     }
-    return visit(walk, &subtree);
+    return visit_subtree(walk, &subtree);
 }
 
-static dt_status visit(struct walk *walk, const struct subtree *subtree)
+static dt_status visit_subtree(struct walk *walk, const struct subtree *subtree)
 {
     const struct block_ref ref = subtree->child.ref;
-    TRY(announce(walk, ref));
+    TRY(visit_block(walk, ref));
     if (subtree->level == 0 && walk->kind != TREE_VALUES && !walk->visitor->entry)
         return DT_OK;
     struct frame *node = frame_alloc(ref);
@@ -185,14 +185,14 @@ dt_status disk_walk(struct io_file *file, const struct disktree *tree,
     void *window = walk ? memory_aligned(IO_PAGE, WINDOW_SIZE) : NULL;
     dt_status status = DT_ERR_NOMEM;
     if (window) {
-        memset(walk, 0, offsetof(struct walk, places));
+        memset(walk, 0, offsetof(struct walk, full_keys));
         walk->file = file;
         walk->visitor = visitor;
         walk->kind = tree->kind;
         walk->file_size = file_size;
         walk->window = (struct io_request){.buffer = window, .size = WINDOW_SIZE};
-        status = visit(walk, &(struct subtree){.child = {tree->root, tree->entries},
-                                               .level = tree->height - 1});
+        status = visit_subtree(walk, &(struct subtree){.child = {tree->root, tree->entries},
+                                                       .level = tree->height - 1});
         buffer_free(&walk->value);
     }
     memory_free(window);

@@ -10,11 +10,10 @@ struct disk_loss {
     struct block_ref block;
     dt_status status; /* DT_ERR_CORRUPT or DT_ERR_IO */
     uint64_t entries;
-    const struct full_key *from; /* the lowest place that it can have held; NULL at the left edge */
-    const struct full_key
-        *below;    /* the first that it cannot; NULL at the right edge or for a value */
-    bool is_value; /* only the value of the entry at `from` */
-    bool is_inner; /* the blocks below it may be whole */
+    const struct full_key *from;  /* its lowest possible full key; NULL at the left edge */
+    const struct full_key *below; /* the first beyond it; NULL at the right edge or for a value */
+    bool is_value;                /* only the value of the entry at `from` */
+    bool is_inner;                /* the blocks below it may be whole */
 };
 
 /* Each may be NULL. Anything but DT_OK from one ends the walk with that status. */

@@ -1,6 +1,6 @@
-/* The old tree is read from left to right as a row of subtrees. One that no change touches goes to
- * the builder whole. One that a change touches is opened: its block is released, and its children
- * or entries take its place in the row. */
+/* The old tree is read from left to right as a sequence of subtrees. One that no change touches
+ * goes to the builder whole. One that a change touches is opened: its block is released, and its
+ * children or entries replace it in the sequence. */
 #include "builder.h"
 #include "fetch.h"
 
@@ -60,8 +60,8 @@ static dt_status open_node(struct disk_writer *writer, const struct open_node *p
     const struct frame *node;
     dt_status status;
     reader.guard->reads_alone = true;
-    if (parent && !frame_find(reader, PIN_PROBE, ref, true)) {
-        const struct read_ahead ahead = {
+    if (parent && !frame_find(reader, PIN_SCRATCH, ref, true)) {
+        const struct readahead_plan ahead = {
             .these = {parent->frame, parent->next, view_of(parent->frame)->count - 1U},
             .entries = writer->streak};
         status = fetch_with_siblings(reader, &ahead, USE_SCAN, &node);
@@ -139,8 +139,8 @@ static dt_status keep_entries(struct disk_writer *writer, struct open_node *leaf
     return DT_OK;
 }
 
-/* Hands all that is below `place`, or everything if it is NULL, to the builder. DT_OK: the old tree
- * has that place, as the next entry of the open leaf. Otherwise DT_NOT_FOUND. */
+/* Hands all that is below `full_key`, or everything if it is NULL, to the builder. DT_OK: the old
+ * tree has that full key, as the next entry of the open leaf. Otherwise DT_NOT_FOUND. */
 static dt_status advance(struct disk_writer *writer, const struct full_key *full_key)
 {
     if (!writer->root_is_open && writer->old.height > 0)

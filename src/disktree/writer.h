@@ -22,12 +22,12 @@ dt_status disk_writer_open(struct bufpool *pool, struct block_sink *sink,
                            const struct disktree *old, struct disk_writer **writer);
 void disk_writer_close(struct disk_writer *writer); /* NULL is allowed */
 
-/* The old tree's row at a place that is above every change so far, or DT_NOT_FOUND. Later calls
- * must not be for a lower place. */
+/* The old tree's row at a full key that is above every change so far, or DT_NOT_FOUND. Later calls
+ * must not be for a lower full key. */
 dt_status disk_writer_find(struct disk_writer *writer, const struct full_key *full_key,
                            dt_row_id *row);
 
-/* Puts the entry, or if it is `deleted` removes whatever its place has. */
+/* Puts the entry, or if it is `deleted` removes whatever has its full key. */
 dt_status disk_writer_apply(struct disk_writer *writer, const struct entry *entry);
 
 /* The same for each in turn. */

@@ -1,4 +1,4 @@
-/* Gives a file the users of another, and no more.
+/* Opens a file to the users who may open another, the model, and to nobody else.
  *
  * Only root can give a file away, and others can give it only to their own groups. An owner or a
  * group that cannot be set gets an entry in the file's ACL instead. Where there are no ACLs, the

@@ -1,4 +1,12 @@
-/* The front of src/io: files. No system call on a store's files is made anywhere else. */
+/* The front of src/io: files. No system call on a store's files is made anywhere else.
+ *
+ *   file.c       the io_ functions: whole transfers, locks, renames and error texts
+ *   linux.c      the real system calls, behind a table that tests can replace
+ *   aio          batches of transfers through libaio
+ *   access       giving a file the owner, group, mode and ACL of another
+ *   descriptors  the list of open files, which a forked child closes
+ *   pages.c      aligned memory for transfers
+ *   path.c       adding a suffix to a path */
 #ifndef IO_IO_H
 #define IO_IO_H
 
@@ -54,8 +62,8 @@ struct io_system {
     int64_t (*size)(int fd);
     int (*resize)(int fd, uint64_t size);
     int (*share_access)(int fd, int model); /* may be NULL */
-    /* Of what has the name `path`, be it a symbolic link, or of `fd` if that is NULL. It may be
-     * NULL where files never move. */
+    /* Describes what has the name `path`, without following a symbolic link, or `fd` if `path` is
+     * NULL. It may be NULL where files never move. */
     int (*inspect)(int fd, const char *path, struct io_inode *inode);
     uint64_t (*folder_version)(const char *path);     /* see io_folder_version(); may be NULL */
     int (*publish)(const char *from, const char *to); /* renames; -EEXIST if `to` is there */
@@ -125,7 +133,8 @@ dt_status io_resize(struct io_file *file, uint64_t size);
 dt_status io_share_access(struct io_file *file, const struct io_file *model);
 
 /* Transfers that are in flight together. The requests and their buffers must live from io_start()
- * until io_finish(), which any thread may call. Without io_start(), that makes them one by one. */
+ * until io_finish(), which any thread may call. Without io_start(), io_finish() makes the transfers
+ * one by one. */
 struct io_batch {
     struct io_file *file;
     enum io_direction direction;
@@ -156,7 +165,7 @@ dt_status io_locate(struct io_file *file, struct io_location *location);
 /* Gives the file the name `path`, durably, unless that is taken: DT_DUPLICATE. */
 dt_status io_publish(struct io_file *file, const char *path);
 
-/* DT_MISMATCH: the file is no longer in its place, and nothing was removed. */
+/* DT_MISMATCH: the file no longer has its name, and nothing was removed. */
 dt_status io_remove(struct io_file *file);
 
 /* It never replaces `to`. */
@@ -182,7 +191,7 @@ char *io_path_with(const char *path, const char *suffix);
 /* For identities and salts. It goes through the table so that a simulation replays. */
 uint64_t io_random(void);
 
-/* Microseconds since 1970, for a time that is stored. Likewise. */
+/* Microseconds since 1970, for a time that is stored. It too goes through the table. */
 int64_t io_timestamp(void);
 
 #endif

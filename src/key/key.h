@@ -1,5 +1,12 @@
-/* The front of src/key: one column at a time, for the layers above. Nothing here allocates. Bounds
- * become a range through the public dt_key_range(), which does not allocate either. */
+/* The front of src/key: the encoding of tuples as keys whose bytes sort as their values do.
+ *
+ *   format.h  the type codes, and the writer that encode.c and range.c share
+ *   encode.c  values to bytes
+ *   decode.c  bytes to values
+ *   range.c   subspaces and column bounds as byte ranges
+ *
+ * This header lets the layers above write and read a key one column at a time. Bounds become a
+ * range through the public dt_key_range(). Nothing in the folder allocates. */
 #ifndef KEY_KEY_H
 #define KEY_KEY_H
 

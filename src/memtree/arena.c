@@ -114,7 +114,7 @@ static void free_cell(struct mem_arena *arena, struct mem_cell *cell)
     memory_free(blob);
 }
 
-/* Leaves the cell with `mark` if that can see it, and frees it otherwise. */
+/* Leaves the cell with `snapshot` if that can see it, and frees it otherwise. */
 static void keep_or_free(struct mem_arena *arena, struct mem_cell *cell,
                          struct arena_snapshot *snapshot)
 {
@@ -219,7 +219,8 @@ struct mem_arena *arena_snapshot_arena(const struct arena_snapshot *snapshot)
     return snapshot ? snapshot->arena : NULL;
 }
 
-/* What was born before the mark and retired after it was part of the trees at the mark. */
+/* What was born before the arena snapshot and retired after it was part of the trees when it was
+ * taken, so it is live again. */
 void arena_snapshot_restore(struct arena_snapshot *snapshot)
 {
     struct mem_arena *arena = snapshot->arena;

@@ -1,8 +1,10 @@
 /* The memory of an arena's trees, and when it can be reused.
  *
- * A cell is visible to the marks taken between its birth and its retirement. A retired cell waits
- * on the list of the newest mark. When a mark goes, each of its cells passes to the mark before it
- * if that one can see it too, and is freed otherwise. So a mark holds only what it can reach. */
+ * A cell is a node or a blob. It is born when it is allocated, and retired when the live tree no
+ * longer reaches it; the arena snapshots taken between the two can see it. A retired cell waits on
+ * the list of the newest arena snapshot. When an arena snapshot goes, each of its cells passes to
+ * the one before it if that one can see it too, and is freed otherwise. So an arena snapshot holds
+ * only what it can reach. */
 #ifndef MEMTREE_ARENA_H
 #define MEMTREE_ARENA_H
 
@@ -18,21 +20,21 @@ struct arena_snapshot {
 };
 
 struct mem_arena {
-    _Atomic uint64_t frozen_through; /* the newest mark's generation, or 0 */
+    _Atomic uint64_t frozen_through; /* the newest arena snapshot's generation, or 0 */
     atomic_size_t live_bytes;
     atomic_size_t *total_bytes;
     atomic_size_t references;
-    _Atomic(struct arena_snapshot *) released; /* marks that nobody holds, which are still linked */
+    _Atomic(struct arena_snapshot *) released; /* held by nobody, but still linked */
     pthread_mutex_t mutex; /* guards what follows; a writer takes it only to get or retire a cell */
     uint64_t generation;
-    size_t bytes; /* of all cells, live or kept by marks */
+    size_t bytes; /* of all cells, live or kept by arena snapshots */
     struct arena_snapshot *newest_snapshot;
     struct slab small_nodes, large_nodes, trees;
     struct mem_blob *newest_blob;
 };
 
-/* Whether a mark may see the node, which must then be copied rather than changed. Marks come only
- * while writers are held back, so a writer that is told "no" can rely on it. */
+/* Whether an arena snapshot may see the node, which must then be copied rather than changed. Arena
+ * snapshots come only while writers are held back, so a writer that is told "no" can rely on it. */
 static inline bool node_is_frozen(const struct mem_arena *arena, const struct mem_node *node)
 {
     return node->cell.birth <= atomic_load_explicit(&arena->frozen_through, memory_order_acquire);

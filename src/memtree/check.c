@@ -9,7 +9,7 @@ struct walk {
     uint8_t key[DT_MAX_KEY_SIZE];
 };
 
-static bool visit(struct walk *walk, const struct item *item, bool is_separator)
+static bool follows_in_order(struct walk *walk, const struct item *item, bool is_separator)
 {
     uint8_t key[DT_MAX_KEY_SIZE];
     if (item_key_size(item) > sizeof key)
@@ -42,7 +42,7 @@ static bool node_is_sound(struct walk *walk, const struct mem_node *node, unsign
             (node->slots[i] ^ node->slots[i - 1]) <= slot_tail_mask(true) &&
             !bytes_equal(item.suffix, node_item(node, i - 1).suffix))
             return false;
-        if ((level == 0 || i > 0) && !visit(walk, &item, level > 0))
+        if ((level == 0 || i > 0) && !follows_in_order(walk, &item, level > 0))
             return false;
         if (level > 0 && !node_is_sound(walk, item_pointer(&item), level - 1))
             return false;

@@ -1,6 +1,6 @@
 #include "filter.h"
 
-/* Stands for the choice to have none. */
+/* The filter of a tree that is to have none, as NULL means one that is not initialized yet. */
 static struct mem_blob no_filter;
 
 static _Atomic uint64_t *word_of(struct mem_blob *filter, uint64_t hash)
@@ -33,8 +33,8 @@ void memtree_retire_filter(struct mem_arena *arena, struct mem_blob *filter)
 
 void memtree_init_filter(struct memtree *tree, size_t bytes)
 {
-    struct mem_blob *unsettled = NULL, *filter = new_filter(tree, bytes);
-    if (!atomic_compare_exchange_strong(&tree->filter, &unsettled, filter))
+    struct mem_blob *unset = NULL, *filter = new_filter(tree, bytes);
+    if (!atomic_compare_exchange_strong(&tree->filter, &unset, filter))
         memtree_retire_filter(tree->arena, filter);
 }
 
@@ -46,7 +46,7 @@ static void add(struct mem_blob *filter, uint64_t hash)
         atomic_fetch_or(word, bits_of(hash));
 }
 
-void filter_note(struct memtree *tree, const struct full_key *full_key)
+void filter_add_key(struct memtree *tree, const struct full_key *full_key)
 {
     if (unlikely(!memtree_filter_is_initialized(tree)))
         memtree_init_filter(tree, 0);
@@ -94,10 +94,10 @@ struct mem_blob *memtree_rebuild_filter(struct memtree *tree, size_t bytes)
     return old == &no_filter ? NULL : old;
 }
 
-void filter_revert(struct memtree *tree, const struct memtree *snapshot, uint64_t generation)
+void filter_revert(struct memtree *tree, const struct memtree *frozen_tree, uint64_t generation)
 {
     struct mem_blob *filter = tree->filter;
     if (filter && filter->cell.birth > generation)
         memtree_retire_filter(tree->arena, filter);
-    tree->filter = snapshot ? snapshot->filter : NULL;
+    tree->filter = frozen_tree ? frozen_tree->filter : NULL;
 }

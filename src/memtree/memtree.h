@@ -1,12 +1,21 @@
 /* The front of src/memtree: the concurrent in-memory B+tree. It knows nothing of disks.
  *
- * Trees live in an arena, which owns their memory and takes marks. A mark freezes every node that
- * exists: from then on a writer copies a node before it changes it, so a root that was read at the
- * mark is a snapshot for as long as the mark is held.
+ * Trees live in an arena, which owns their memory. An arena snapshot freezes every node that
+ * exists: from then on a writer copies a node before it changes it. A tree's root at an arena
+ * snapshot is a frozen tree, which stays as it is for as long as the arena snapshot is held.
  *
  * Any number of threads may read and write a tree, and readers write nothing. The exception is a
  * TREE_VALUES tree, whose large values are freed at once: while one thread writes it, the others
- * must keep to its snapshots. */
+ * must keep to its frozen trees.
+ *
+ *   node     a node's layout, its version lock, and searching and changing one node
+ *   read.c   lookups, scans and estimates
+ *   write.c  puts and removals, and passing splits and merges up the tree
+ *   rebuild  building the nodes that replace one, and choosing where to split
+ *   tree.c   creating, freezing, reverting and destroying a tree
+ *   arena    the trees' memory, arena snapshots, and when memory is reused
+ *   filter   a tree's Bloom filter
+ *   check.c  the structure check that tests run */
 #ifndef MEMTREE_MEMTREE_H
 #define MEMTREE_MEMTREE_H
 
@@ -22,13 +31,13 @@ struct mem_node;
 struct memtree {
     _Atomic uint64_t version; /* locks `root`, as a node's version locks its content */
     _Atomic(struct mem_node *) root;
-    _Atomic(struct mem_blob *) filter; /* NULL until the first write settles it */
+    _Atomic(struct mem_blob *) filter; /* NULL until it is initialized or the tree written */
     struct mem_arena *arena;
     enum tree_kind kind;
-    bool frozen; /* a snapshot: its readers neither wait nor check */
+    bool frozen; /* a frozen tree: its readers neither wait nor check */
 };
 
-/* ---- Arenas and marks. Any thread may call, except where the writers must be held back. ---- */
+/* ---- Arenas and their snapshots. Any thread may call, unless writers must be held back. ---- */
 
 /* The arena starts with one reference; the last release frees it and all its trees at once. It
  * keeps `total_bytes`, which arenas may share, up to date with all that it holds. */
@@ -39,25 +48,26 @@ void mem_arena_release(struct mem_arena *arena); /* NULL is allowed */
 /* Bytes that the live trees use. */
 size_t mem_arena_live_bytes(const struct mem_arena *arena);
 
-/* With the writers held back. The mark has one reference, and holds one to the arena. */
+/* With the writers held back. The arena snapshot has one reference, and holds one to the arena. */
 dt_status arena_snapshot_take(struct mem_arena *arena, struct arena_snapshot **snapshot);
-/* The same in two steps. Until the second, memory_free() gives the mark back. */
+/* The same in two steps. Until the second, memory_free() gives the arena snapshot back. */
 struct arena_snapshot *arena_snapshot_alloc(void);
 void arena_snapshot_init(struct arena_snapshot *snapshot, struct mem_arena *arena);
 
 struct arena_snapshot *arena_snapshot_retain(struct arena_snapshot *snapshot); /* NULL is allowed */
 
-/* It takes no lock, so that a reader cannot hold a writer up. What only the mark kept is freed by
- * the arena's next allocation, by mem_arena_collect(), or with the arena. NULL is allowed. */
+/* It takes no lock, so that a reader cannot hold a writer up. What only the arena snapshot kept is
+ * freed by the arena's next allocation, by mem_arena_collect(), or with the arena. NULL is
+ * allowed. */
 void arena_snapshot_release(struct arena_snapshot *snapshot);
 void mem_arena_collect(struct mem_arena *arena);
 
 struct mem_arena *arena_snapshot_arena(const struct arena_snapshot *snapshot); /* NULL for NULL */
 
-/* Going back to a mark, with nobody else in the live trees: memtree_revert() each tree of the
- * arena to its snapshot at the mark, or to NULL if it is younger, and then
- * arena_snapshot_restore(). Neither can fail. Later marks stay readable, but can no longer be gone
- * back to. */
+/* To go back to an arena snapshot, with nobody else in the live trees: memtree_revert() each tree
+ * of the arena to its frozen tree of that snapshot, or to NULL if the tree is younger, and then
+ * call arena_snapshot_restore(). Neither can fail. Later arena snapshots stay readable, but can no
+ * longer be restored. */
 void memtree_revert(struct memtree *tree, const struct memtree *frozen_tree,
                     const struct arena_snapshot *snapshot);
 void arena_snapshot_restore(struct arena_snapshot *snapshot);
@@ -66,10 +76,11 @@ void arena_snapshot_restore(struct arena_snapshot *snapshot);
 
 dt_status memtree_create(struct mem_arena *arena, enum tree_kind kind, struct memtree **tree);
 
-/* Gives back a tree that no live reader or writer can reach. Its snapshots stay. */
+/* Gives back a tree that no live reader or writer can reach. Its frozen trees stay. */
 void memtree_destroy(struct memtree *tree);
 
-/* Fills in a snapshot, with the writers held back since a mark was taken. */
+/* Fills in a frozen tree. The writers must have been held back since an arena snapshot was
+ * taken. */
 void memtree_freeze(const struct memtree *tree, struct memtree *frozen_tree);
 
 static inline bool memtree_is_empty(const struct memtree *tree)
@@ -77,9 +88,9 @@ static inline bool memtree_is_empty(const struct memtree *tree)
     return atomic_load_explicit(&tree->root, memory_order_acquire) == NULL;
 }
 
-/* A tree may have a Bloom filter of all the places that have been put into it, which spares most
- * lookups of other places the descent. It has no false negatives: a place's bits are set before it
- * goes in, and are never cleared. */
+/* A tree may have a Bloom filter of all the full keys that have been put into it, so that most
+ * lookups of other full keys need no descent. It has no false negatives: a full key's bits are set
+ * before it goes in, and are never cleared. */
 static inline bool memtree_filter_is_initialized(const struct memtree *tree)
 {
     return atomic_load_explicit(&tree->filter, memory_order_acquire) != NULL;
@@ -98,7 +109,7 @@ void memtree_prefetch_filter(const struct memtree *tree, uint64_t hash);
 struct mem_blob *memtree_rebuild_filter(struct memtree *tree, size_t bytes);
 void memtree_retire_filter(struct mem_arena *arena, struct mem_blob *filter);
 
-/* The way to a place, and what was there. */
+/* The path from the root to a full key's position in a leaf, and what was there. */
 struct mem_path {
     bool found;
     struct entry entry; /* if found; its key is the one that was looked for */
@@ -111,21 +122,23 @@ struct mem_path {
     } steps[MEMTREE_MAX_HEIGHT]; /* from the root down */
 };
 
-/* A value that is found lasts until the tree, or for a snapshot its mark, next changes. */
+/* A value that is found lasts until the tree next changes, or in a frozen tree until its arena
+ * snapshot is released. */
 void memtree_find(const struct memtree *tree, const struct full_key *full_key,
                   struct mem_path *path);
 
-/* Makes the spot hold `entry`, or removes what it holds. DT_MISMATCH: another writer got there
- * first and nothing was done; find the place again. */
+/* Puts `entry` at the end of the path, or removes the entry that is there. DT_MISMATCH: another
+ * writer got there first and nothing was done; find the full key again. */
 dt_status memtree_put_at(struct memtree *tree, const struct mem_path *path,
                          const struct entry *entry);
 dt_status memtree_remove_at(struct memtree *tree, const struct mem_path *path);
 
-/* Makes the tree hold `entry`, whatever it has for that place. */
+/* Makes the tree hold `entry`, whatever it has for that full key. */
 dt_status memtree_put(struct memtree *tree, const struct entry *entry);
 
 /* Fills the batch with the first entries of the span, or in reverse the last. It gives at least one
- * unless it sets `last`. Each entry, and each gap, was so at some time during the call. */
+ * unless it sets `last`. Each entry was there, and each gap between entries was empty, at some time
+ * during the call. */
 dt_status memtree_read(const struct memtree *tree, const struct span *span, bool reverse,
                        struct batch *batch);
 

@@ -76,8 +76,8 @@ static bool head_keeps_its_key(const struct mem_node *node, size_t position, uin
         low--;
     while (high < node->cell.count && (node->slots[high] | mask) == (slot | mask))
         high++;
-    return padded_compare(key, skip, node_record_item(node, node_eldest(node, low, high)).suffix) ==
-           0;
+    return padded_compare(key, skip,
+                          node_record_item(node, node_gathered_slot(node, low, high)).suffix) == 0;
 }
 
 void node_insert(struct mem_node *node, size_t position, const struct item *item)
@@ -148,7 +148,7 @@ static void swap_records(struct mem_node *node, size_t a, size_t b, size_t size)
     node->slots[b] ^= difference;
 }
 
-/* The records lie in order from the node's end down. The first record of the nth key changes places
+/* The records lie in order from the node's end down. The first record of the nth key is swapped
  * with the nth from the end, if they are of one size. */
 void node_gather_keys(struct mem_node *node)
 {

@@ -9,7 +9,7 @@
  * 2. Until then it may see anything, so every count, offset and size is clamped to the node.
  * 3. A node's memory is a node of the same size until its arena goes, and its version only rises.
  *    So a node is reused at once, and a reader that strays into it fails its check.
- * 4. In an inner node, child i holds the places from key i up to key i + 1. Key 0 is ignored. */
+ * 4. In an inner node, child i holds the full keys from key i up to key i + 1. Key 0 is ignored. */
 #ifndef MEMTREE_NODE_H
 #define MEMTREE_NODE_H
 
@@ -26,7 +26,7 @@ enum {
 /* How nodes and blobs begin: what the arena needs to know when each can be freed. */
 struct mem_cell {
     uint64_t birth;        /* the arena's generation when it was made */
-    struct mem_cell *next; /* on a mark's list, or free */
+    struct mem_cell *next; /* on an arena snapshot's list, or free */
     uint32_t size;
     bool is_blob;
     uint8_t level;  /* of a node: 0 in a leaf */
@@ -217,7 +217,8 @@ HOT_INLINE uint64_t slot_of(const struct mem_node *node, dt_bytes key, size_t sk
            (node->has_hints ? slot_hint(node, row) : 0);
 }
 
-/* The order of a place against a record, once the node's `skip` prefix bytes are known to match. */
+/* The order of a full key against a record, once the node's `skip` prefix bytes are known to
+ * match. */
 HOT_INLINE int node_compare(const struct mem_node *node, size_t position, enum tree_kind kind,
                             const struct full_key *full_key, size_t skip)
 {
@@ -226,9 +227,10 @@ HOT_INLINE int node_compare(const struct mem_node *node, size_t position, enum t
     return order || kind != TREE_PAIRS ? order : compare_u64(full_key->row, item.row);
 }
 
-/* Of some slots, one whose record is at the node's end if there is one. A leaf with hints is built
- * with the first record of each key there, and its end is fetched with its slots. */
-HOT_INLINE size_t node_eldest(const struct mem_node *node, size_t low, size_t high)
+/* Of the slots from `low` up to `high`, one whose record is at the node's end, if there is one.
+ * That record is cheap to read: node_gather_keys() puts the first record of each key there, and a
+ * descent prefetches the node's end with its slots. */
+HOT_INLINE size_t node_gathered_slot(const struct mem_node *node, size_t low, size_t high)
 {
     const size_t end = node->cell.size - GATHERED_BYTES;
     while (low + 1 < high && (node->slots[low] & SLOT_OFFSET_MASK) < end)
@@ -265,7 +267,8 @@ static inline size_t node_break_tie(const struct mem_node *node, size_t low, siz
     return low;
 }
 
-/* The first position from `first` on that is not below `place`, and whether it is that place. */
+/* The first position from `first` on that is not below `full_key`, and whether it has that full
+ * key. */
 HOT_INLINE size_t node_search(const struct mem_node *node, size_t first, enum tree_kind kind,
                               const struct full_key *full_key, bool *exact)
 {
@@ -290,13 +293,13 @@ HOT_INLINE size_t node_search(const struct mem_node *node, size_t first, enum tr
     /* A scan of the key starts at row 0, and will want its records. */
     for (size_t i = low; full_key->row == 0 && i < min_size(high, low + 16); i++)
         __builtin_prefetch(node_record(node, i) + 8);
-    /* If the tie is one key, and it is ours, a hint that no other slot has settles the place. */
+    /* If the tie is one key, and it is ours, a hint that no other slot has gives the position. */
     const uint64_t hinted = head | slot_hint(node, full_key->row);
     const size_t guess =
         low + search_sorted(node->slots + low, high - low, hinted | SLOT_OFFSET_MASK);
     if (node->heads_are_keys && (guess == low || node->slots[guess - 1] < hinted) &&
         padded_compare(full_key->key, prefix.size,
-                       node_record_item(node, node_eldest(node, low, high)).suffix) == 0)
+                       node_record_item(node, node_gathered_slot(node, low, high)).suffix) == 0)
         return guess;
     return node_break_tie(node, low, high, guess, kind, full_key, prefix.size, exact);
 }
@@ -367,7 +370,8 @@ void node_remove(struct mem_node *node, size_t position);
 void node_append_run(struct mem_node *node, const struct mem_node *source, size_t first,
                      size_t count);
 
-/* Ends the building of a leaf with hints: works out `heads_are_keys`, and see node_eldest(). */
+/* Ends the building of a leaf with hints: works out `heads_are_keys`, and moves records to the
+ * node's end for node_gathered_slot(). */
 void node_gather_keys(struct mem_node *node);
 
 /* Gives the record the item's row, flags and value, which must be no longer than its own. */

@@ -47,48 +47,45 @@ struct item_sizes {
     uint32_t sums[MAX_DRAFT_ITEMS + 1];
 };
 
-HOT_INLINE void measure_item(struct item_sizes *item_sizes, size_t position,
-                             const struct item *item, size_t prefix_size)
+HOT_INLINE void measure_item(struct item_sizes *sizes, size_t position, const struct item *item,
+                             size_t prefix_size)
 {
-    item_sizes->sums[position + 1] =
-        item_sizes->sums[position] + (uint32_t)(item_size(item) + prefix_size);
-    item_sizes->lowest_row =
-        item->row < item_sizes->lowest_row ? item->row : item_sizes->lowest_row;
-    item_sizes->highest_row =
-        item->row > item_sizes->highest_row ? item->row : item_sizes->highest_row;
+    sizes->sums[position + 1] = sizes->sums[position] + (uint32_t)(item_size(item) + prefix_size);
+    sizes->lowest_row = item->row < sizes->lowest_row ? item->row : sizes->lowest_row;
+    sizes->highest_row = item->row > sizes->highest_row ? item->row : sizes->highest_row;
 }
 
-static void measure_items(const struct draft *draft, struct item_sizes *item_sizes)
+static void measure_items(const struct draft *draft, struct item_sizes *sizes)
 {
     assert(draft->count <= MAX_DRAFT_ITEMS);
-    item_sizes->draft = draft;
-    item_sizes->lowest_row = UINT64_MAX;
-    item_sizes->highest_row = item_sizes->sums[0] = 0;
+    sizes->draft = draft;
+    sizes->lowest_row = UINT64_MAX;
+    sizes->highest_row = sizes->sums[0] = 0;
     size_t position = 0;
     for (const struct piece *piece = draft->pieces; piece < draft->pieces + draft->piece_count;
          piece++) {
         if (!piece->node) {
-            measure_item(item_sizes, position++, piece->item, 0);
+            measure_item(sizes, position++, piece->item, 0);
             continue;
         }
         if (piece->first == 0) /* most records are not in the cache */
             prefetch_bytes(piece->node, SMALL_NODE);
         for (size_t i = piece->first; i < piece->first + piece->count; i++) {
             const struct item item = node_locked_item(piece->node, i);
-            measure_item(item_sizes, position++, &item, piece->node->prefix_size);
+            measure_item(sizes, position++, &item, piece->node->prefix_size);
         }
     }
     assert(position > 0 && position == draft->count);
 }
 
 /* The bytes that one node with these items would use. */
-static size_t bytes_of_part(const struct item_sizes *item_sizes, size_t first, size_t end)
+static size_t bytes_of_part(const struct item_sizes *sizes, size_t first, size_t end)
 {
-    const struct draft *draft = item_sizes->draft;
+    const struct draft *draft = sizes->draft;
     assert(first <= end && end <= draft->count);
     const size_t prefix_size = shared_prefix(draft, first, end);
     size_t bytes = sizeof(struct mem_node) + (prefix_size > HEADER_PREFIX_MAX ? prefix_size : 0) +
-                   item_sizes->sums[end] - item_sizes->sums[first] -
+                   sizes->sums[end] - sizes->sums[first] -
                    (end - first_keyed(draft, first)) * prefix_size;
     if (draft->level > 0) {
         const struct item keyless = draft_item(draft, first);
@@ -116,11 +113,11 @@ static void append_part(struct mem_node *node, const struct draft *draft, size_t
     }
 }
 
-static struct mem_node *build(const struct memtree *tree, const struct item_sizes *item_sizes,
+static struct mem_node *build(const struct memtree *tree, const struct item_sizes *sizes,
                               size_t first, size_t end, size_t bytes)
 {
     assert(bytes <= LARGE_NODE);
-    const struct draft *draft = item_sizes->draft;
+    const struct draft *draft = sizes->draft;
     struct mem_node *node =
         arena_new_node(tree->arena, bytes <= SMALL_NODE ? SMALL_NODE : LARGE_NODE);
     if (!node)
@@ -128,23 +125,22 @@ static struct mem_node *build(const struct memtree *tree, const struct item_size
     const struct item sample = draft_item(draft, end - 1);
     node_reset(node, draft->level, &sample, shared_prefix(draft, first, end));
     if (tree->kind == TREE_PAIRS && draft->level == 0)
-        node_use_hints(node, item_sizes->lowest_row, item_sizes->highest_row);
+        node_use_hints(node, sizes->lowest_row, sizes->highest_row);
     append_part(node, draft, first, end);
     if (node->has_hints)
         node_gather_keys(node);
     return node;
 }
 
-static size_t middle_by_bytes(const struct item_sizes *item_sizes)
+static size_t middle_by_bytes(const struct item_sizes *sizes)
 {
-    const size_t count = item_sizes->draft->count,
-                 prefix_size = shared_prefix(item_sizes->draft, 0, count);
-    const size_t first = first_keyed(item_sizes->draft, 0);
+    const size_t count = sizes->draft->count, prefix_size = shared_prefix(sizes->draft, 0, count);
+    const size_t first = first_keyed(sizes->draft, 0);
     const size_t half =
-        (item_sizes->sums[count] - item_sizes->sums[first] - (count - first) * prefix_size) / 2;
+        (sizes->sums[count] - sizes->sums[first] - (count - first) * prefix_size) / 2;
     size_t split = 1;
     while (split < count - 1 &&
-           item_sizes->sums[split] - item_sizes->sums[first] - (split - first) * prefix_size < half)
+           sizes->sums[split] - sizes->sums[first] - (split - first) * prefix_size < half)
         split++;
     return split;
 }
@@ -172,12 +168,12 @@ static size_t distance_to_break(const struct draft *draft, size_t from, size_t t
     return low;
 }
 
-/* Near the middle, the split where neighbours differ soonest. Nodes then end where families of keys
- * do, so that their prefixes are long and their heads tell the keys apart. */
-static size_t split_at_short_separator(const struct item_sizes *item_sizes)
+/* Near the middle, the split where neighbours differ soonest. Nodes then end where groups of keys
+ * with a common prefix do, so that their prefixes are long and their heads tell the keys apart. */
+static size_t split_at_short_separator(const struct item_sizes *sizes)
 {
-    const struct draft *draft = item_sizes->draft;
-    const size_t middle = middle_by_bytes(item_sizes),
+    const struct draft *draft = sizes->draft;
+    const size_t middle = middle_by_bytes(sizes),
                  reach = min_size(middle, draft->count - middle) / 2;
     if (reach < 4)
         return middle;
@@ -185,34 +181,34 @@ static size_t split_at_short_separator(const struct item_sizes *item_sizes)
     const size_t up = distance_to_break(draft, middle, middle + reach, shared);
     const size_t down = distance_to_break(draft, middle, middle - reach, shared);
     const size_t split = up < down ? middle + up : middle + 1 - down;
-    const size_t larger = max_size(bytes_of_part(item_sizes, 0, split),
-                                   bytes_of_part(item_sizes, split, draft->count));
+    const size_t larger =
+        max_size(bytes_of_part(sizes, 0, split), bytes_of_part(sizes, split, draft->count));
     return larger <= SMALL_NODE ? split : middle;
 }
 
 /* A change at either edge looks like a sequence, so the other node is left nearly full. It may also
  * be a key that spoils the prefix of all the rest; then only a split right beside it fits. */
-static size_t choose_split(const struct item_sizes *item_sizes, size_t bytes[2])
+static size_t choose_split(const struct item_sizes *sizes, size_t bytes[2])
 {
-    const struct draft *draft = item_sizes->draft;
+    const struct draft *draft = sizes->draft;
     const size_t count = draft->count, eighth = max_size(count / 8, 1);
     const bool at_end = draft->changed_at == count - 1;
     const bool at_start = !at_end && draft->changed_at <= first_keyed(draft, 0);
     const size_t candidates[] = {
         at_end     ? count - eighth
         : at_start ? eighth
-                   : split_at_short_separator(item_sizes),
+                   : split_at_short_separator(sizes),
         at_end ? count - 1 : draft->changed_at + 1,
     };
     for (size_t i = 0;; i++) {
-        bytes[0] = bytes_of_part(item_sizes, 0, candidates[i]);
-        bytes[1] = bytes_of_part(item_sizes, candidates[i], count);
+        bytes[0] = bytes_of_part(sizes, 0, candidates[i]);
+        bytes[1] = bytes_of_part(sizes, candidates[i], count);
         if (max_size(bytes[0], bytes[1]) <= LARGE_NODE || i == 1)
             return candidates[i];
     }
 }
 
-/* Between leaves, the shortest place that is above the left one and not above the right one. */
+/* Between leaves, the shortest full key that is above the left one and not above the right one. */
 static struct full_key separator_at(const struct draft *draft, size_t split, uint8_t *key)
 {
     const struct item right = draft_item(draft, split);
@@ -236,19 +232,19 @@ dt_status rebuild(struct memtree *tree, const struct draft *draft,
     /* A node that is rebuilt nearly full would soon be rebuilt again. */
     enum { SMALL_LIMIT = SMALL_NODE - SMALL_NODE / 8, LONG_ITEM = SMALL_NODE / 6 };
     static_assert(NEVER_SPLIT_ITEMS * LONG_ITEM <= SMALL_LIMIT, "so few items are small or long");
-    struct item_sizes item_sizes;
-    measure_items(draft, &item_sizes);
-    const size_t total = bytes_of_part(&item_sizes, 0, draft->count);
+    struct item_sizes sizes;
+    measure_items(draft, &sizes);
+    const size_t total = bytes_of_part(&sizes, 0, draft->count);
     const bool long_items = total > draft->count * LONG_ITEM;
     *rebuilt = (struct rebuilt){0};
     if (total <= SMALL_LIMIT || (long_items && total <= LARGE_NODE)) {
-        rebuilt->nodes[0] = build(tree, &item_sizes, 0, draft->count, total);
+        rebuilt->nodes[0] = build(tree, &sizes, 0, draft->count, total);
         return rebuilt->nodes[0] ? DT_OK : DT_ERR_NOMEM;
     }
     size_t bytes[2];
-    const size_t split = choose_split(&item_sizes, bytes);
-    struct mem_node *left = build(tree, &item_sizes, 0, split, bytes[0]);
-    struct mem_node *right = left ? build(tree, &item_sizes, split, draft->count, bytes[1]) : NULL;
+    const size_t split = choose_split(&sizes, bytes);
+    struct mem_node *left = build(tree, &sizes, 0, split, bytes[0]);
+    struct mem_node *right = left ? build(tree, &sizes, split, draft->count, bytes[1]) : NULL;
     if (!right) {
         if (left)
             arena_retire(tree->arena, &left->cell);

@@ -7,7 +7,8 @@
 /* This many items always make one node, however long they are. */
 enum { NEVER_SPLIT_ITEMS = 5 };
 
-/* The future content of a node: a row of pieces, each a run of a node's items or one new item. */
+/* The future content of a node: a sequence of pieces, each a run of a node's items or one new
+ * item. */
 struct draft {
     unsigned level;
     size_t count;      /* items in all */

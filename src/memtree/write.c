@@ -1,9 +1,9 @@
 /* Changing a tree. Most changes lock one leaf and are made in place.
  *
- * A node that is full, or frozen by a mark, is never changed: new nodes are built to stand in for
- * it, which is in turn a change to its parent. The locks are taken on the way up, each only if its
- * node is as the descent saw it, and nothing shows until the topmost change is made in place. So a
- * write that loses a race or runs out of memory has changed nothing. */
+ * A node that is full, or frozen by an arena snapshot, is never changed: new nodes are built to
+ * stand in for it, which is in turn a change to its parent. The locks are taken on the way up, each
+ * only if its node is as the descent saw it, and nothing shows until the topmost change is made in
+ * place. So a write that loses a race or runs out of memory has changed nothing. */
 #include "filter.h"
 #include "rebuild.h"
 
@@ -189,7 +189,7 @@ static dt_status change_leaf(struct memtree *tree, const struct mem_path *path,
     return restructure_end(&restructure, propagate(&restructure, path->height - 1, change));
 }
 
-/* Joins the spot's leaf, less the spot's entry, with a neighbour. */
+/* Joins the path's leaf, less the entry that the path found, with a neighbour. */
 static dt_status merge_leaves(struct restructure *restructure, struct mem_node *neighbour,
                               uint64_t version, bool on_left)
 {
@@ -235,7 +235,7 @@ static bool can_merge(const struct mem_node *a, const struct mem_node *b)
             node_count(a) + node_count(b) - 1 <= NEVER_SPLIT_ITEMS);
 }
 
-/* Removes the spot's entry by a merge, if its leaf and a neighbour have become sparse enough to
+/* Removes the path's entry by a merge, if its leaf and a neighbour have become sparse enough to
  * share a node: that is how removals give memory back. DT_END: they have not. */
 static dt_status remove_by_merge(struct memtree *tree, const struct mem_path *path)
 {
@@ -307,7 +307,7 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_path *path,
 {
     assert(!tree->frozen);
     if (!path->found)
-        filter_note(tree, &entry->full_key);
+        filter_add_key(tree, &entry->full_key);
     struct change change;
     change.removed = path->found;
     change.item_count = 1;

@@ -1,5 +1,6 @@
-/* References are ordered by integer heads, so a record is read once for each stretch of its key
- * that decides something, and never to be compared. */
+/* A radix sort of references to records. Each reference holds a head: a few bytes of its key, as an
+ * integer. Only heads are compared, so a record is read just once for each part of its key that is
+ * needed to order it. */
 #include "radix.h"
 
 enum {

@@ -1,5 +1,9 @@
-/* An external sort within a budget. What does not fit goes to a temporary file beside the database,
- * under checksums. A sorter belongs to one thread at a time. */
+/* The front of src/sort: an external sort within a memory budget. What does not fit goes to a
+ * temporary file beside the database, under checksums. A sorter belongs to one thread at a time.
+ *
+ *   sorter.c  collects records in memory, and decides when to spill them
+ *   radix     the layout of a record, and the sort in memory
+ *   spill     the temporary file: sorted runs, and their merge */
 #ifndef SORT_SORT_H
 #define SORT_SORT_H
 

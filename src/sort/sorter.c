@@ -1,5 +1,6 @@
-/* Records pile up in one block until it is as large as the budget, and are then sorted and spilled.
- * The block keeps room after them for their references, which ordered input never needs. */
+/* The sorter. Records collect in one block until it is as large as the budget, and are then sorted
+ * and spilled. The block keeps room after them for their references, which ordered input never
+ * needs. */
 #include "sort.h"
 
 #include "spill.h"
@@ -24,7 +25,7 @@ struct sorter {
     size_t budget_bytes;
     uint8_t *block;
     size_t capacity, capacity_limit;
-    struct memory_run memory_run;
+    struct memory_run run;
     struct spill *spill; /* NULL while everything fits */
     bool reading;
 };
@@ -52,61 +53,57 @@ void sorter_destroy(struct sorter *sorter)
 
 static void sort_memory_run(struct sorter *sorter)
 {
-    struct memory_run *memory_run = &sorter->memory_run;
-    if (!memory_run->disordered)
+    struct memory_run *run = &sorter->run;
+    if (!run->disordered)
         return;
-    memory_run->refs =
-        (void *)(sorter->block + round_up(memory_run->size, sizeof *memory_run->refs));
+    run->refs = (void *)(sorter->block + round_up(run->size, sizeof *run->refs));
     const uint8_t *record = sorter->block;
-    for (size_t i = 0; i < memory_run->count; i++, record += record_size(record))
-        memory_run->refs[i].record = record;
-    radix_sort(memory_run->refs, memory_run->refs + memory_run->count, memory_run->count);
+    for (size_t i = 0; i < run->count; i++, record += record_size(record))
+        run->refs[i].record = record;
+    radix_sort(run->refs, run->refs + run->count, run->count);
 }
 
-/* The next record of the sorted pile, which must have one. */
+/* The next record of the sorted run in memory, which must have one. */
 static const uint8_t *take_record(struct sorter *sorter)
 {
-    struct memory_run *memory_run = &sorter->memory_run;
-    const size_t number = memory_run->taken++;
-    if (!memory_run->refs) {
-        const uint8_t *record = sorter->block + memory_run->taken_bytes;
-        memory_run->taken_bytes += record_size(record);
+    struct memory_run *run = &sorter->run;
+    const size_t number = run->taken++;
+    if (!run->refs) {
+        const uint8_t *record = sorter->block + run->taken_bytes;
+        run->taken_bytes += record_size(record);
         return record;
     }
-    if (number + PREFETCH_AHEAD < memory_run->count)
-        prefetch_bytes(memory_run->refs[number + PREFETCH_AHEAD].record, CACHE_LINE);
-    return memory_run->refs[number].record;
+    if (number + PREFETCH_AHEAD < run->count)
+        prefetch_bytes(run->refs[number + PREFETCH_AHEAD].record, CACHE_LINE);
+    return run->refs[number].record;
 }
 
 static dt_status spill_memory_run(struct sorter *sorter)
 {
-    struct memory_run *memory_run = &sorter->memory_run;
+    struct memory_run *run = &sorter->run;
     if (!sorter->spill)
         TRY(spill_create(sorter->beside, sorter->budget_bytes, &sorter->spill));
     sort_memory_run(sorter);
-    TRY(spill_begin_run(sorter->spill,
-                        memory_run->refs ? memory_run->refs[0].record : sorter->block,
-                        memory_run->refs ? memory_run->refs[memory_run->count - 1].record
-                                         : sorter->block + memory_run->last_offset));
-    while (memory_run->taken < memory_run->count)
+    TRY(spill_begin_run(sorter->spill, run->refs ? run->refs[0].record : sorter->block,
+                        run->refs ? run->refs[run->count - 1].record
+                                  : sorter->block + run->last_offset));
+    while (run->taken < run->count)
         TRY(spill_put(sorter->spill, take_record(sorter)));
-    *memory_run = (struct memory_run){0};
+    *run = (struct memory_run){0};
     return DT_OK;
 }
 
-/* The block that the pile needs with one more record, the references' alignment included. */
-static size_t needed_with(const struct memory_run *memory_run, size_t record_bytes)
+/* The size of block that the run needs with one more record, the references' alignment included. */
+static size_t needed_with(const struct memory_run *run, size_t record_bytes)
 {
-    return memory_run->size + record_bytes + sizeof *memory_run->refs +
-           (memory_run->count + 1) * REF_ROOM;
+    return run->size + record_bytes + sizeof *run->refs + (run->count + 1) * REF_ROOM;
 }
 
 static dt_status make_room(struct sorter *sorter, size_t record_bytes)
 {
-    if (sorter->memory_run.count > 0 &&
-        needed_with(&sorter->memory_run, record_bytes) > sorter->capacity_limit)
+    if (sorter->run.count > 0 && needed_with(&sorter->run, record_bytes) > sorter->capacity_limit)
         TRY(spill_memory_run(sorter));
-    const size_t needed = needed_with(&sorter->memory_run, record_bytes);
+    const size_t needed = needed_with(&sorter->run, record_bytes);
     if (needed <= sorter->capacity)
         return DT_OK;
     /* Only a block of up to half the limit is ever moved, so it and its copy fit the budget. */
@@ -125,18 +122,18 @@ dt_status sorter_add(struct sorter *sorter, const struct full_key *full_key, dt_
 {
     if (unlikely(full_key->key.size > UINT32_MAX || value.size > UINT32_MAX))
         return FAIL(DT_ERR_TOO_BIG, "a key or value of 4 GiB or more cannot be sorted");
-    struct memory_run *memory_run = &sorter->memory_run;
+    struct memory_run *run = &sorter->run;
     const size_t size = RECORD_HEADER + full_key->key.size + value.size;
-    if (unlikely(needed_with(memory_run, size) > sorter->capacity))
+    if (unlikely(needed_with(run, size) > sorter->capacity))
         TRY(make_room(sorter, size));
-    if (!memory_run->disordered && memory_run->count > 0) {
-        const struct full_key last = record_key(sorter->block + memory_run->last_offset);
-        memory_run->disordered = full_key_compare(TREE_PAIRS, &last, full_key) > 0;
+    if (!run->disordered && run->count > 0) {
+        const struct full_key last = record_key(sorter->block + run->last_offset);
+        run->disordered = full_key_compare(TREE_PAIRS, &last, full_key) > 0;
     }
-    record_write(sorter->block + memory_run->size, full_key, value);
-    memory_run->last_offset = memory_run->size;
-    memory_run->size += size;
-    memory_run->count++;
+    record_write(sorter->block + run->size, full_key, value);
+    run->last_offset = run->size;
+    run->size += size;
+    run->count++;
     return DT_OK;
 }
 
@@ -161,7 +158,7 @@ dt_status sorter_next(struct sorter *sorter, struct entry *entry)
     const uint8_t *record;
     if (sorter->spill)
         TRY(spill_next(sorter->spill, &record));
-    else if (sorter->memory_run.taken < sorter->memory_run.count)
+    else if (sorter->run.taken < sorter->run.count)
         record = take_record(sorter);
     else
         return DT_END;

@@ -1,4 +1,4 @@
-/* A run is a row of chunks. A chunk is its size, a checksum seeded with its offset, and whole
+/* A run is a sequence of chunks. A chunk is its size, a checksum seeded with its offset, and whole
  * records, so a record is used where it was read. */
 #include "spill.h"
 
@@ -28,7 +28,7 @@ struct spill {
     struct run writing; /* not among `runs` yet; it ends where the file does */
     uint8_t *pending;   /* its next chunk */
     size_t pending_size;
-    struct buffer last_key; /* with last_row, the last place that was announced */
+    struct buffer last_key; /* with last_row, the last full key given to spill_begin_run() */
     dt_row_id last_row;
     size_t shared_bytes; /* how many leading bytes all keys have in common */
 
@@ -133,7 +133,7 @@ static dt_status read_chunk(struct spill *spill, struct reader *reader)
 }
 
 /* Makes the reader stand on a record, or gives DT_END. */
-static dt_status settle_reader(struct spill *spill, struct reader *reader)
+static dt_status position_reader(struct spill *spill, struct reader *reader)
 {
     if (reader->record == reader->chunk_end)
         TRY(reader->unread.start < reader->unread.end ? read_chunk(spill, reader) : DT_END);
@@ -186,7 +186,7 @@ static dt_status open_readers(struct spill *spill, const struct run *runs, size_
         struct reader *reader = &spill->readers[i];
         reader->unread = runs[i];
         reader->chunk = memory_alloc(runs[i].largest_chunk);
-        TRY(reader->chunk ? settle_reader(spill, reader) : DT_ERR_NOMEM);
+        TRY(reader->chunk ? position_reader(spill, reader) : DT_ERR_NOMEM);
         spill->heap[spill->heap_count++] = reader;
     }
     for (size_t i = count / 2; i-- > 0;)
@@ -199,7 +199,7 @@ dt_status spill_next(struct spill *spill, const uint8_t **record)
     if (spill->top_taken) {
         struct reader *top = spill->heap[0];
         top->record += record_size(top->record);
-        const dt_status status = settle_reader(spill, top);
+        const dt_status status = position_reader(spill, top);
         if (status == DT_END)
             spill->heap[0] = spill->heap[--spill->heap_count];
         else

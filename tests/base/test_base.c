@@ -1,3 +1,4 @@
+/* Byte strings, searches, packed integers, buffers, guards and sized structs. */
 #include "base/base.h"
 #include "support/support.h"
 

@@ -1,4 +1,4 @@
-/* The model that both trees are tested against: a sorted list of all the places that a test may
+/* The model that both trees are tested against: a sorted list of all the full keys that a test may
  * use, and a stamp for each. A stamp of 0 means absent; any other decides the row and the value. */
 #ifndef TESTS_TREE_MODEL_H
 #define TESTS_TREE_MODEL_H
@@ -7,14 +7,14 @@
 #include "support/support.h"
 
 enum key_shape { KEYS_SHORT, KEYS_LONG, KEYS_MAXIMUM, KEYS_SPOILING, KEY_SHAPES };
-enum { MODEL_MAX_PLACES = 40000, MODEL_MAX_VALUE = 70000, MODEL_CASES = 3 * KEY_SHAPES };
+enum { MODEL_MAX_KEYS = 40000, MODEL_MAX_VALUE = 70000, MODEL_CASES = 3 * KEY_SHAPES };
 
 struct tree_model {
     enum tree_kind kind;
     uint64_t random;
     size_t count;
-    struct full_key places[MODEL_MAX_PLACES];
-    uint32_t stamps[MODEL_MAX_PLACES];
+    struct full_key full_keys[MODEL_MAX_KEYS];
+    uint32_t stamps[MODEL_MAX_KEYS];
     uint8_t noise[MODEL_MAX_VALUE + 256]; /* values are cut from this */
 };
 
@@ -43,7 +43,7 @@ static inline int model_order(const void *a, const void *b)
 static inline struct tree_model *model_create(unsigned number)
 {
     const enum key_shape shape = (enum key_shape)(number / 3);
-    const size_t wanted = (size_t[]){MODEL_MAX_PLACES, 4000, 400, 2000}[shape];
+    const size_t wanted = (size_t[]){MODEL_MAX_KEYS, 4000, 400, 2000}[shape];
     struct tree_model *model = calloc(1, sizeof *model);
     assert_that(model);
     model->kind = (enum tree_kind[]){TREE_UNIQUE, TREE_PAIRS, TREE_VALUES}[number % 3];
@@ -53,15 +53,15 @@ static inline struct tree_model *model_create(unsigned number)
     const size_t count = model->kind == TREE_VALUES ? wanted / 4 : wanted;
     for (size_t i = 0; i < count; i++) {
         const dt_row_id row = random_next(&model->random) >> (i % 64);
-        model->places[i] = (struct full_key){model_key(&model->random, shape),
-                                             model->kind == TREE_PAIRS ? row : 0};
+        model->full_keys[i] = (struct full_key){model_key(&model->random, shape),
+                                                model->kind == TREE_PAIRS ? row : 0};
     }
-    qsort(model->places, count, sizeof(struct full_key), model_order);
+    qsort(model->full_keys, count, sizeof(struct full_key), model_order);
     for (size_t i = 0; i < count; i++) {
-        if (i > 0 && model_order(&model->places[model->count - 1], &model->places[i]) == 0)
-            free((void *)model->places[i].key.data);
+        if (i > 0 && model_order(&model->full_keys[model->count - 1], &model->full_keys[i]) == 0)
+            free((void *)model->full_keys[i].key.data);
         else
-            model->places[model->count++] = model->places[i];
+            model->full_keys[model->count++] = model->full_keys[i];
     }
     return model;
 }
@@ -69,7 +69,7 @@ static inline struct tree_model *model_create(unsigned number)
 static inline void model_free(struct tree_model *model)
 {
     for (size_t i = 0; i < model->count; i++)
-        free((void *)model->places[i].key.data);
+        free((void *)model->full_keys[i].key.data);
     free(model);
 }
 
@@ -85,7 +85,7 @@ static inline uint32_t model_new_stamp(struct tree_model *model)
 
 static inline struct entry model_entry(const struct tree_model *model, size_t at, uint32_t stamp)
 {
-    struct entry entry = {.full_key = model->places[at]};
+    struct entry entry = {.full_key = model->full_keys[at]};
     const size_t limit = stamp % 512 == 0 ? MODEL_MAX_VALUE : stamp % 8 == 0 ? 3000 : 60;
     if (model->kind == TREE_UNIQUE)
         entry.full_key.row = stamp * 0x9e3779b97f4a7c15 >> (at / 500 * 7 % 64);
@@ -102,7 +102,7 @@ static inline void model_expect(const struct tree_model *model, size_t at, uint3
     assert_that(bytes_equal(got->value, expected.value));
 }
 
-/* A scan in progress: the span that is left, and the places [low, high) that it covers. */
+/* A scan in progress: the span that is left, and the full keys [low, high) that it covers. */
 struct model_scan {
     struct span span;
     size_t low, high;
@@ -120,8 +120,8 @@ static inline struct model_scan model_random_scan(struct tree_model *model)
     const size_t low = min_size(a, b), high = max_size(a, b);
     const uint64_t bits = random_next(&model->random);
     const bool after_low = (bits & 1) && low < high, after_high = bits & 2;
-    return (struct model_scan){{{after_low ? CUT_AFTER : CUT_BEFORE, model->places[low]},
-                                {after_high ? CUT_AFTER : CUT_BEFORE, model->places[high]}},
+    return (struct model_scan){{{after_low ? CUT_AFTER : CUT_BEFORE, model->full_keys[low]},
+                                {after_high ? CUT_AFTER : CUT_BEFORE, model->full_keys[high]}},
                                low + after_low,
                                high + after_high,
                                bits & 4};
@@ -146,7 +146,7 @@ static inline bool model_take_batch(const struct tree_model *model, const uint32
         if (stamps[at])
             model_expect(model, at, stamps[at], &batch->entries[i++]);
         *(scan->reverse ? &scan->span.high : &scan->span.low) =
-            (struct cut){scan->reverse ? CUT_BEFORE : CUT_AFTER, model->places[at]};
+            (struct cut){scan->reverse ? CUT_BEFORE : CUT_AFTER, model->full_keys[at]};
     }
     assert_that(!batch->last || model_count(stamps, scan) == 0);
     return !batch->last;

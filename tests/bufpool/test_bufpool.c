@@ -1,3 +1,4 @@
+/* The buffer pool: hits, eviction, readahead and shared loads. */
 #include "bufpool/bufpool.h"
 #include "support/support.h"
 
@@ -7,7 +8,7 @@ enum {
     BLOCK = 8000,
     STORED = BLOCK + BLOCK_LABEL_SIZE,
     BLOCKS = 2000,
-    PIN = PIN_PROBE + 1,
+    PIN = PIN_SCRATCH + 1,
     SMALL_BUDGET = 512 << 10,
     SEGMENTED_BUDGET = 4 << 20
 };
@@ -163,12 +164,12 @@ static void new_working_set_displaces_an_old_one(void **state)
     assert_int_equal(get_range(FITS, FITS + SET, USE_LOOKUP), 0);
 }
 
-static void read_early(size_t from, size_t count)
+static void start_readahead(size_t from, size_t count)
 {
     const struct pool_reader reader = {pool, guard_of_thread()};
     struct wanted_block blocks[IO_BATCH_MAX];
     for (size_t i = 0; i < count; i++)
-        blocks[i] = (struct wanted_block){refs[from + i], PIN_PROBE, NULL};
+        blocks[i] = (struct wanted_block){refs[from + i], PIN_SCRATCH, NULL};
     bufpool_start_readahead(reader, blocks, count, NULL);
     pool_reader_end(reader);
 }
@@ -187,13 +188,13 @@ static void *read_at_once(int fd, enum io_direction direction, struct io_request
     return NULL;
 }
 
-static void early_reads_serve_later_misses_unless_their_place_was_reused(void **state)
+static void readahead_serves_later_misses_unless_its_space_was_reused(void **state)
 {
     (void)state;
     new_pool(SEGMENTED_BUDGET);
     disk.start = read_at_once;
     file->direct = true;
-    read_early(0, 40);
+    start_readahead(0, 40);
     assert_int_equal(bufpool_stats(pool).bytes, 0);
     failing = true;
     get_range(0, 40, USE_SCAN);
@@ -201,14 +202,14 @@ static void early_reads_serve_later_misses_unless_their_place_was_reused(void **
     failing = false;
 
     write_block(101, 7);
-    read_early(100, 3);
+    start_readahead(100, 3);
     write_block(101, 101);
     get_range(100, 101, USE_SCAN);
     assert_int_equal(get_range(102, 103, USE_SCAN), 0);
     assert_int_equal(get_range(101, 102, USE_SCAN), 1);
 
     for (size_t abandoned = 200; abandoned < 1000; abandoned += 20)
-        read_early(abandoned, 20);
+        start_readahead(abandoned, 20);
     failing = true;
     get_range(980, 1000, USE_SCAN);
     failing = false;
@@ -234,11 +235,11 @@ static void early_reads_of_all_pools_are_limited_together(void **state)
         assert_ok(bufpool_create(file, SMALL_BUDGET, &pools[i]));
         pool = pools[i];
         for (size_t block = 0; block < 4; block++)
-            read_early(block, 1);
+            start_readahead(block, 1);
     }
     assert_int_equal(started_reads - counters.reads, MOST_IN_FLIGHT);
     pool = pools[0];
-    read_early(50, 1);
+    start_readahead(50, 1);
     failing = true;
     get_range(50, 51, USE_SCAN);
     failing = false;
@@ -318,7 +319,7 @@ static void *join_miss(void *argument)
 {
     struct miss *miss = argument;
     const struct pool_reader reader = {pool, guard_of_thread()};
-    struct wanted_block blocks[] = {{miss->ref, PIN, NULL}, {refs[9], PIN_PROBE, NULL}};
+    struct wanted_block blocks[] = {{miss->ref, PIN, NULL}, {refs[9], PIN_SCRATCH, NULL}};
     miss->status = bufpool_load(reader, blocks, COUNT_OF(blocks), NULL, USE_LOOKUP);
     assert_that(miss->status != DT_OK || blocks[0].frame->offset == miss->ref.offset);
     pool_reader_end(reader);
@@ -395,7 +396,7 @@ static void pinned_frames_outlast_eviction_and_hold_nothing_else(void **state)
         const struct bufpool_stats stats = bufpool_stats(pool);
         assert_in_range(stats.bytes, budget / 2, budget);
         assert_in_range(stats.extra_bytes, 0, budget / 8);
-        assert_non_null(frame_find(reader, PIN_PROBE, refs[BLOCKS - 1], false));
+        assert_non_null(frame_find(reader, PIN_SCRATCH, refs[BLOCKS - 1], false));
         pool_reader_end(reader);
     }
 }
@@ -461,7 +462,7 @@ int main(void)
         cmocka_unit_test(scan_does_not_flush_lookups),
         cmocka_unit_test(lookups_of_cold_blocks_leave_the_hot_ones_cached),
         cmocka_unit_test(new_working_set_displaces_an_old_one),
-        cmocka_unit_test(early_reads_serve_later_misses_unless_their_place_was_reused),
+        cmocka_unit_test(readahead_serves_later_misses_unless_its_space_was_reused),
         cmocka_unit_test(early_reads_of_all_pools_are_limited_together),
         cmocka_unit_test(forgotten_frames_give_memory_back),
         cmocka_unit_test(damaged_block_is_an_error_and_is_not_cached),

@@ -1,3 +1,4 @@
+/* The DiskTree against a model: writing, reading and walking it. */
 #include "base/tree_model.h"
 #include "disktree/disktree.h"
 #include "disktree/node.h"
@@ -13,7 +14,7 @@ struct fixture {
     struct pool_reader reader;
     struct disktree tree;
     uint64_t end;
-    size_t written, live, nodes_written, walked_blocks, walked_places;
+    size_t written, live, nodes_written, walked_blocks, walked_entries;
     uint64_t offsets[MAX_BLOCKS];
     bool released[MAX_BLOCKS];
 };
@@ -72,7 +73,7 @@ static void for_each_case(unsigned cases, void (*run)(struct fixture *))
     }
 }
 
-/* Makes the next tree, in which every `step`th place of [from, to) is put or removed. */
+/* Makes the next tree, in which every `step`th full key of [from, to) is put or removed. */
 static void rewrite(struct fixture *fixture, size_t from, size_t to, size_t step,
                     unsigned percent_puts)
 {
@@ -83,7 +84,7 @@ static void rewrite(struct fixture *fixture, size_t from, size_t to, size_t step
         dt_row_id row = 0;
         const uint32_t old = model->stamps[at];
         if (at % 2) {
-            assert_status(disk_writer_find(writer, &model->places[at], &row),
+            assert_status(disk_writer_find(writer, &model->full_keys[at], &row),
                           old ? DT_OK : DT_NOT_FOUND);
             assert_that(!old || row == model_entry(model, at, old).full_key.row);
         }
@@ -108,11 +109,11 @@ static dt_status see_block(void *context, struct block_ref ref)
 static dt_status see_entry(void *context, const struct entry *entry)
 {
     struct fixture *fixture = context;
-    size_t at = fixture->walked_places;
+    size_t at = fixture->walked_entries;
     while (at + 1 < fixture->model->count && !fixture->model->stamps[at])
         at++;
     model_expect(fixture->model, at, fixture->model->stamps[at], entry);
-    fixture->walked_places = at + 1;
+    fixture->walked_entries = at + 1;
     return DT_OK;
 }
 
@@ -172,37 +173,37 @@ static void check_scan(struct fixture *fixture, struct model_scan scan)
 static void check_lookups(struct fixture *fixture)
 {
     struct tree_model *model = fixture->model;
-    struct disk_lookup probes[DISK_FIND_MANY_MAX];
+    struct disk_lookup lookups[DISK_FIND_MANY_MAX];
     size_t picks[DISK_FIND_MANY_MAX];
     for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
         picks[i] = model_pick(model);
-        probes[i].full_key = model->places[picks[i]];
-        probes[i].hash = full_key_hash(TREE_UNIQUE, &probes[i].full_key);
+        lookups[i].full_key = model->full_keys[picks[i]];
+        lookups[i].hash = full_key_hash(TREE_UNIQUE, &lookups[i].full_key);
     }
     const bool has_many = model->kind == TREE_UNIQUE;
     if (has_many)
-        assert_ok(disk_find_many(fixture->reader, &fixture->tree, probes, DISK_FIND_MANY_MAX));
+        assert_ok(disk_find_many(fixture->reader, &fixture->tree, lookups, DISK_FIND_MANY_MAX));
     for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
         const uint32_t stamp = model->stamps[picks[i]];
         struct buffer value = {0};
         dt_row_id row = 0;
-        assert_status(disk_find(fixture->reader, &fixture->tree, &model->places[picks[i]], &row,
+        assert_status(disk_find(fixture->reader, &fixture->tree, &model->full_keys[picks[i]], &row,
                                 model->kind == TREE_VALUES ? &value : NULL),
                       stamp ? DT_OK : DT_NOT_FOUND);
         if (has_many)
-            assert_that(probes[i].found == (stamp != 0) &&
-                        (!stamp || probes[i].full_key.row == row));
+            assert_that(lookups[i].found == (stamp != 0) &&
+                        (!stamp || lookups[i].full_key.row == row));
         if (stamp)
             model_expect(
                 model, picks[i], stamp,
-                &(struct entry){.full_key = probes[i].full_key, .value = buffer_bytes(&value)});
+                &(struct entry){.full_key = lookups[i].full_key, .value = buffer_bytes(&value)});
         buffer_free(&value);
     }
 }
 
 static void check(struct fixture *fixture)
 {
-    fixture->walked_blocks = fixture->walked_places = 0;
+    fixture->walked_blocks = fixture->walked_entries = 0;
     assert_ok(disk_walk(fixture->file, &fixture->tree,
                         &(struct disk_visitor){fixture, see_block, see_entry, NULL}));
     assert_int_equal(fixture->walked_blocks, fixture->live);
@@ -233,7 +234,7 @@ static void generations_match_the_model_and_account_for_every_block(void **state
     for_each_case(MODEL_CASES, run_generations);
 }
 
-static void change_single_places(struct fixture *fixture)
+static void change_single_entries(struct fixture *fixture)
 {
     rewrite(fixture, 0, fixture->model->count, 1, 90);
     for (int i = 0; i < 30; i++) {
@@ -248,10 +249,10 @@ static void change_single_places(struct fixture *fixture)
 static void one_change_rewrites_one_path(void **state)
 {
     (void)state;
-    for_each_case(MODEL_CASES, change_single_places);
+    for_each_case(MODEL_CASES, change_single_entries);
 }
 
-/* Removes 19 of each 20 places, a short stretch at a time. */
+/* Removes 19 of each 20 full keys, a short stretch at a time. */
 static void thin_out(struct fixture *fixture)
 {
     const size_t count = fixture->model->count;
@@ -277,7 +278,7 @@ static dt_status remove_a_third(struct fixture *fixture, struct disktree *tree)
         disk_writer_open(fixture->reader.pool, &fixture->sink, &fixture->tree, &writer);
     for (size_t at = 0; status == DT_OK && at < fixture->model->count; at += 3)
         status = disk_writer_apply(
-            writer, &(struct entry){.full_key = fixture->model->places[at], .deleted = true});
+            writer, &(struct entry){.full_key = fixture->model->full_keys[at], .deleted = true});
     if (status == DT_OK)
         status = disk_writer_finish(writer, tree);
     disk_writer_close(writer);

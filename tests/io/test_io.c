@@ -1,3 +1,4 @@
+/* Real files: transfers with and without libaio, locks and renames. */
 #include "io/io.h"
 #include "support/support.h"
 

@@ -1,3 +1,4 @@
+/* The MemTree against a model: writes, scans, arena snapshots, filters and threads. */
 #include "base/tree_model.h"
 #include "memtree/memtree.h"
 
@@ -9,11 +10,11 @@ struct fixture {
 };
 
 struct snapshot {
-    struct arena_snapshot *mark;
+    struct arena_snapshot *arena_snapshot;
     struct memtree tree;
     size_t live_bytes;
-    bool revivable;
-    uint32_t stamps[MODEL_MAX_PLACES];
+    bool restorable;
+    uint32_t stamps[MODEL_MAX_KEYS];
 };
 
 static void for_each_case(unsigned cases, void (*run)(struct fixture *))
@@ -34,7 +35,7 @@ static void for_each_case(unsigned cases, void (*run)(struct fixture *))
     }
 }
 
-/* Gives a place a new stamp, in the tree and, if that works, in the model. */
+/* Gives a full key a new stamp, in the tree and, if that works, in the model. */
 static dt_status set(struct fixture *fixture, size_t at, uint32_t stamp)
 {
     const struct entry entry = model_entry(fixture->model, at, stamp);
@@ -69,7 +70,7 @@ static void check(struct tree_model *model, const struct memtree *tree, const ui
     assert_that(memtree_is_sound(tree));
     for (size_t at = 0; at < model->count; at++)
         assert_that(!stamps[at] ||
-                    memtree_may_hold(tree, full_key_hash(model->kind, &model->places[at])));
+                    memtree_may_hold(tree, full_key_hash(model->kind, &model->full_keys[at])));
     struct batch batch = {0};
     for (int i = 0; i < 3; i++) {
         struct model_scan scan = i < 2 ? model_whole_scan(model, i) : model_random_scan(model);
@@ -128,31 +129,31 @@ static void random_changes_match_the_model(void **state)
 
 static void take_snapshot(struct fixture *fixture, struct snapshot *snapshot)
 {
-    assert_ok(arena_snapshot_take(fixture->arena, &snapshot->mark));
+    assert_ok(arena_snapshot_take(fixture->arena, &snapshot->arena_snapshot));
     memtree_freeze(fixture->tree, &snapshot->tree);
     snapshot->live_bytes = mem_arena_live_bytes(fixture->arena);
-    snapshot->revivable = true;
+    snapshot->restorable = true;
     memcpy(snapshot->stamps, fixture->model->stamps, sizeof snapshot->stamps);
 }
 
-static void go_back(struct fixture *fixture, const struct snapshot *snapshot)
+static void restore_snapshot(struct fixture *fixture, const struct snapshot *snapshot)
 {
-    memtree_revert(fixture->tree, &snapshot->tree, snapshot->mark);
-    arena_snapshot_restore(snapshot->mark);
+    memtree_revert(fixture->tree, &snapshot->tree, snapshot->arena_snapshot);
+    arena_snapshot_restore(snapshot->arena_snapshot);
     assert_int_equal(mem_arena_live_bytes(fixture->arena), snapshot->live_bytes);
     memcpy(fixture->model->stamps, snapshot->stamps, sizeof snapshot->stamps);
 }
 
 static void release_snapshot(struct fixture *fixture, struct snapshot *snapshot)
 {
-    if (snapshot->mark)
+    if (snapshot->arena_snapshot)
         check(fixture->model, &snapshot->tree, snapshot->stamps);
-    arena_snapshot_release(snapshot->mark);
+    arena_snapshot_release(snapshot->arena_snapshot);
     mem_arena_collect(fixture->arena);
-    snapshot->mark = NULL;
+    snapshot->arena_snapshot = NULL;
 }
 
-static void juggle_marks(struct fixture *fixture)
+static void juggle_snapshots(struct fixture *fixture)
 {
     enum { HELD = 5 };
     static struct snapshot snapshots[HELD];
@@ -163,13 +164,13 @@ static void juggle_marks(struct fixture *fixture)
             renew_filter(fixture);
         const size_t which = random_below(&fixture->model->random, HELD);
         struct snapshot *snapshot = &snapshots[which];
-        if (!snapshot->mark) {
+        if (!snapshot->arena_snapshot) {
             take_snapshot(fixture, snapshot);
             taken_at[which] = step;
-        } else if (snapshot->revivable && step % 3 == 0) {
-            go_back(fixture, snapshot);
+        } else if (snapshot->restorable && step % 3 == 0) {
+            restore_snapshot(fixture, snapshot);
             for (size_t i = 0; i < HELD; i++)
-                snapshots[i].revivable &= taken_at[i] <= taken_at[which];
+                snapshots[i].restorable &= taken_at[i] <= taken_at[which];
         } else {
             release_snapshot(fixture, snapshot);
         }
@@ -182,7 +183,7 @@ static void juggle_marks(struct fixture *fixture)
 static void snapshots_outlast_writes_and_reverts(void **state)
 {
     (void)state;
-    for_each_case(MODEL_CASES, juggle_marks);
+    for_each_case(MODEL_CASES, juggle_snapshots);
 }
 
 static void fail_each_allocation(struct fixture *fixture)
@@ -192,9 +193,9 @@ static void fail_each_allocation(struct fixture *fixture)
     for (size_t i = 0; i < model->count; i++) {
         const size_t at = model_pick(model);
         const uint32_t stamp = i % 4 ? model_new_stamp(model) : 0;
-        struct arena_snapshot *mark = NULL;
+        struct arena_snapshot *arena_snapshot = NULL;
         if (i % 2)
-            assert_ok(arena_snapshot_take(fixture->arena, &mark));
+            assert_ok(arena_snapshot_take(fixture->arena, &arena_snapshot));
         for (long nth = 1;; nth++, failures++) {
             const size_t bytes = fixture->total_bytes;
             allocator_fail_at(nth);
@@ -205,7 +206,7 @@ static void fail_each_allocation(struct fixture *fixture)
             assert_int_equal(fixture->total_bytes, bytes);
         }
         allocator_fail_at(0);
-        arena_snapshot_release(mark);
+        arena_snapshot_release(arena_snapshot);
         mem_arena_collect(fixture->arena);
     }
     assert_that(failures > 0);
@@ -251,7 +252,8 @@ static size_t count_admitted(const struct fixture *fixture)
     const struct tree_model *model = fixture->model;
     size_t admitted = 0;
     for (size_t at = 0; at < model->count; at++)
-        admitted += memtree_may_hold(fixture->tree, full_key_hash(model->kind, &model->places[at]));
+        admitted +=
+            memtree_may_hold(fixture->tree, full_key_hash(model->kind, &model->full_keys[at]));
     return admitted;
 }
 
@@ -278,7 +280,7 @@ static void fill_and_renew_filter(struct fixture *fixture)
     check(fixture->model, fixture->tree, fixture->model->stamps);
 }
 
-static void filter_turns_most_absent_places_away_and_can_be_renewed(void **state)
+static void filter_rejects_most_absent_keys_and_can_be_rebuilt(void **state)
 {
     (void)state;
     for_each_case(2, fill_and_renew_filter);
@@ -300,7 +302,7 @@ static void estimate_is_within_a_factor_of_four(void **state)
     for_each_case(3, estimate_spans);
 }
 
-/* Each writer owns the places with its remainder; those with a remainder of 0 never change. */
+/* Each writer owns the full keys with its remainder; those with a remainder of 0 never change. */
 enum { WRITERS = 3, LANES = WRITERS + 1 };
 
 struct racer {
@@ -328,7 +330,7 @@ static void scan_during_race(const struct fixture *fixture)
         assert_ok(mem_scan_read(&scan, fixture->tree));
         for (size_t i = 0; i < scan.batch.count; at++) {
             assert_that(at < model->count);
-            if (full_key_compare(model->kind, &model->places[at],
+            if (full_key_compare(model->kind, &model->full_keys[at],
                                  &scan.batch.entries[i].full_key) == 0)
                 i++;
             else
@@ -373,7 +375,7 @@ int main(void)
         cmocka_unit_test(random_changes_match_the_model),
         cmocka_unit_test(snapshots_outlast_writes_and_reverts),
         cmocka_unit_test(write_without_memory_changes_nothing),
-        cmocka_unit_test(filter_turns_most_absent_places_away_and_can_be_renewed),
+        cmocka_unit_test(filter_rejects_most_absent_keys_and_can_be_rebuilt),
         cmocka_unit_test(both_halves_of_a_split_fit_however_uneven_the_keys),
         cmocka_unit_test(estimate_is_within_a_factor_of_four),
         cmocka_unit_test(racing_writers_and_scans_lose_and_repeat_nothing),
