@@ -82,8 +82,8 @@ typedef struct {
 } dt_checkpoint_options;
 
 /* Publishes the roots of all indexes, their list and the position, atomically and durably. NULL
- * options mean an absorb. Checkpoints of one store take turns. DT_ERR_FULL: the disk is full.
- * DT_ERR_INVALID: an absorb has changes, or a change's index is dropped or of another store.
+ * options mean an absorb. Checkpoints of one store run one at a time. DT_ERR_FULL: the disk is
+ * full. DT_ERR_INVALID: an absorb has changes, or a change's index is dropped or of another store.
  *
  * After a failure the old roots stand and a later checkpoint can succeed. A failed absorb
  * gives the overlay back, though a reader may have seen it absorbed meanwhile. But if another

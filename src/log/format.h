@@ -1,6 +1,6 @@
 /* The log as the files hold it. docs/file-format.md has the layout.
  *
- * The log is a row of generations, and generation g is in file g % 2. A checkpoint begins a new
+ * The log is a series of generations, and generation g is in file g % 2. A checkpoint begins a new
  * one, and when that checkpoint is durable the other file may be reused. Each generation has its
  * own salt, so what an older one left in the file is never taken for a record, and its first record
  * says which database and generation it is. The records are numbered without a gap.
@@ -48,14 +48,14 @@ void record_seal(uint8_t *record, const struct record_header *header);
 struct record_header record_header_load(const uint8_t record[RECORD_HEADER_SIZE]);
 bool record_is_whole(dt_bytes record);
 
-/* A commit's payload is a row of these, each followed by a tree's id. */
+/* A commit's payload is a series of these, each followed by a tree's id. */
 enum redo_code {
     REDO_ADD = CHANGE_ADD,         /* then a key, and a row or a value */
     REDO_REPLACE = CHANGE_REPLACE, /* likewise */
     REDO_ERASE = CHANGE_ERASE,     /* likewise */
     REDO_CREATE,                   /* then the new tree's kind */
-    REDO_REQUIRE, /* its number is a checkpoint's instead, which has changes that the log does not
-                   */
+    /* Followed instead by the number of a checkpoint that has changes which the log does not. */
+    REDO_REQUIRE,
 };
 
 void redo_put_change(struct buffer *redo, const dt_index *tree, enum known_change change,

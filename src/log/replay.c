@@ -26,7 +26,8 @@ struct reading {
 };
 
 /* The bytes must lie within the file. They last until the next call. */
-static dt_status snapshot(struct log_file *log, uint64_t offset, size_t size, const uint8_t **bytes)
+static dt_status read_window(struct log_file *log, uint64_t offset, size_t size,
+                             const uint8_t **bytes)
 {
     if (offset < log->window_at || offset + size > log->window_at + log->window.size) {
         const size_t wanted = min_size(max_size(size, READ_SIZE), log->size - offset);
@@ -48,12 +49,12 @@ static dt_status read_record(struct log_file *log, uint64_t offset, const uint64
     const uint8_t *bytes;
     if (offset + RECORD_HEADER_SIZE > log->size)
         return DT_NOT_FOUND;
-    TRY(snapshot(log, offset, RECORD_HEADER_SIZE, &bytes));
+    TRY(read_window(log, offset, RECORD_HEADER_SIZE, &bytes));
     *header = record_header_load(bytes);
     if ((salt ? header->salt != *salt : header->size != LOG_START_SIZE) ||
         header->size > log->size - offset - RECORD_HEADER_SIZE)
         return DT_NOT_FOUND;
-    TRY(snapshot(log, offset, RECORD_HEADER_SIZE + header->size, &bytes));
+    TRY(read_window(log, offset, RECORD_HEADER_SIZE + header->size, &bytes));
     *payload = bytes_of(bytes + RECORD_HEADER_SIZE, header->size);
     return record_is_whole(bytes_of(bytes, RECORD_HEADER_SIZE + header->size)) ? DT_OK
                                                                                : DT_NOT_FOUND;
@@ -101,7 +102,7 @@ static dt_status check_tail(struct log_file *log, uint64_t offset, uint64_t salt
     for (uint64_t at = offset; at + RECORD_HEADER_SIZE <= log->size;) {
         const size_t size = min_size(READ_SIZE, log->size - at);
         const uint8_t *bytes;
-        TRY(snapshot(log, at, size, &bytes));
+        TRY(read_window(log, at, size, &bytes));
         const uint8_t *match = memmem(bytes + 8, size - 8, pattern, sizeof pattern);
         at += match ? (size_t)(match - bytes) - 8 : size - 15;
         if (!match)
@@ -233,9 +234,10 @@ static dt_status read_closed_log(struct reading *reading, struct log_file *curre
                : refuse(other, "belongs to a later checkpoint than the database file");
 }
 
-/* Beside a database that has had no checkpoint, another's log was there first. Beside one that gave
- * its log up, it may be the reason. Anywhere else it suggests that the wrong file was put in place,
- * and is refused. */
+/* Whether the file is another database's log that can safely be set aside. If this database has had
+ * no checkpoint, that log was there first. If this database abandoned its own log, that log may be
+ * the reason. In any other case it suggests that the wrong file was put in place, and
+ * check_origin() refuses it. */
 static bool is_foreign(const struct reading *reading, const struct log_file *log)
 {
     const bool is_explained =

@@ -31,7 +31,7 @@ struct log {
     uint64_t offset; /* where the waiting records go */
     uint64_t written, synced;
     bool is_flushing;
-    struct saved_error breakage;
+    struct saved_error fatal_error;
 };
 
 static dt_status pages_reserve(struct pages *pages, size_t size)
@@ -90,7 +90,7 @@ dt_status log_check_length(struct log *log, uint64_t generation)
 
 dt_status log_health(struct log *log)
 {
-    return likely(!log->is_broken) ? DT_OK : error_restore(&log->breakage);
+    return likely(!log->is_broken) ? DT_OK : error_restore(&log->fatal_error);
 }
 
 dt_status log_append(struct log *log, dt_bytes payload)
@@ -145,7 +145,7 @@ static dt_status flush_waiting(struct log *log, bool sync)
         log->synced = sync ? last : log->synced;
     } else {
         error_set("%s; nothing more is written until the database is reopened", dt_last_error());
-        error_save(&log->breakage, DT_ERR_IO);
+        error_save(&log->fatal_error, DT_ERR_IO);
         log->is_broken = true;
     }
     pthread_cond_broadcast(&log->flushed);

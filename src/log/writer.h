@@ -17,7 +17,7 @@ void log_close(struct log *log); /* NULL is allowed */
 struct io_file *const *log_files(const struct log *log);
 
 /* The next open may not find these files. From now on the log stays in its generation, and its
- * position tells a checkpoint not to rely on it. With the writer's turn. */
+ * position tells a checkpoint not to rely on it. With the write lock. */
 void log_abandon(struct log *log);
 
 /* Where the log stands, for a checkpoint. With the write lock. */

@@ -106,7 +106,7 @@ dt_index *path_tree(const struct path *path, const struct request *request, dt_s
 }
 
 /* The number's digits, with the lists' lengths as their bases, pick a value from each list. */
-static void pick_values(const struct path *path, uint64_t number, const dt_value *stand_in,
+static void pick_values(const struct path *path, uint64_t number, const dt_value *sample_row,
                         dt_value *values)
 {
     for (size_t i = path->list_count; i-- > 0;) {
@@ -117,8 +117,8 @@ static void pick_values(const struct path *path, uint64_t number, const dt_value
             digit = number % condition->count;
             number /= condition->count;
         }
-        if (stand_in && !condition->list)
-            values[i] = stand_in[condition->slot];
+        if (sample_row && !condition->list)
+            values[i] = sample_row[condition->slot];
         else
             values[i] = condition->list[descending ? condition->count - 1 - digit : digit];
         values[i].descending = descending;
@@ -132,11 +132,11 @@ static dt_bound bound_of_id(dt_value_bound bound, dt_key *key)
     return (dt_bound){bound.kind, row_key(bound.value.as.integer, key->data).key};
 }
 
-dt_status path_span(const struct path *path, uint64_t number, const dt_value *stand_in,
+dt_status path_span(const struct path *path, uint64_t number, const dt_value *sample_row,
                     dt_range_storage *storage, struct span *span)
 {
     dt_value values[DT_MAX_INDEX_COLUMNS];
-    pick_values(path, number, stand_in, values);
+    pick_values(path, number, sample_row, values);
     dt_column_bounds bounds = {0};
     if (path->condition_count > path->list_count)
         bounds = path->conditions[path->list_count]->bounds;

@@ -31,9 +31,9 @@ bool path_covers(const struct path *path, const struct request *request);
 
 dt_index *path_tree(const struct path *path, const struct request *request, dt_store *snapshot);
 
-/* The range with this number; they ascend in the tree's order. `stand_in` is a row whose values
- * take the place of unknown lists, and may be NULL if there are none. */
-dt_status path_span(const struct path *path, uint64_t number, const dt_value *stand_in,
+/* The range with this number; they ascend in the tree's order. `sample_row` is a row whose values
+ * are used for unknown lists, and may be NULL if there are none. */
+dt_status path_span(const struct path *path, uint64_t number, const dt_value *sample_row,
                     dt_range_storage *storage, struct span *span);
 
 /* The same as a key, if it has whole keys. False: it is too long for any row to have. */

@@ -22,7 +22,7 @@ bool auto_builder_has_refused(const struct auto_builder *builder, const char *na
     return builder->refused[hash % COUNT_OF(builder->refused)] == hash;
 }
 
-static bool goes_on(void *builder, const char *phase, uint64_t done, uint64_t total)
+static bool keep_building(void *builder, const char *phase, uint64_t done, uint64_t total)
 {
     (void)phase, (void)done, (void)total;
     return !((struct auto_builder *)builder)->is_cancelled;
@@ -33,7 +33,7 @@ static void *build(void *context)
     struct auto_builder *builder = context;
     dt_db *db = builder->version->db;
     const dt_status status = dt_db_build_index(db, builder->table->info.name, &builder->definition,
-                                               &(dt_progress){goes_on, builder});
+                                               &(dt_progress){keep_building, builder});
     version_release(builder->version);
     builder->built += status == DT_OK;
     if (status < 0 && status != DT_ERR_BUSY && status != DT_ERR_CANCELLED)

@@ -5,7 +5,7 @@
 #ifndef QUERY_AUTO_BUILDER_H
 #define QUERY_AUTO_BUILDER_H
 
-#include "table/table.h"
+#include "query.h"
 
 /* All zero is an idle one. */
 struct auto_builder {

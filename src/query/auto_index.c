@@ -7,7 +7,7 @@
 
 enum { MAX_AUTOMATIC_COLUMNS = 8 };
 
-bool automatic_is_allowed(const dt_txn *txn)
+bool auto_index_is_allowed(const dt_txn *txn)
 {
     const unsigned flags = db_options(txn_db(txn))->flags;
     return (flags & DT_OPEN_AUTO_INDEX) && !(flags & DT_OPEN_READONLY) && !txn_is_writer(txn);
@@ -67,20 +67,18 @@ static void choose_columns(struct table_index *index, const struct plan *plan,
     }
 }
 
-/* The same wish always has the same name, by which a later query finds it fulfilled. */
-static void choose_name(struct missing_index *missing_index, const struct table *table)
+/* The same missing index always gets the same name, by which a later query finds it built. */
+static void choose_name(struct missing_index *missing, const struct table *table)
 {
-    const struct table_index *index = &missing_index->index;
-    size_t size = (size_t)snprintf(missing_index->name, sizeof missing_index->name, "auto_%" PRIu64,
-                                   table->info.id);
+    const struct table_index *index = &missing->index;
+    size_t size =
+        (size_t)snprintf(missing->name, sizeof missing->name, "auto_%" PRIu64, table->info.id);
     for (size_t i = 0; i < index->info.definition.column_count; i++)
-        size +=
-            (size_t)snprintf(missing_index->name + size, sizeof missing_index->name - size, "_%u%s",
-                             index->columns[i], index->named_columns[i].descending ? "d" : "");
+        size += (size_t)snprintf(missing->name + size, sizeof missing->name - size, "_%u%s",
+                                 index->columns[i], index->named_columns[i].descending ? "d" : "");
 }
 
-static bool can_build(const struct missing_index *missing_index, const struct table *table,
-                      dt_db *db)
+static bool can_build(const struct missing_index *missing, const struct table *table, dt_db *db)
 {
     size_t automatic = 0;
     for (size_t i = 0; table && i < table->info.index_count; i++)
@@ -88,32 +86,31 @@ static bool can_build(const struct missing_index *missing_index, const struct ta
     struct db_counters *counters = counters_of(db);
     return table && counters && automatic < db_options(db)->auto_index_limit &&
            table->info.index_count < DT_MAX_TABLE_INDEXES &&
-           !auto_builder_has_refused(&counters->builder, missing_index->name) &&
-           !db_is_contended(db);
+           !auto_builder_has_refused(&counters->builder, missing->name) && !db_is_contended(db);
 }
 
-static bool is_built(const struct missing_index *missing_index, const struct version *visible,
+static bool is_built(const struct missing_index *missing, const struct version *visible,
                      const struct version *version)
 {
-    const struct table_index *index = schema_index(visible->schema, missing_index->name, NULL);
+    const struct table_index *index = schema_index(visible->schema, missing->name, NULL);
     return index && index_is_usable(version->db, index) &&
            visible->content_sequence == version->content_sequence;
 }
 
 /* The table to build on, if the index is missing and can be built now. */
-static const struct table *table_to_index(const struct missing_index *missing_index,
+static const struct table *table_to_index(const struct missing_index *missing,
                                           const struct request *request,
                                           const struct version *visible)
 {
     const struct table *table = schema_table_by_id(visible->schema, request->table->info.id);
-    return !schema_index(visible->schema, missing_index->name, NULL) &&
-                   can_build(missing_index, table, visible->db)
+    return !schema_index(visible->schema, missing->name, NULL) &&
+                   can_build(missing, table, visible->db)
                ? table
                : NULL;
 }
 
-bool automatic_find_missing(struct missing_index *missing_index, const struct plan *plan,
-                            const struct request *request, const struct version *version)
+bool auto_index_find_missing(struct missing_index *missing, const struct plan *plan,
+                             const struct request *request, const struct version *version)
 {
     const bool reads_whole_index = plan->index && plan->entries >= plan->table_rows &&
                                    !(plan->ordered && request->order_count > 0);
@@ -121,44 +118,44 @@ bool automatic_find_missing(struct missing_index *missing_index, const struct pl
         request->is_empty || (plan->index && !reads_whole_index) ||
         plan->entries < (double)db_options(version->db)->auto_index_rows)
         return false;
-    struct table_index *index = &missing_index->index;
+    struct table_index *index = &missing->index;
     *index = (struct table_index){
-        .info.definition = {missing_index->name, index->named_columns, 0, DT_INDEX_AUTOMATIC}};
+        .info.definition = {missing->name, index->named_columns, 0, DT_INDEX_AUTOMATIC}};
     choose_columns(index, plan, request);
-    choose_name(missing_index, request->table);
+    choose_name(missing, request->table);
     if (index->info.definition.column_count == 0 ||
-        schema_index(version->schema, missing_index->name, NULL))
+        schema_index(version->schema, missing->name, NULL))
         return false;
     struct version *visible = db_visible_version(version->db);
-    const bool is_possible = is_built(missing_index, visible, version) ||
-                             table_to_index(missing_index, request, visible);
+    const bool is_possible =
+        is_built(missing, visible, version) || table_to_index(missing, request, visible);
     version_release(visible);
     return is_possible;
 }
 
-static void build(const struct missing_index *missing_index, const struct request *request,
-                  dt_db *db, struct auto_builder *builder)
+static void build(const struct missing_index *missing, const struct request *request, dt_db *db,
+                  struct auto_builder *builder)
 {
     if (!auto_builder_claim(builder))
         return;
     struct version *visible = db_visible_version(db);
-    const struct table *table = table_to_index(missing_index, request, visible);
+    const struct table *table = table_to_index(missing, request, visible);
     if (table) {
-        auto_builder_run(builder, visible, table, &missing_index->index);
+        auto_builder_run(builder, visible, table, &missing->index);
     } else {
         version_release(visible);
         auto_builder_unclaim(builder);
     }
 }
 
-struct version *automatic_build(const struct missing_index *missing_index,
-                                const struct request *request, const struct version *version)
+struct version *auto_index_build(const struct missing_index *missing, const struct request *request,
+                                 const struct version *version)
 {
     struct db_counters *counters = counters_of(version->db);
     if (counters)
-        build(missing_index, request, version->db, &counters->builder);
+        build(missing, request, version->db, &counters->builder);
     struct version *visible = db_visible_version(version->db);
-    if (is_built(missing_index, visible, version))
+    if (is_built(missing, visible, version))
         return visible;
     version_release(visible);
     return NULL;

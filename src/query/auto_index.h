@@ -11,16 +11,16 @@ struct missing_index {
 };
 
 /* Whether queries in this transaction may build indexes at all. */
-bool automatic_is_allowed(const dt_txn *txn);
+bool auto_index_is_allowed(const dt_txn *txn);
 
 /* Whether the plan, which has its estimates, reads all of a large table for want of an index that
  * can be built, or has been since `version`. */
-bool automatic_find_missing(struct missing_index *missing_index, const struct plan *plan,
-                            const struct request *request, const struct version *version);
+bool auto_index_find_missing(struct missing_index *missing, const struct plan *plan,
+                             const struct request *request, const struct version *version);
 
 /* Builds the index unless it exists. Returns a reference to a version that has it and just the rows
  * of `version`, or NULL. A build that fails only warns, since a scan can still answer. */
-struct version *automatic_build(const struct missing_index *missing_index,
-                                const struct request *request, const struct version *version);
+struct version *auto_index_build(const struct missing_index *missing, const struct request *request,
+                                 const struct version *version);
 
 #endif

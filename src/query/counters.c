@@ -20,15 +20,15 @@ static void destroy(struct db_attachment *attachment)
 
 struct db_counters *counters_of(dt_db *db)
 {
-    _Atomic(struct db_attachment *) *place = db_attachment(db);
-    struct db_attachment *attached = atomic_load_explicit(place, memory_order_acquire);
+    _Atomic(struct db_attachment *) *pointer = db_attachment(db);
+    struct db_attachment *attached = atomic_load_explicit(pointer, memory_order_acquire);
     if (likely(attached))
         return (struct db_counters *)attached;
     struct db_counters *made = allocate_lines(sizeof *made);
     if (!made)
         return NULL;
     made->attachment = (struct db_attachment){stop, destroy};
-    if (atomic_compare_exchange_strong(place, &attached, &made->attachment))
+    if (atomic_compare_exchange_strong(pointer, &attached, &made->attachment))
         return made;
     memory_free(made);
     return (struct db_counters *)attached;

@@ -24,11 +24,11 @@ double guess_share(const struct condition *condition)
     return condition->is_narrowing ? BOUND_SHARE : 1;
 }
 
-static dt_status count_range(struct estimator *estimator, uint64_t number, const dt_value *stand_in,
-                             uint64_t *entries)
+static dt_status count_range(struct estimator *estimator, uint64_t number,
+                             const dt_value *sample_row, uint64_t *entries)
 {
     struct span span;
-    TRY(path_span(estimator->path, number, stand_in, &estimator->storage, &span));
+    TRY(path_span(estimator->path, number, sample_row, &estimator->storage, &span));
     const dt_status status = index_estimate(
         path_tree(estimator->path, estimator->request, estimator->snapshot), &span, entries);
     return status == DT_ERR_CORRUPT && estimator->path->index ? DT_MISMATCH : status;
@@ -69,7 +69,7 @@ static dt_status read_row(struct estimator *estimator, unsigned flags, dt_row_id
     return row_decode(table, id, entry->value, estimator->request->slots, table->info.column_count);
 }
 
-static bool can_stand_in(const struct path *path, const dt_value *row)
+static bool is_usable_sample(const struct path *path, const dt_value *row)
 {
     for (size_t i = 0; i < path->list_count; i++)
         if (!path->conditions[i]->list && row[path->conditions[i]->slot].type == DT_NULL)
@@ -77,7 +77,7 @@ static bool can_stand_in(const struct path *path, const dt_value *row)
     return true;
 }
 
-/* Rows from all over the table lend their values. A value is met as often as it has rows, so the
+/* Values are sampled from rows all over the table. A value is met as often as it has rows, so the
  * harmonic mean of their counts is the mean over distinct values. DT_END: the table is empty. */
 static dt_status mean_of_unknown(struct estimator *estimator, double *mean)
 {
@@ -88,7 +88,7 @@ static dt_status mean_of_unknown(struct estimator *estimator, double *mean)
     for (uint64_t i = 0; i < PROBED_ROWS; i++) {
         dt_row_id number = first + spread(last - first, i, PROBED_ROWS);
         TRY(read_row(estimator, 0, &number));
-        if (!can_stand_in(estimator->path, estimator->request->slots))
+        if (!is_usable_sample(estimator->path, estimator->request->slots))
             continue;
         uint64_t entries;
         TRY(count_range(estimator, spread(estimator->path->range_count, i, PROBED_ROWS),

@@ -4,14 +4,14 @@
 
 #include "auto_index.h"
 
-static void say(dt_plan *told, const char *format, ...) PRINTF_LIKE(2, 3);
+static void append(dt_plan *result, const char *format, ...) PRINTF_LIKE(2, 3);
 
-static void say(dt_plan *told, const char *format, ...)
+static void append(dt_plan *result, const char *format, ...)
 {
-    const size_t size = strlen(told->explanation);
+    const size_t size = strlen(result->explanation);
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(told->explanation + size, sizeof told->explanation - size, format, arguments);
+    vsnprintf(result->explanation + size, sizeof result->explanation - size, format, arguments);
     va_end(arguments);
 }
 
@@ -20,58 +20,59 @@ static const char *name_of(const struct table_index *index)
     return index ? index->info.definition.name : "";
 }
 
-static void say_access(dt_plan *told, const struct plan *plan, const struct request *request)
+static void append_access(dt_plan *result, const struct plan *plan, const struct request *request)
 {
     if (plan->index)
-        say(told, "read %sindex %s", plan->covering ? "only " : "", told->index);
+        append(result, "read %sindex %s", plan->covering ? "only " : "", result->index);
     else if (request_condition(request, request->id_slot))
-        say(told, "read table %s by row id", request->table->info.name);
+        append(result, "read table %s by row id", request->table->info.name);
     else
-        say(told, "scan table %s", request->table->info.name);
+        append(result, "scan table %s", request->table->info.name);
     if (plan->reverse)
-        say(told, " in reverse");
+        append(result, " in reverse");
     if (plan->second)
-        say(told, ", intersected with index %s", told->second_index);
+        append(result, ", intersected with index %s", result->second_index);
 }
 
-static void say_reason(dt_plan *told, const struct plan *plan, dt_db *db)
+static void append_reason(dt_plan *result, const struct plan *plan, dt_db *db)
 {
     switch (plan->reason) {
     case REASON_ASKED:
-        say(told, ": the query asks for it");
+        append(result, ": the query asks for it");
         break;
     case REASON_ONE_ROW:
-        say(told, ": the key is unique");
+        append(result, ": the key is unique");
         break;
     case REASON_CHEAPEST:
-        say(told, ": it is cheapest, with about %.0f of %.0f rows in range", plan->entries,
-            plan->table_rows);
+        append(result, ": it is cheapest, with about %.0f of %.0f rows in range", plan->entries,
+               plan->table_rows);
         break;
     case REASON_UNSELECTIVE:
-        say(told, ": index %s matches about %.0f of %.0f rows, over %u%%", name_of(plan->rival),
-            plan->rival_entries, plan->table_rows, db_options(db)->scan_percent);
+        append(result, ": index %s matches about %.0f of %.0f rows, over %u%%",
+               name_of(plan->rejected), plan->rejected_entries, plan->table_rows,
+               db_options(db)->scan_percent);
         break;
     case REASON_UNUSABLE:
-        say(told, ": index %s is %s", name_of(plan->rival),
-            plan->rival->info.state == DT_INDEX_BUILDING ? "still being built" : "damaged");
+        append(result, ": index %s is %s", name_of(plan->rejected),
+               plan->rejected->info.state == DT_INDEX_BUILDING ? "still being built" : "damaged");
         break;
     case REASON_NO_INDEX:
-        say(told, ": no index helps");
+        append(result, ": no index helps");
         break;
     case REASON_EVERY_ROW:
-        say(told, ": every row is wanted");
+        append(result, ": every row is wanted");
         break;
     }
 }
 
-static void say_order(dt_plan *told, const struct plan *plan, const struct request *request)
+static void append_order(dt_plan *result, const struct plan *plan, const struct request *request)
 {
     if (plan->ordered && request->query.order_count > 0)
-        say(told, "; the order needs no sort");
+        append(result, "; the order needs no sort");
     else if (!plan->ordered && request->wanted_rows != UINT64_MAX)
-        say(told, "; then keep the top %ju", (uintmax_t)request->wanted_rows);
+        append(result, "; then keep the top %ju", (uintmax_t)request->wanted_rows);
     else if (!plan->ordered)
-        say(told, "; then sort");
+        append(result, "; then sort");
 }
 
 static uint64_t rows_given(const struct plan *plan, const dt_query *query)
@@ -82,30 +83,30 @@ static uint64_t rows_given(const struct plan *plan, const dt_query *query)
 }
 
 static dt_status explain(dt_txn *txn, struct request *request, const struct version *version,
-                         dt_plan *told)
+                         dt_plan *result)
 {
     struct plan plan;
-    struct missing_index missing_index;
+    struct missing_index missing;
     TRY(plan_make(&plan, request, version, true));
-    told->builds_index = automatic_is_allowed(txn) &&
-                         automatic_find_missing(&missing_index, &plan, request, version);
-    if (told->builds_index) {
-        plan_assume_index(&plan, request, version->db, &missing_index.index);
-        say(told, "use automatic index %s, building it if need be: no index helps",
-            missing_index.name);
+    result->builds_index =
+        auto_index_is_allowed(txn) && auto_index_find_missing(&missing, &plan, request, version);
+    if (result->builds_index) {
+        plan_assume_index(&plan, request, version->db, &missing.index);
+        append(result, "use automatic index %s, building it if need be: no index helps",
+               missing.name);
     } else {
-        snprintf(told->index, sizeof told->index, "%s", name_of(plan.index));
-        snprintf(told->second_index, sizeof told->second_index, "%s", name_of(plan.second));
-        told->flags = plan.index ? 0 : DT_QUERY_TABLE_SCAN;
-        say_access(told, &plan, request);
-        say_reason(told, &plan, version->db);
+        snprintf(result->index, sizeof result->index, "%s", name_of(plan.index));
+        snprintf(result->second_index, sizeof result->second_index, "%s", name_of(plan.second));
+        result->flags = plan.index ? 0 : DT_QUERY_TABLE_SCAN;
+        append_access(result, &plan, request);
+        append_reason(result, &plan, version->db);
     }
-    say_order(told, &plan, request);
-    told->at_most_one = plan.at_most_one;
-    told->ordered = plan.ordered;
-    told->covering = plan.covering;
-    told->rows = rows_given(&plan, &request->query);
-    told->cost = plan.cost;
+    append_order(result, &plan, request);
+    result->at_most_one = plan.at_most_one;
+    result->ordered = plan.ordered;
+    result->covering = plan.covering;
+    result->rows = rows_given(&plan, &request->query);
+    result->cost = plan.cost;
     return DT_OK;
 }
 
@@ -118,12 +119,12 @@ dt_status dt_query_explain(dt_txn *txn, const dt_query *query, dt_plan *plan)
     struct version *version;
     TRY(txn_version(txn, &version));
     struct request request = {0};
-    dt_plan told = {0};
+    dt_plan result = {0};
     dt_status status = request_read(&request, version->schema, query, true);
     if (status == DT_OK)
-        status = explain(txn, &request, version, &told);
+        status = explain(txn, &request, version, &result);
     request_free(&request);
     version_release(version);
     TRY(status);
-    return sized_struct_write(plan, SIZE_THROUGH(dt_plan, explanation), &told, sizeof told);
+    return sized_struct_write(plan, SIZE_THROUGH(dt_plan, explanation), &result, sizeof result);
 }

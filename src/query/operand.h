@@ -3,7 +3,7 @@
 #ifndef QUERY_OPERAND_H
 #define QUERY_OPERAND_H
 
-#include "table/table.h"
+#include "query.h"
 
 /* Where an operand lies beside the value that stands for it. No value of the type is between. */
 enum fit { FIT_BELOW, FIT_EXACT, FIT_ABOVE, FIT_NOWHERE /* NULL or NaN */ };

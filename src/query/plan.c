@@ -52,8 +52,8 @@ static void consider(struct planner *planner, const struct table_index *index, b
     describe(candidate, planner->request, index);
     const bool is_wanted = is_asked || narrows_or_orders(candidate, planner->request);
     if (!index_is_usable(planner->version->db, index)) {
-        if (is_wanted && !planner->plan->rival)
-            planner->plan->rival = index;
+        if (is_wanted && !planner->plan->rejected)
+            planner->plan->rejected = index;
     } else if (is_wanted || candidate->covering) {
         planner->count++;
     }
@@ -67,7 +67,7 @@ static dt_status consider_named(struct planner *planner, const char *name)
     if (table != planner->request->table)
         return FAIL(DT_ERR_INVALID, "index %s is not on table %s", name,
                     planner->request->table->info.name);
-    if (!planner->plan->rival)
+    if (!planner->plan->rejected)
         consider(planner, index, true);
     return DT_OK;
 }
@@ -105,7 +105,7 @@ static dt_status measure(struct planner *planner)
         candidate->entries = least(entries, (double)rows);
         if (status == DT_MISMATCH) {
             db_report_damage(planner->version->db, candidate->path.index);
-            planner->plan->rival = candidate->path.index;
+            planner->plan->rejected = candidate->path.index;
             /* A named second index goes with the first. */
             planner->count = planner->request->query.index ? i : planner->count - 1;
             memmove(candidate, candidate + 1, (planner->count - i) * sizeof *candidate);
@@ -214,17 +214,18 @@ static void choose_cheapest(struct planner *planner)
 static enum plan_reason justify_scan(const struct planner *planner)
 {
     struct plan *plan = planner->plan;
-    if (plan->rival)
+    if (plan->rejected)
         return REASON_UNUSABLE;
     for (size_t i = 1; i < planner->count; i++) {
         const struct candidate *candidate = &planner->candidates[i];
-        if (narrows(candidate) && (!plan->rival || candidate->entries < plan->rival_entries)) {
-            plan->rival = candidate->path.index;
-            plan->rival_entries = candidate->entries;
+        if (narrows(candidate) &&
+            (!plan->rejected || candidate->entries < plan->rejected_entries)) {
+            plan->rejected = candidate->path.index;
+            plan->rejected_entries = candidate->entries;
         }
     }
-    if (plan->rival)
-        return plan->rival_entries * 100 >
+    if (plan->rejected)
+        return plan->rejected_entries * 100 >
                        plan->table_rows * db_options(planner->version->db)->scan_percent
                    ? REASON_UNSELECTIVE
                    : REASON_CHEAPEST;
@@ -240,7 +241,7 @@ static void choose(struct planner *planner)
     if (request->query.index || (request->query.flags & DT_QUERY_TABLE_SCAN)) {
         adopt(plan, request, planner->version->db, &candidates[planner->count > 1],
               planner->count > 2 ? &candidates[2] : NULL);
-        plan->reason = !plan->index && plan->rival ? REASON_UNUSABLE : REASON_ASKED;
+        plan->reason = !plan->index && plan->rejected ? REASON_UNUSABLE : REASON_ASKED;
         return;
     }
     choose_cheapest(planner);

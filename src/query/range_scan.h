@@ -17,12 +17,12 @@ struct range_scan {
     dt_range_storage keys;
 };
 
-void range_scan_start(struct range_scan *range_scan, const struct request *request,
-                      dt_store *snapshot, const struct table_index *index, bool reverse);
+void range_scan_start(struct range_scan *scan, const struct request *request, dt_store *snapshot,
+                      const struct table_index *index, bool reverse);
 
 /* Replaces the run by the next one, which is not empty, or gives DT_END. */
-dt_status range_scan_advance(struct range_scan *range_scan);
+dt_status range_scan_advance(struct range_scan *scan);
 
-void range_scan_free(struct range_scan *range_scan);
+void range_scan_free(struct range_scan *scan);
 
 #endif

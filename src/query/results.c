@@ -30,7 +30,7 @@ static enum outcome outcome_of(const dt_results *results, dt_status status)
 {
     if (status < 0)
         return OUTCOME_ERROR;
-    if (results->source.given_up)
+    if (results->source.abandoned)
         return OUTCOME_FALLBACK;
     if (results->plan.index)
         return OUTCOME_HIT;
@@ -42,9 +42,9 @@ static dt_status finish(dt_results *results, dt_status status)
 {
     if (results->stage < STAGE_ENDED) {
         const enum outcome outcome = outcome_of(results, status);
-        const struct table_index *given_up = results->source.given_up,
+        const struct table_index *abandoned = results->source.abandoned,
                                  *second = results->plan.second;
-        lookup_end(&results->lookup, given_up ? given_up : results->plan.index, outcome);
+        lookup_end(&results->lookup, abandoned ? abandoned : results->plan.index, outcome);
         if (second)
             lookup_end(&results->lookup, second,
                        outcome == OUTCOME_HIT && !results->source.row_filter.shift
@@ -68,11 +68,11 @@ static dt_status start(dt_results *results)
 /* Plans again on a version that has an automatic index, if the plan lacks one and can get it. */
 static dt_status improve_plan(dt_results *results)
 {
-    struct missing_index missing_index;
+    struct missing_index missing;
     struct request *request = &results->request;
-    if (!automatic_find_missing(&missing_index, &results->plan, request, results->version))
+    if (!auto_index_find_missing(&missing, &results->plan, request, results->version))
         return DT_OK;
-    struct version *indexed = automatic_build(&missing_index, request, results->version);
+    struct version *indexed = auto_index_build(&missing, request, results->version);
     if (!indexed)
         return DT_OK;
     request->table = schema_table_by_id(indexed->schema, request->table->info.id);
@@ -85,7 +85,7 @@ static dt_status prepare(dt_results *results, dt_txn *txn)
 {
     const dt_query *query = &results->request.query;
     const bool may_build =
-        automatic_is_allowed(txn) && !query->index && !(query->flags & DT_QUERY_TABLE_SCAN);
+        auto_index_is_allowed(txn) && !query->index && !(query->flags & DT_QUERY_TABLE_SCAN);
     TRY(lookup_begin(&results->lookup, txn_db(txn)));
     TRY(plan_make(&results->plan, &results->request, results->version, may_build));
     if (may_build)
@@ -161,7 +161,7 @@ HOT_INLINE dt_status next_kept(dt_results *results, dt_row *row)
     return DT_OK;
 }
 
-/* Rows that came before, in order from an index that was then given up, precede all of these. */
+/* Rows that came before, in order from an index that was then abandoned, precede all of these. */
 static dt_status sort_the_rest(dt_results *results)
 {
     sort_start(&results->sort, &results->request, results->version->db,

@@ -67,10 +67,10 @@ dt_status dt_row_find(dt_txn *txn, const char *index, const dt_value *key, size_
     REQUIRE(index);
     REQUIRE(key);
     REQUIRE(row);
-    struct read_view read_view;
-    TRY(txn_read_view(txn, &read_view));
-    struct search search = {.txn = txn, .store = read_view.store, .values = key};
-    TRY(schema_need_index(read_view.schema, index, &search.table, &search.index));
+    struct read_view view;
+    TRY(txn_read_view(txn, &view));
+    struct search search = {.txn = txn, .store = view.store, .values = key};
+    TRY(schema_need_index(view.schema, index, &search.table, &search.index));
     if (!index_is_unique(search.index))
         return FAIL(DT_ERR_INVALID, "index %s is not unique", index);
     if (count != search.index->info.definition.column_count)

@@ -20,44 +20,44 @@ void source_free(struct source *source)
     buffer_free(&source->row);
 }
 
-static uint64_t row_filter_bit(const struct row_filter *row_filter, dt_row_id row)
+static uint64_t row_filter_bit(const struct row_filter *filter, dt_row_id row)
 {
-    return row * UINT64_C(0x9e3779b97f4a7c15) >> row_filter->shift;
+    return row * UINT64_C(0x9e3779b97f4a7c15) >> filter->shift;
 }
 
-static bool row_filter_passes(const struct row_filter *row_filter, dt_row_id row)
+static bool row_filter_passes(const struct row_filter *filter, dt_row_id row)
 {
-    const uint64_t bit = row_filter_bit(row_filter, row);
-    return row_filter->bits.data[bit / 8] >> bit % 8 & 1;
+    const uint64_t bit = row_filter_bit(filter, row);
+    return filter->bits.data[bit / 8] >> bit % 8 & 1;
 }
 
-static dt_status row_filter_clear(struct row_filter *row_filter, double rows, size_t budget_bytes)
+static dt_status row_filter_clear(struct row_filter *filter, double rows, size_t budget_bytes)
 {
     unsigned log = ROW_FILTER_MIN_LOG;
     while ((double)((uint64_t)1 << log) < rows * ROW_FILTER_BITS_PER_ROW &&
            (uint64_t)1 << (log + 1 - 3) <= budget_bytes)
         log++;
     const size_t size = (size_t)1 << (log - 3);
-    buffer_truncate(&row_filter->bits, 0);
-    if (!buffer_extend(&row_filter->bits, size))
+    buffer_truncate(&filter->bits, 0);
+    if (!buffer_extend(&filter->bits, size))
         return DT_ERR_NOMEM;
-    memset(row_filter->bits.data, 0, size);
-    row_filter->shift = 64 - log;
+    memset(filter->bits.data, 0, size);
+    filter->shift = 64 - log;
     return DT_OK;
 }
 
-/* DT_MISMATCH: the index is damaged. The sieve leaves most of the budget to a sort. */
+/* DT_MISMATCH: the index is damaged. The row filter leaves most of the budget to a sort. */
 static dt_status fill_row_filter(struct source *source, const struct table_index *index)
 {
-    struct range_scan *range_scan = &source->range_scan;
+    struct range_scan *scan = &source->range_scan;
     double rows;
-    range_scan_start(range_scan, source->request, source->version->snapshot, index, false);
-    TRY(estimate_path(&range_scan->path, source->request, source->version->snapshot, &rows));
+    range_scan_start(scan, source->request, source->version->snapshot, index, false);
+    TRY(estimate_path(&scan->path, source->request, source->version->snapshot, &rows));
     TRY(row_filter_clear(&source->row_filter, rows,
                          db_options(source->version->db)->sort_bytes / 8));
     dt_status status;
-    while ((status = range_scan_advance(range_scan)) == DT_OK) {
-        for (const struct entry *entry = range_scan->next; entry < range_scan->end; entry++) {
+    while ((status = range_scan_advance(scan)) == DT_OK) {
+        for (const struct entry *entry = scan->next; entry < scan->end; entry++) {
             const uint64_t bit = row_filter_bit(&source->row_filter, entry->full_key.row);
             source->row_filter.bits.data[bit / 8] |= (uint8_t)(1 << bit % 8);
         }
@@ -65,7 +65,7 @@ static dt_status fill_row_filter(struct source *source, const struct table_index
     return status == DT_END ? DT_OK : status == DT_ERR_CORRUPT ? DT_MISMATCH : status;
 }
 
-static void follow(struct source *source, const struct table_index *index, bool reverse)
+static void start_scan(struct source *source, const struct table_index *index, bool reverse)
 {
     const struct request *request = source->request;
     range_scan_start(&source->range_scan, request, source->version->snapshot, index, reverse);
@@ -76,17 +76,17 @@ static void follow(struct source *source, const struct table_index *index, bool 
             source->checks[source->check_count++] = &request->conditions[i];
 }
 
-static void fall_back_to_table(struct source *source, const struct table_index *given_up)
+static void fall_back_to_table(struct source *source, const struct table_index *abandoned)
 {
     struct path path;
     bool reverse;
     path_make(&path, source->request, NULL);
     source->is_ordered = path_gives_order(&path, source->request, &reverse);
-    source->given_up = given_up;
+    source->abandoned = abandoned;
     source->passed_in_reverse = source->has_passed && source->range_scan.reverse;
-    for (size_t i = 0; source->has_passed && i < given_up->info.definition.column_count; i++)
-        source->decoded_count = max_size(source->decoded_count, (size_t)given_up->columns[i] + 1);
-    follow(source, NULL, reverse);
+    for (size_t i = 0; source->has_passed && i < abandoned->info.definition.column_count; i++)
+        source->decoded_count = max_size(source->decoded_count, (size_t)abandoned->columns[i] + 1);
+    start_scan(source, NULL, reverse);
 }
 
 dt_status source_start(struct source *source, const struct version *version,
@@ -96,7 +96,7 @@ dt_status source_start(struct source *source, const struct version *version,
     source->decoded_count = source->request->decoded_count;
     source->is_ordered = plan->ordered;
     source->is_covering = plan->covering;
-    source->given_up = plan->reason == REASON_UNUSABLE ? plan->rival : NULL;
+    source->abandoned = plan->reason == REASON_UNUSABLE ? plan->rejected : NULL;
     source->has_passed = false;
     source->row_filter.shift = 0;
     if (plan->index && !index_is_usable(version->db, plan->index)) {
@@ -112,7 +112,7 @@ dt_status source_start(struct source *source, const struct version *version,
             return status;
         }
     }
-    follow(source, plan->index, plan->reverse);
+    start_scan(source, plan->index, plan->reverse);
     return DT_OK;
 }
 
@@ -131,11 +131,11 @@ HOT_INLINE void set_id(const struct request *request, int64_t id)
     request->slots[request->id_slot].as.integer = id;
 }
 
-/* Whether the index had not reached the row in the slots before it was given up. */
-static bool is_still_owed(const struct source *source, int64_t id)
+/* Whether the index had not reached the row in the slots before it was abandoned. */
+static bool is_not_yet_returned(const struct source *source, int64_t id)
 {
     dt_key key;
-    if (index_key(source->given_up, source->request->slots, id, &key) != DT_OK)
+    if (index_key(source->abandoned, source->request->slots, id, &key) != DT_OK)
         return true; /* no entry can have had such a key */
     const struct full_key full_key = {dt_key_bytes(&key), row_number(id)};
     const int order = full_key_compare(TREE_PAIRS, &full_key, &source->passed.full_key);
@@ -145,18 +145,19 @@ static bool is_still_owed(const struct source *source, int64_t id)
 static dt_status next_from_table(struct source *source)
 {
     const struct request *request = source->request;
-    struct range_scan *range_scan = &source->range_scan;
+    struct range_scan *scan = &source->range_scan;
     for (;;) {
-        if (unlikely(range_scan->next == range_scan->end))
-            TRY(range_scan_advance(range_scan));
-        const struct entry *entry = range_scan->next++;
+        if (unlikely(scan->next == scan->end))
+            TRY(range_scan_advance(scan));
+        const struct entry *entry = scan->next++;
         int64_t id;
         TRY(row_id_of_key(entry->full_key.key, &id));
         if (source->decoded_count > 0)
             TRY(row_decode(request->table, id, entry->value, request->slots,
                            source->decoded_count));
         set_id(request, id);
-        if (passes_checks(source) && (likely(!source->has_passed) || is_still_owed(source, id)))
+        if (passes_checks(source) &&
+            (likely(!source->has_passed) || is_not_yet_returned(source, id)))
             return DT_OK;
     }
 }
@@ -170,7 +171,7 @@ static void note_passed(struct source *source)
     }
 }
 
-static dt_status give_up(struct source *source)
+static dt_status abandon_index(struct source *source)
 {
     const struct table_index *index = source->range_scan.path.index;
     db_report_damage(source->version->db, index);
@@ -227,24 +228,24 @@ static dt_status load_entry(struct source *source, const struct full_key *full_k
 
 static dt_status next_from_index(struct source *source)
 {
-    struct range_scan *range_scan = &source->range_scan;
+    struct range_scan *scan = &source->range_scan;
     for (;;) {
-        if (range_scan->next == range_scan->end) {
+        if (scan->next == scan->end) {
             note_passed(source);
-            const dt_status status = range_scan_advance(range_scan);
-            source->run = range_scan->next;
+            const dt_status status = range_scan_advance(scan);
+            source->run = scan->next;
             if (status != DT_OK)
-                return status == DT_ERR_CORRUPT ? give_up(source) : status;
+                return status == DT_ERR_CORRUPT ? abandon_index(source) : status;
         }
-        const struct full_key *full_key = &range_scan->next->full_key;
+        const struct full_key *full_key = &scan->next->full_key;
         const bool is_wanted =
             !source->row_filter.shift || row_filter_passes(&source->row_filter, full_key->row);
         const dt_status status = is_wanted ? load_entry(source, full_key) : DT_OK;
         if (unlikely(status != DT_OK)) {
             note_passed(source);
-            return status == DT_MISMATCH ? give_up(source) : status;
+            return status == DT_MISMATCH ? abandon_index(source) : status;
         }
-        range_scan->next++;
+        scan->next++;
         if (is_wanted && passes_checks(source))
             return DT_OK;
     }

@@ -1,7 +1,7 @@
 /* The rows that pass a request's conditions, as a plan finds them.
  *
- * An index is read in strict order, so one place in it tells which rows have been dealt with. If it
- * turns out damaged, the table is scanned for the rows whose keys lie beyond that place. */
+ * An index is read in strict order, so one full key in it tells which rows have been dealt with. If
+ * it turns out damaged, the table is scanned for the rows whose keys lie beyond that one. */
 #ifndef QUERY_ROW_SOURCE_H
 #define QUERY_ROW_SOURCE_H
 
@@ -12,7 +12,7 @@
  * which the conditions then drop, and so it fits any budget. */
 struct row_filter {
     struct buffer bits;
-    unsigned shift; /* from a hash to a bit's number; 0 while there is no sieve */
+    unsigned shift; /* from a hash to a bit's number; 0 while there is no row filter */
 };
 
 struct source {
@@ -24,9 +24,9 @@ struct source {
     bool is_ordered; /* the rows to come are in the request's order */
     bool is_covering;
     struct row_filter row_filter;
-    struct buffer row;                  /* fetched for an index entry */
-    const struct entry *run;            /* the start of the walk's run */
-    const struct table_index *given_up; /* the index that the table stands in for, or NULL */
+    struct buffer row;                   /* fetched for an index entry */
+    const struct entry *run;             /* the start of the range scan's run */
+    const struct table_index *abandoned; /* the index that the table stands in for, or NULL */
     bool has_passed, passed_in_reverse;
     struct range_scan range_scan;
     struct full_key_copy passed; /* the last entry that has been dealt with */
@@ -41,7 +41,7 @@ dt_status source_start(struct source *source, const struct version *version,
                        const struct plan *plan);
 
 /* Puts the next row in the request's slots, or gives DT_END. DT_MISMATCH: no row yet, as the source
- * has just turned to the table, which may have changed `is_ordered`. */
+ * has just fallen back to the table, which may have changed `is_ordered`. */
 dt_status source_next(struct source *source);
 
 /* Describes an index entry that has no row, and returns DT_MISMATCH. */

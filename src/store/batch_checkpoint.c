@@ -1,7 +1,8 @@
 /* dt_store_checkpoint(), and the rules by which a batch of changes is applied. */
 #include "core.h"
 
-/* A run of changes to one index, sorted by place and then by their order in the caller's array. */
+/* A run of changes to one index, sorted by full key and then by their order in the caller's
+ * array. */
 struct change_run {
     const dt_change *const *changes;
     size_t count;
@@ -27,7 +28,7 @@ static int in_batch_order(const void *a, const void *b)
     return order ? order : compare_u64((uintptr_t)left, (uintptr_t)right);
 }
 
-/* Applies all the changes to one place. */
+/* Applies all the changes to one full key. */
 static dt_status apply_key_changes(struct disk_writer *writer, struct change_run run)
 {
     const dt_change *last_put = NULL;

@@ -36,7 +36,7 @@ static dt_status send_buffer(struct block_writer *blocks)
     struct write_buffer *buffer = &blocks->buffers[blocks->filling];
     block_writer_end_page(blocks);
     if (blocks->core->is_broken)
-        return error_restore(&blocks->core->breakage);
+        return error_restore(&blocks->core->fatal_error);
     buffer->in_flight = true;
     io_start(&buffer->batch);
     blocks->filling = 1 - blocks->filling;
@@ -57,7 +57,7 @@ dt_status block_writer_finish(struct block_writer *blocks)
     return DT_OK;
 }
 
-/* Makes room in the filling load for at least one more page. */
+/* Makes room in the filling buffer for at least one more page. */
 static dt_status make_room(struct block_writer *blocks)
 {
     struct write_buffer *buffer = &blocks->buffers[blocks->filling];
@@ -65,7 +65,8 @@ static dt_status make_room(struct block_writer *blocks)
                          (!blocks->has_open_request && buffer->batch.count == IO_BATCH_MAX);
     if (!is_full)
         return DT_OK;
-    /* A small edit takes little memory, and a large one soon makes large writes. */
+    /* Buffers start small and grow, so a few blocks take little memory and many soon make large
+     * writes. */
     const size_t wanted =
         buffer->capacity ? min_size(4 * buffer->capacity, FULL_BUFFER) : FIRST_BUFFER;
     if (buffer->size > 0)
@@ -79,7 +80,7 @@ static dt_status make_room(struct block_writer *blocks)
     return buffer->pages ? DT_OK : DT_ERR_NOMEM;
 }
 
-/* A block may go on in the next load: a full one ends on a page boundary. */
+/* A block may continue in the next buffer, since a full buffer ends on a page boundary. */
 static dt_status append(struct block_writer *blocks, dt_bytes bytes)
 {
     while (bytes.size > 0) {
@@ -154,7 +155,8 @@ static dt_status release_visited(void *context, struct block_ref ref)
     return release_block(&((struct tree_release *)context)->blocks->sink, ref);
 }
 
-/* A read error may pass, so it fails the checkpoint. Damage will not. */
+/* A read error may be temporary, so it fails the checkpoint. Damage is permanent, so the walk goes
+ * on past it. */
 static dt_status note_damage(void *context, const struct disk_loss *loss)
 {
     ((struct tree_release *)context)->incomplete = true;

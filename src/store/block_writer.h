@@ -3,7 +3,7 @@
 
 #include "core.h"
 
-/* Packed blocks on their way to the file. One load fills while the other is written. */
+/* Packed blocks on their way to the file. One buffer fills while the other is written. */
 struct write_buffer {
     uint8_t *pages;
     size_t capacity;

@@ -23,10 +23,10 @@ struct checkpoint {
     struct memtree *overlay; /* replaces the active tree of `overlay_slot`, or NULL */
     size_t overlay_slot;
     uint64_t damaged_tree;
-    bool lost_track; /* damage hid some blocks of a tree that goes */
+    bool lost_track; /* damage hid some blocks of a dropped or replaced tree */
 };
 
-static dt_status begin_blocks(struct checkpoint *checkpoint, struct block_writer **blocks)
+static dt_status begin_block_writer(struct checkpoint *checkpoint, struct block_writer **blocks)
 {
     dt_store *store = &checkpoint->core->store;
     layers_reclaim(&store->host);
@@ -49,7 +49,7 @@ dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **
     if (status == DT_OK)
         status = store_sync_header(store);
     if (status == DT_OK)
-        status = begin_blocks(begun, &begun->blocks);
+        status = begin_block_writer(begun, &begun->blocks);
     if (status != DT_OK) {
         checkpoint_lock_release(core);
         memory_free(begun);
@@ -232,7 +232,8 @@ static dt_status recount_free_space(struct checkpoint *checkpoint, struct extent
     return status == DT_ERR_CORRUPT ? DT_OK : status;
 }
 
-/* What was free and is not used now, and what was released. */
+/* The new checkpoint's free space: what was free and has not been written to, and the blocks that
+ * were released. */
 static dt_status next_free_space(struct checkpoint *checkpoint, struct extents *free_space)
 {
     struct core *core = checkpoint->core;
@@ -371,7 +372,7 @@ dt_status checkpoint_restart(struct checkpoint *checkpoint, unsigned flags)
     checkpoint->flags = flags;
     checkpoint->lost_track = false;
     struct block_writer *blocks;
-    TRY(begin_blocks(checkpoint, &blocks));
+    TRY(begin_block_writer(checkpoint, &blocks));
     block_writer_end(checkpoint->blocks);
     checkpoint->blocks = blocks;
     return DT_OK;

@@ -22,10 +22,10 @@ static dt_status run_pass(struct checkpoint *checkpoint, struct compaction_pass 
     return checkpoint_commit(checkpoint);
 }
 
-/* A call that is still on the old roots keeps the space that the next pass should use. One that is
- * running or has been preempted is worth a short wait; a stopped one only leaves the file larger.
- */
-static void let_calls_pass(struct core *core)
+/* A call that is still reading from the old roots holds the space that the next pass should use.
+ * One that is running or has been preempted is worth a short wait; a stopped one only leaves the
+ * file larger. */
+static void wait_for_old_readers(struct core *core)
 {
     const uint64_t deadline_ns = clock_ns() + NS_PER_SECOND / 4;
     for (unsigned attempts = 0; core->retired_count > 0 && clock_ns() < deadline_ns;
@@ -41,7 +41,7 @@ dt_status dt_store_compact(dt_store *store, const dt_progress *progress)
         struct checkpoint *checkpoint;
         TRY(checkpoint_begin(store, compaction_flags(&pass), &checkpoint));
         TRY(checkpoint_end(checkpoint, run_pass(checkpoint, &pass)));
-        let_calls_pass(store->core);
+        wait_for_old_readers(store->core);
     }
     store_trim(store);
     return DT_OK;

@@ -38,7 +38,7 @@ struct core {
     _Atomic(struct layer_set *) retired; /* replaced sets that a guard may hold */
     _Atomic(struct mem_arena *) active_arena, frozen_arena; /* the current set's; never followed */
     _Atomic uint64_t checkpoint, checkpoints, file_bytes, free_bytes; /* for dt_store_stats */
-    atomic_size_t retired_count; /* those, and any that a thread has taken to look at */
+    atomic_size_t retired_count; /* sets in `retired`, or taken from it to be examined */
 
     pthread_mutex_t mutex; /* guards `store` and what follows */
     pthread_cond_t checkpoint_lock_is_free;
@@ -50,11 +50,11 @@ struct core {
     struct named_index *names[NAME_BUCKETS];
     struct named_index *dropped_handles; /* callers may still hold them */
 
-    /* Only for whoever has the turn: */
+    /* Only for whoever has the checkpoint lock: */
     struct position next_position; /* what goes with the cold layer as it is in memory */
     struct disktree *dropped;      /* their blocks are still in use in the last checkpoint */
     size_t dropped_count, dropped_capacity;
-    struct saved_error breakage;
+    struct saved_error fatal_error;
     bool header_is_synced;  /* both header copies are known to be durable */
     unsigned doubtful_copy; /* until then, the one to write first */
     uint8_t *header_page;
@@ -74,7 +74,8 @@ static inline dt_status require_writable(const dt_store *store)
                 is_snapshot(store) ? "a snapshot" : "this handle", store->core->info.path);
 }
 
-/* Checkpoints and drops take turns. A turn is not tied to a thread. */
+/* The checkpoint lock lets one checkpoint or drop run at a time. One thread may take it and another
+ * release it. */
 void checkpoint_lock_take(struct core *core);
 bool checkpoint_lock_try(struct core *core);
 void checkpoint_lock_release(struct core *core);
@@ -85,7 +86,7 @@ void checkpoint_lock_release(struct core *core);
 dt_status tree_add(struct core *core, uint64_t id, dt_bytes name, const struct disktree *disk,
                    dt_index **tree);
 
-/* With the turn. The handle is freed, unless callers may hold it. */
+/* With the checkpoint lock. The handle is freed, unless callers may hold it. */
 dt_status tree_drop(struct core *core, dt_index *tree, bool keep_handle);
 void trees_free(struct core *core);
 
@@ -104,7 +105,7 @@ static inline size_t layer_set_size(size_t slots)
     return sizeof(struct layer_set) + slots * sizeof(struct layers);
 }
 
-/* Sees that there is a spare set, and that it and the current one have this many slots. */
+/* Makes sure that there is a spare set, and that it and the current one have this many slots. */
 dt_status layers_reserve(struct core *core, size_t slots);
 
 /* Makes the spare set a copy of `source`, to be changed and then published. */
@@ -148,7 +149,7 @@ void snapshot_release(dt_store *snapshot);
 /* ---- info.c ---- */
 
 /* With the mutex: makes a checkpoint the store's own, in place of the last. */
-void store_set_checkpoint(struct core *core, struct disk_checkpoint *disk_checkpoint);
+void store_set_checkpoint(struct core *core, struct disk_checkpoint *checkpoint);
 
 /* ---- durability.c ---- */
 

@@ -11,7 +11,7 @@ static dt_status break_store(struct core *core, dt_status status)
     struct saved_error cause;
     error_save(&cause, status);
     error_set("nothing more is written until the store is reopened, since: %s", cause.text);
-    error_save(&core->breakage, status == DT_ERR_CORRUPT ? status : DT_ERR_IO);
+    error_save(&core->fatal_error, status == DT_ERR_CORRUPT ? status : DT_ERR_IO);
     core->is_broken = true;
     return error_restore(&cause);
 }
@@ -19,7 +19,7 @@ static dt_status break_store(struct core *core, dt_status status)
 dt_status check_own_header(struct core *core)
 {
     if (core->is_broken)
-        return error_restore(&core->breakage);
+        return error_restore(&core->fatal_error);
     const struct header *own = &core->store.disk_checkpoint->header;
     struct header found;
     const dt_status status = header_read(core->info.file, &found, &(struct header_state){0});
@@ -69,7 +69,7 @@ dt_status store_sync_header(dt_store *store)
 {
     struct core *core = store->core;
     if (core->is_broken)
-        return error_restore(&core->breakage);
+        return error_restore(&core->fatal_error);
     if (core->header_is_synced)
         return DT_OK;
     dt_status status = io_sync(core->info.file);

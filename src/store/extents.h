@@ -11,7 +11,7 @@ struct extent {
     uint64_t start, end;
 };
 
-/* All zero is the empty set. A tidy set is ascending, and no two of its extents touch. */
+/* All zero is the empty set. A coalesced set is ascending, and no two of its extents touch. */
 struct extents {
     struct extent *items;
     size_t count, capacity;
@@ -26,10 +26,11 @@ static inline dt_status extents_add_block(struct extents *set, struct block_ref 
     return extents_add(set, ref.offset, ref.offset + ref.stored_size);
 }
 
-/* Makes the set tidy. If two extents overlapped, returns false and an offset that both had. */
+/* Sorts the extents and joins those that touch. If two extents overlapped, returns false and an
+ * offset that both had. */
 bool extents_coalesce(struct extents *set, uint64_t *overlap);
 
-/* Both sets are tidy, and so is the result. On failure `set` is as it was. */
+/* Both sets are coalesced, and so is the result. On failure `set` is as it was. */
 dt_status extents_intersect(struct extents *set, const struct extents *other);
 dt_status extents_subtract(struct extents *set, const struct extents *other);
 

@@ -61,7 +61,7 @@ static dt_status compose(struct core *core, struct checkpoint *checkpoint, const
     TRY(checkpoint_write_frozen(checkpoint));
     TRY(checkpoint_change(checkpoint, index, true, produce_entries, &cold));
 
-    /* Only a checkpoint changes the arena, and this one has the turn. */
+    /* Only a checkpoint changes the arena, and this one has the checkpoint lock. */
     pthread_mutex_lock(&core->mutex);
     struct mem_arena *arena = current_layers(core)->arena;
     pthread_mutex_unlock(&core->mutex);

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-/* The mark, the version and the checksum keep their places in every format version. */
+/* The magic number, the version and the checksum keep their offsets in every format version. */
 static const char MAGIC[8] = {'d', 'u', 'a', 'l', 't', 'r', 'e', 'e'};
 
 enum {
@@ -69,19 +69,19 @@ static dt_status choose_copy(const char *path, const uint8_t *pages, uint64_t fi
                              struct header *header, struct header_state *state)
 {
     struct header copies[HEADER_COPIES];
-    bool marked = false;
+    bool has_magic = false;
     int best = -1;
     for (int i = 0; i < HEADER_COPIES; i++) {
         const dt_status status = header_decode(pages + (size_t)i * IO_PAGE, &copies[i]);
         if (status == DT_ERR_VERSION)
             return FAIL_WITHIN(status, "%s cannot be opened", path);
-        marked |= status != DT_NOT_FOUND;
+        has_magic |= status != DT_NOT_FOUND;
         state->damaged[i] = status != DT_OK;
         if (status == DT_OK && (best < 0 || copies[i].checkpoint > copies[best].checkpoint))
             best = i;
     }
-    state->is_foreign = !marked;
-    if (!marked)
+    state->is_foreign = !has_magic;
+    if (!has_magic)
         return FAIL(DT_ERR_CORRUPT, "%s is not a dualtree file", path);
     if (best < 0 && file_size < HEADERS_SIZE)
         return FAIL(DT_ERR_CORRUPT, "%s is truncated: it ends within its header", path);

@@ -22,11 +22,12 @@ struct header {
 
 void header_encode(const struct header *header, uint8_t page[IO_PAGE]);
 
-/* DT_NOT_FOUND: it is not marked as ours. DT_ERR_CORRUPT, DT_ERR_VERSION: as they say. */
+/* DT_NOT_FOUND: it lacks the magic number. DT_ERR_CORRUPT: it is damaged. DT_ERR_VERSION: it needs
+ * a newer library. */
 dt_status header_decode(const uint8_t page[IO_PAGE], struct header *header);
 
 struct header_state {
-    bool is_foreign; /* neither copy is marked as ours */
+    bool is_foreign; /* neither copy has the magic number */
     bool damaged[HEADER_COPIES];
     unsigned doubtful_copy; /* the one that is likelier not to be on the disk as it was read */
 };

@@ -6,13 +6,13 @@ const struct store_info *store_info(const dt_store *store)
     return &store->core->info;
 }
 
-void store_set_checkpoint(struct core *core, struct disk_checkpoint *disk_checkpoint)
+void store_set_checkpoint(struct core *core, struct disk_checkpoint *checkpoint)
 {
     disk_checkpoint_release(core->store.disk_checkpoint);
-    core->store.disk_checkpoint = disk_checkpoint;
-    core->checkpoint = disk_checkpoint->header.checkpoint;
-    core->file_bytes = disk_checkpoint->header.file_size;
-    core->free_bytes = extents_bytes(&disk_checkpoint->free, disk_checkpoint->header.file_size);
+    core->store.disk_checkpoint = checkpoint;
+    core->checkpoint = checkpoint->header.checkpoint;
+    core->file_bytes = checkpoint->header.file_size;
+    core->free_bytes = extents_bytes(&checkpoint->free, checkpoint->header.file_size);
 }
 
 uint64_t store_checkpoint_number(dt_store *store)

@@ -6,7 +6,8 @@
 
 struct checkpoint;
 
-/* All the entries of the store's DiskTrees. On a store, not beside a creation or a drop. */
+/* All the entries of the store's DiskTrees. Unless `store` is a snapshot, no tree may be created or
+ * dropped meanwhile. */
 uint64_t store_cold_entries(dt_store *store);
 
 /* Each is called with dt_last_error() saying what is wrong. */
@@ -18,7 +19,7 @@ struct verify_callbacks {
 };
 
 /* Reads all that the checkpoint of a snapshot, or of a store that nobody changes, has in the file.
- * Damage is reported to the auditor, and is no error. */
+ * Damage is reported to the callbacks, and is no error. */
 dt_status store_verify(dt_store *store, const struct verify_callbacks *callbacks);
 
 /* A change_producer that gives a DiskTree's entries, checking them as it goes. */

@@ -22,8 +22,8 @@ struct manifest {
     dt_bytes position;
     struct manifest_tree *trees;
     size_t tree_count;
-    /* Tidy, and endless. It includes the manifest's own bytes, which are placed after it is made.
-     */
+    /* Coalesced, and ends at EXTENT_INFINITY. It includes the manifest's own bytes, which are
+     * placed after it is made. */
     struct extents free;
 };
 

@@ -125,13 +125,12 @@ static dt_status check_header(const struct core *core, const struct store_config
                 path);
 }
 
-static dt_status adopt_manifest(struct core *core, dt_bytes raw,
-                                struct disk_checkpoint *disk_checkpoint)
+static dt_status adopt_manifest(struct core *core, dt_bytes raw, struct disk_checkpoint *checkpoint)
 {
     struct manifest manifest;
     dt_status status = manifest_decode(raw, &manifest);
     if (status == DT_OK &&
-        manifest.free.items[manifest.free.count - 1].start > disk_checkpoint->header.file_size)
+        manifest.free.items[manifest.free.count - 1].start > checkpoint->header.file_size)
         status = FAIL(DT_ERR_CORRUPT, "it has space in use past the end of the file");
     dt_index *tree;
     for (size_t i = 0; status == DT_OK && i < manifest.tree_count; i++)
@@ -139,32 +138,31 @@ static dt_status adopt_manifest(struct core *core, dt_bytes raw,
                           &manifest.trees[i].disk, &tree);
     if (status == DT_OK) {
         core->next_id = manifest.next_id;
-        disk_checkpoint->position.size = manifest.position.size;
-        bytes_copy(disk_checkpoint->position.bytes, manifest.position);
-        disk_checkpoint->free = manifest.free;
+        checkpoint->position.size = manifest.position.size;
+        bytes_copy(checkpoint->position.bytes, manifest.position);
+        checkpoint->free = manifest.free;
         manifest.free = (struct extents){0};
-        status = disk_checkpoint_exclude_manifest(disk_checkpoint);
+        status = disk_checkpoint_exclude_manifest(checkpoint);
     }
     manifest_free(&manifest);
     if (status == DT_ERR_CORRUPT || status == DT_DUPLICATE)
-        return BLOCK_DAMAGED(core->info.file, disk_checkpoint->header.manifests[0],
-                             dt_last_error());
+        return BLOCK_DAMAGED(core->info.file, checkpoint->header.manifests[0], dt_last_error());
     return status;
 }
 
-static dt_status load_manifest(struct core *core, struct disk_checkpoint *disk_checkpoint)
+static dt_status load_manifest(struct core *core, struct disk_checkpoint *checkpoint)
 {
-    if (disk_checkpoint->header.checkpoint == 0)
-        return extents_add(&disk_checkpoint->free, HEADERS_SIZE, EXTENT_INFINITY);
+    if (checkpoint->header.checkpoint == 0)
+        return extents_add(&checkpoint->free, HEADERS_SIZE, EXTENT_INFINITY);
     struct buffer raw = {0};
-    dt_status status = manifest_read(core->info.file, &disk_checkpoint->header, &raw);
+    dt_status status = manifest_read(core->info.file, &checkpoint->header, &raw);
     if (status == DT_OK)
-        status = adopt_manifest(core, buffer_bytes(&raw), disk_checkpoint);
+        status = adopt_manifest(core, buffer_bytes(&raw), checkpoint);
     buffer_free(&raw);
     return status;
 }
 
-/* To a rescue, a copy that cannot be read is one more damaged copy. */
+/* Recovery treats a copy that cannot be read as a damaged one. */
 static dt_status salvage_header(struct core *core, struct header *header)
 {
     struct header_state state = {0};
@@ -184,36 +182,36 @@ static dt_status salvage_header(struct core *core, struct header *header)
     return status;
 }
 
-/* A rescue goes on without the header or the manifest, and then takes no space to be free. */
-static dt_status salvage_checkpoint(struct core *core, struct disk_checkpoint *disk_checkpoint)
+/* Recovery goes on without the header or the manifest, and then assumes that no space is free. */
+static dt_status salvage_checkpoint(struct core *core, struct disk_checkpoint *checkpoint)
 {
-    dt_status status = salvage_header(core, &disk_checkpoint->header);
+    dt_status status = salvage_header(core, &checkpoint->header);
     core->info.lacks_header = status != DT_OK;
     if (status == DT_OK)
-        status = load_manifest(core, disk_checkpoint);
+        status = load_manifest(core, checkpoint);
     core->info.lacks_manifest = status != DT_OK;
     if (status != DT_ERR_CORRUPT && status != DT_ERR_IO)
         return status;
-    disk_checkpoint->free.count = 0;
-    return extents_add(&disk_checkpoint->free, EXTENT_INFINITY - 1, EXTENT_INFINITY);
+    checkpoint->free.count = 0;
+    return extents_add(&checkpoint->free, EXTENT_INFINITY - 1, EXTENT_INFINITY);
 }
 
 static dt_status load_checkpoint(struct core *core, const struct store_config *config,
-                                 struct disk_checkpoint *disk_checkpoint)
+                                 struct disk_checkpoint *checkpoint)
 {
     struct header_state state = {0};
     if (config->salvage) {
-        TRY(salvage_checkpoint(core, disk_checkpoint));
+        TRY(salvage_checkpoint(core, checkpoint));
     } else {
-        TRY(header_read(core->info.file, &disk_checkpoint->header, &state));
-        TRY(check_header(core, config, &disk_checkpoint->header));
-        TRY(load_manifest(core, disk_checkpoint));
+        TRY(header_read(core->info.file, &checkpoint->header, &state));
+        TRY(check_header(core, config, &checkpoint->header));
+        TRY(load_manifest(core, checkpoint));
     }
     core->info.format_version = FORMAT_VERSION;
-    core->info.features = disk_checkpoint->header.required_features;
-    core->info.identity = disk_checkpoint->header.identity;
+    core->info.features = checkpoint->header.required_features;
+    core->info.identity = checkpoint->header.identity;
     core->info.has_damaged_header = state.damaged[0] || state.damaged[1];
-    core->next_position = disk_checkpoint->position;
+    core->next_position = checkpoint->position;
     core->doubtful_copy = state.doubtful_copy;
     return DT_OK;
 }
@@ -238,15 +236,14 @@ static dt_status open_core(struct core *core, const char *path, const struct sto
     TRY(open_file(core, config));
     TRY(bufpool_create(core->info.file, options->pool_bytes ? options->pool_bytes : DEFAULT_BUDGET,
                        &host->pool));
-    struct disk_checkpoint *disk_checkpoint = memory_zeroed(1, sizeof *disk_checkpoint);
-    const dt_status status =
-        disk_checkpoint ? load_checkpoint(core, config, disk_checkpoint) : DT_ERR_NOMEM;
+    struct disk_checkpoint *checkpoint = memory_zeroed(1, sizeof *checkpoint);
+    const dt_status status = checkpoint ? load_checkpoint(core, config, checkpoint) : DT_ERR_NOMEM;
     if (status != DT_OK) {
-        disk_checkpoint_free(disk_checkpoint);
+        disk_checkpoint_free(checkpoint);
         return status;
     }
-    space_add_checkpoint(&core->space, disk_checkpoint);
-    store_set_checkpoint(core, disk_checkpoint);
+    space_add_checkpoint(&core->space, checkpoint);
+    store_set_checkpoint(core, checkpoint);
     return core->info.has_damaged_header && !core->info.read_only ? store_sync_header(&core->store)
                                                                   : DT_OK;
 }

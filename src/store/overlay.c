@@ -29,7 +29,7 @@ bool dt_store_checkpoint_due(dt_store *store)
 /* An overlay that is never absorbed would fill its filter with entries that have left it. Writers
  * wait while a new one is made, so that is done only for a small overlay; and not while a stalled
  * call would make the old ones pile up, or a checkpoint needs the spare set. */
-static void renew_filter(struct core *core, size_t slot)
+static void rebuild_filter(struct core *core, size_t slot)
 {
     enum { MOST_ENTRIES = 1 << 16 };
     struct index_host *host = &core->store.host;
@@ -63,7 +63,7 @@ dt_status dt_store_cleanup(dt_store *store, uint64_t *removed)
         const uint64_t before = count;
         status = index ? index_clean(index, &count) : DT_OK;
         if (status == DT_OK && count > before)
-            renew_filter(store->core, slot);
+            rebuild_filter(store->core, slot);
         if (status == DT_ERR_INVALID)
             status = DT_OK; /* it has been dropped meanwhile */
     }

@@ -71,7 +71,8 @@ static struct sorted_sets take_all(struct core *core)
     return sets;
 }
 
-/* Sets with one arena share their active trees, so another's reader may be in this one's. */
+/* Sets with one arena share their active trees, so a reader that holds another set may still be in
+ * the tree or filter that this one is to destroy. */
 static bool may_be_read(const struct layer_set *set, const struct sorted_sets *sets)
 {
     if (!set->retirement.tree && !set->retirement.filter)
@@ -90,8 +91,9 @@ static size_t stale_bytes(const struct core *core, const struct mem_arena *arena
                : 0;
 }
 
-/* An overlay that a stalled call keeps may take the total a quarter over the budget. Beyond that
- * the current one gives way, down to a quarter of the budget. */
+/* A stalled call can keep an old overlay in memory. That may take the total up to a quarter over
+ * the budget. Any more is taken off the current overlay's limit, which never falls below a quarter
+ * of the budget. */
 static void set_overlay_limit(struct core *core, const struct layer_set *held)
 {
     size_t kept = 0;

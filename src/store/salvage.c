@@ -46,7 +46,8 @@ static dt_status verify_large_value(const struct search *search, struct block_re
 }
 
 /* Sets `size` to that of the whole block at `offset`, or to 0. Values are passed over as blocks, so
- * that what they contain is never taken for one; a large one is believed only where one is due. */
+ * that what they contain is never taken for one; a large value is accepted only if `is_due` says
+ * that a block is expected to start here. */
 static dt_status try_block(struct search *search, uint64_t offset, uint64_t end, bool is_due,
                            size_t *size)
 {

@@ -1,5 +1,5 @@
-/* A snapshot is a store handle whose layer set never changes. It holds a mark on each arena and a
- * reference to its checkpoint, and so keeps all that it can reach. */
+/* A snapshot is a store handle whose layer set never changes. It holds an arena snapshot of each
+ * arena and a reference to its checkpoint, and so keeps all that it can reach. */
 #include "core.h"
 
 struct snapshot_tree {
@@ -106,7 +106,7 @@ void snapshot_release(dt_store *snapshot)
     struct core *core = snapshot->core;
     struct mem_arena *arena = mem_arena_retain(arena_snapshot_arena(snapshot->arena_snapshot));
     arena_snapshot_release(snapshot->arena_snapshot);
-    if (!snapshot->host.is_table_store) /* whose readers leave this to its writer */
+    if (!snapshot->host.is_table_store) /* a table store leaves this to its writer */
         mem_arena_collect(arena);
     mem_arena_release(arena);
     arena_snapshot_release(snapshot->host.layers->frozen_snapshot);

@@ -10,14 +10,13 @@ void space_init(struct space *space)
 
 static void free_unused_checkpoints(struct space *space)
 {
-    for (struct disk_checkpoint **link = &space->checkpoints, *disk_checkpoint;
-         (disk_checkpoint = *link);) {
-        if (disk_checkpoint->references > 0) {
-            link = &disk_checkpoint->next;
+    for (struct disk_checkpoint **link = &space->checkpoints, *checkpoint; (checkpoint = *link);) {
+        if (checkpoint->references > 0) {
+            link = &checkpoint->next;
             continue;
         }
-        *link = disk_checkpoint->next;
-        disk_checkpoint_free(disk_checkpoint);
+        *link = checkpoint->next;
+        disk_checkpoint_free(checkpoint);
         space->checkpoint_count--;
         space->is_stale = true;
     }
@@ -30,32 +29,32 @@ void space_destroy(struct space *space)
     pthread_mutex_destroy(&space->mutex);
 }
 
-void space_add_checkpoint(struct space *space, struct disk_checkpoint *disk_checkpoint)
+void space_add_checkpoint(struct space *space, struct disk_checkpoint *checkpoint)
 {
     pthread_mutex_lock(&space->mutex);
-    disk_checkpoint->references = 1;
-    disk_checkpoint->next = space->checkpoints;
-    space->checkpoints = disk_checkpoint;
+    checkpoint->references = 1;
+    checkpoint->next = space->checkpoints;
+    space->checkpoints = checkpoint;
     space->checkpoint_count++;
     space->is_stale = true;
     pthread_mutex_unlock(&space->mutex);
 }
 
-dt_status disk_checkpoint_exclude_manifest(struct disk_checkpoint *disk_checkpoint)
+dt_status disk_checkpoint_exclude_manifest(struct disk_checkpoint *checkpoint)
 {
     for (size_t i = 0; i < MANIFEST_COPIES; i++) {
-        const struct block_ref ref = disk_checkpoint->header.manifests[i];
+        const struct block_ref ref = checkpoint->header.manifests[i];
         struct extent own = {ref.offset, ref.offset + ref.stored_size};
-        TRY(extents_subtract(&disk_checkpoint->free, &(struct extents){&own, 1, 1}));
+        TRY(extents_subtract(&checkpoint->free, &(struct extents){&own, 1, 1}));
     }
     return DT_OK;
 }
 
-void disk_checkpoint_free(struct disk_checkpoint *disk_checkpoint)
+void disk_checkpoint_free(struct disk_checkpoint *checkpoint)
 {
-    if (disk_checkpoint)
-        extents_free(&disk_checkpoint->free);
-    memory_free(disk_checkpoint);
+    if (checkpoint)
+        extents_free(&checkpoint->free);
+    memory_free(checkpoint);
 }
 
 void space_join(struct space *space, struct claims *claims)
@@ -82,9 +81,9 @@ void space_leave(struct space *space, struct claims *claims)
 static dt_status free_in_all(const struct space *space, struct extents *set)
 {
     TRY(extents_add(set, 0, EXTENT_INFINITY));
-    for (const struct disk_checkpoint *disk_checkpoint = space->checkpoints; disk_checkpoint;
-         disk_checkpoint = disk_checkpoint->next)
-        TRY(extents_intersect(set, &disk_checkpoint->free));
+    for (const struct disk_checkpoint *checkpoint = space->checkpoints; checkpoint;
+         checkpoint = checkpoint->next)
+        TRY(extents_intersect(set, &checkpoint->free));
     return DT_OK;
 }
 
@@ -126,7 +125,8 @@ static struct extent *first_after(const struct extents *set, uint64_t offset)
     return &set->items[low];
 }
 
-/* First fit. Each size of request goes through the file once, however many blocks the edit has. */
+/* First fit. Each size of request goes through the file once, however many blocks the block writer
+ * has. */
 static struct extent *choose(const struct space *space, struct claims *claims, size_t size)
 {
     struct extent *last = &space->available.items[space->available.count - 1];
@@ -177,10 +177,9 @@ void space_trim(struct space *space, struct io_file *file, uint64_t size)
     pthread_mutex_lock(&space->mutex);
     free_unused_checkpoints(space);
     uint64_t needed = size, actual;
-    for (const struct disk_checkpoint *disk_checkpoint = space->checkpoints; disk_checkpoint;
-         disk_checkpoint = disk_checkpoint->next)
-        needed =
-            max_size(needed, disk_checkpoint->free.items[disk_checkpoint->free.count - 1].start);
+    for (const struct disk_checkpoint *checkpoint = space->checkpoints; checkpoint;
+         checkpoint = checkpoint->next)
+        needed = max_size(needed, checkpoint->free.items[checkpoint->free.count - 1].start);
     for (const struct claims *claims = space->claims; claims; claims = claims->next)
         for (size_t i = 0; i < claims->pages.count; i++)
             needed = max_size(needed, claims->pages.items[i].end);

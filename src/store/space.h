@@ -1,8 +1,9 @@
 /* Which pages of the file may be written.
  *
  * Each checkpoint records the bytes that it does not use. A page is available if it is wholly free
- * in the current checkpoint and in every older one that a snapshot still holds, and no open edit
- * has claimed it. So a snapshot holds only what it can reach, and giving up an edit undoes it. */
+ * in the current checkpoint and in every older one that a snapshot still holds, and no open block
+ * writer has claimed it. So a snapshot holds only what it can reach, and abandoning a block writer
+ * undoes its work. */
 #ifndef STORE_SPACE_H
 #define STORE_SPACE_H
 
@@ -13,11 +14,11 @@ struct disk_checkpoint {
     atomic_size_t references;
     struct disk_checkpoint *next;
     struct header header;
-    struct extents free; /* tidy and endless */
+    struct extents free; /* coalesced; ends at EXTENT_INFINITY */
     struct position position;
 };
 
-/* The pages that one edit has taken. Set `placement` and zero the rest. */
+/* The pages that one block writer has taken. Set `placement` and zero the rest. */
 struct claims {
     struct claims *next;
     enum block_placement placement;
@@ -38,27 +39,28 @@ struct space {
 void space_init(struct space *space);
 void space_destroy(struct space *space);
 
-/* The space takes over a durable with one reference, and frees it some time after the last. */
-void space_add_checkpoint(struct space *space, struct disk_checkpoint *disk_checkpoint);
+/* The space takes over a disk checkpoint, gives it one reference, and frees it some time after the
+ * last is released. */
+void space_add_checkpoint(struct space *space, struct disk_checkpoint *checkpoint);
 
-static inline struct disk_checkpoint *
-disk_checkpoint_retain(struct disk_checkpoint *disk_checkpoint)
+static inline struct disk_checkpoint *disk_checkpoint_retain(struct disk_checkpoint *checkpoint)
 {
-    disk_checkpoint->references++;
-    return disk_checkpoint;
+    checkpoint->references++;
+    return checkpoint;
 }
 
 /* It takes no lock, so that ending a reader waits for nothing. NULL is allowed. */
-static inline void disk_checkpoint_release(struct disk_checkpoint *disk_checkpoint)
+static inline void disk_checkpoint_release(struct disk_checkpoint *checkpoint)
 {
-    if (disk_checkpoint)
-        disk_checkpoint->references--;
+    if (checkpoint)
+        checkpoint->references--;
 }
 
 /* Takes the manifest's own bytes out of the free space that it lists. */
-dt_status disk_checkpoint_exclude_manifest(struct disk_checkpoint *disk_checkpoint);
-void disk_checkpoint_free(
-    struct disk_checkpoint *disk_checkpoint); /* one that was never added; NULL is allowed */
+dt_status disk_checkpoint_exclude_manifest(struct disk_checkpoint *checkpoint);
+
+/* Only for one that was never added to a space. NULL is allowed. */
+void disk_checkpoint_free(struct disk_checkpoint *checkpoint);
 
 void space_join(struct space *space, struct claims *claims);
 void space_leave(struct space *space, struct claims *claims);
@@ -70,8 +72,8 @@ dt_status space_claim(struct space *space, struct claims *claims, size_t size, s
 
 dt_status space_give_back(struct space *space, struct claims *claims, struct extent pages);
 
-/* Cuts the file down to `size`, or to what snapshots and edits still need. A failure is harmless.
- */
+/* Cuts the file down to `size`, or to what snapshots and block writers still need. A failure is
+ * harmless. */
 void space_trim(struct space *space, struct io_file *file, uint64_t size);
 
 /* Bytes that are free in the newest checkpoint but that older ones hold. */

@@ -1,12 +1,39 @@
-/* The front of src/store: the file, its list of trees, checkpoints and snapshots.
+/* The front of src/store: the file, its list of trees, checkpoints and snapshots. A store keeps
+ * many trees in one file, which changes only by checkpoints. core.h has the structs and functions
+ * that the files share, and maintenance.h declares the work on a whole file.
  *
+ *   open.c              opening, creating and closing
+ *   indexes.c           creating, finding and dropping trees
+ *   tree_map.c          finding a tree by its id
+ *   info.c              the position and the statistics
+ *   snapshot.c          taking a snapshot, and reverting to one
+ *   layers.c            replacing the layer set, to grow, freeze or thaw it
+ *   retire.c            freeing replaced layer sets once no guard holds them
+ *   overlay.c           the overlays' budget and cleanup
+ *   checkpoint.c        the steps of a checkpoint
+ *   batch_checkpoint.c  dt_store_checkpoint(), and applying a caller's batch
+ *   checkpoint_lock.c   one checkpoint or drop at a time
+ *   durability.c        the order of syncs and header writes
+ *   header.c            the format of the header
+ *   manifest.c          the format of the list of trees and of free space
+ *   space.c             which pages may be written
+ *   extents.c           sets of byte ranges
+ *   block_writer.c      packing new blocks into pages, and writing them
+ *   compact.c           rewriting every tree, and shrinking the file
+ *   tree_copy.c         copying one DiskTree's entries
+ *   staged_copy.c       copying a store to a new file
+ *   verify.c            checking every block, and the free space
+ *   salvage.c           searching a damaged file for leaves
+ *   fixture.c           composing an index out of given trees
+ *
+ * The invariants:
  * 1. A block is written only to pages that neither the header on disk nor any snapshot can reach.
  * 2. Blocks are synced before a header names them. The header has two copies, which are written and
  *    synced one after the other, so that one is always whole, and both are current at rest.
  * 3. After a failed sync, or once the file's header is another's, nothing more is written.
  * 4. A checkpoint allocates all that it needs before its header, and nothing after.
  *
- * The locks, in the order in which they are taken: the checkpoint turn, the store's mutex, the
+ * The locks, in the order in which they are taken: the checkpoint lock, the store's mutex, the
  * gate, the space's mutex. */
 #ifndef STORE_STORE_H
 #define STORE_STORE_H
@@ -31,9 +58,9 @@ struct store_config {
     /* The store that a staged one is a copy of. It gets that one's identity and permissions. */
     const dt_store *original;
     bool salvage; /* read-only: opens whatever is left of a damaged file */
-    /* It is a table engine's. That writes from one thread at a time, reads beside it only through
-     * snapshots, and keeps to the overlay's budget itself. It replays its log into the overlay even
-     * if the store is read-only. */
+    /* A table store: one that holds a table database. The database writes from one thread at a
+     * time, reads beside it only through snapshots, and keeps to the overlay's budget itself. It
+     * replays its log into the overlay even if the store is read-only. */
     bool is_table_store;
 };
 
@@ -46,7 +73,7 @@ dt_status store_close_with(dt_store *store, dt_status status);
 dt_status store_publish(dt_store *store);
 
 /* Makes sure that the checkpoint which the open found is durable. The first checkpoint does this by
- * itself; an edit before that, or anything else that relies on it, must ask. */
+ * itself; a block writer before that, or anything else that relies on it, must ask. */
 dt_status store_sync_header(dt_store *store);
 
 /* DT_ERR_CORRUPT, after which nothing more is written: something else has overwritten the file, as
@@ -63,7 +90,7 @@ struct store_info {
     uint64_t identity; /* random, made with the file */
     bool read_only;
     bool is_new;             /* this open created it, and not as a copy */
-    bool has_damaged_header; /* one copy was, at the open; a writer has mended it */
+    bool has_damaged_header; /* one copy was, at the open; a writer has repaired it */
     bool lacks_magic, lacks_header, lacks_manifest; /* in a salvage; each implies the next */
 };
 
@@ -71,10 +98,10 @@ const struct store_info *store_info(const dt_store *store);
 
 uint64_t store_checkpoint_number(dt_store *store);
 
-/* ---- Trees by slot, for an engine that keeps its own catalog. ---- */
+/* ---- Trees by slot, for a caller that keeps its own catalog. ---- */
 
 /* Slots run from 0 to the count, and are the same in a store and its snapshots. A free one gives
- * NULL. On a store, not beside a creation or a drop. */
+ * NULL. Unless `store` is a snapshot, no tree may be created or dropped meanwhile. */
 size_t store_slot_count(const dt_store *store);
 dt_index *store_tree_at(dt_store *store, size_t slot);
 
@@ -101,7 +128,7 @@ void snapshot_unreserve(dt_store *snapshot);
  * using the live trees. It cannot fail. */
 void store_revert(dt_store *store, const dt_store *snapshot);
 
-/* ---- Edits: new blocks, which become part of the file if a checkpoint takes them in. ---- */
+/* ---- Block writers: their blocks become part of the file if a checkpoint takes them in. ---- */
 
 struct block_writer;
 
@@ -129,7 +156,7 @@ enum checkpoint_flag {
     CHECKPOINT_NO_THAW = 1 << 2, /* if it fails, what was frozen stays cold */
 };
 
-/* Waits for its turn. On DT_OK the caller must call checkpoint_end(). */
+/* Waits for the checkpoint lock. On DT_OK the caller must call checkpoint_end(). */
 dt_status checkpoint_begin(dt_store *store, unsigned flags, struct checkpoint **checkpoint);
 
 /* A caller's position is checked before it is set. */
@@ -151,8 +178,8 @@ typedef dt_status change_producer(void *context, struct disk_writer *writer);
 dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree, bool from_empty,
                             change_producer *produce, void *context);
 
-/* Replaces a tree's DiskTree by one that a finished edit wrote from nothing. The edit must stay
- * open until after checkpoint_end(). */
+/* Replaces a tree's DiskTree by one that a finished block writer wrote from nothing. The block
+ * writer must stay open until after checkpoint_end(). */
 dt_status checkpoint_adopt(struct checkpoint *checkpoint, const dt_index *tree,
                            struct block_writer *blocks, const struct disktree *built);
 
@@ -165,7 +192,8 @@ dt_status checkpoint_commit(struct checkpoint *checkpoint);
 /* After a commit, begins another checkpoint of the same trees and position, with nothing frozen. */
 dt_status checkpoint_restart(struct checkpoint *checkpoint, unsigned flags);
 
-/* Passes the turn on, undoing what was not committed, and returns `status` with its error text. */
+/* Undoes what was not committed, releases the checkpoint lock, and returns `status` with its error
+ * text. */
 dt_status checkpoint_end(struct checkpoint *checkpoint, dt_status status);
 
 /* Whether a sync has failed: the file may then hold a checkpoint that was reported as failed. */

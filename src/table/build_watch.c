@@ -2,7 +2,7 @@
 
 #include "catalog_write.h"
 
-/* A build that cannot be told starts again; that is not the writer's trouble. */
+/* If the row cannot be noted, the build starts again and the write still succeeds. */
 void builds_note_row(dt_db *db, const struct table *table, int64_t id)
 {
     for (struct build_watch *build = db->builds; build; build = build->next) {

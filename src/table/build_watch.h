@@ -1,4 +1,4 @@
-/* Index builds, as the rest of the engine sees them. */
+/* Index builds, as the rest of this folder sees them. */
 #ifndef TABLE_BUILD_WATCH_H
 #define TABLE_BUILD_WATCH_H
 
@@ -7,7 +7,8 @@
 /* A build watches as many changes as its sort budget holds, and at least these. */
 enum { MIN_WATCHED_CHANGES = 1 << 20 };
 
-/* It changes only with the write lock, but for `has_ended`. From then on it is the database's. */
+/* All but `has_ended` changes only with the write lock. Once that is set, the database owns the
+ * watch and frees it. */
 struct build_watch {
     struct build_watch *next;
     uint64_t table_id, index_id;

@@ -119,13 +119,13 @@ static dt_status write_trees(void *context, struct checkpoint *checkpoint)
     for (size_t i = 0; i < load->tree_count; i++)
         load->meter.total += load->sorters[i] ? rows : 0;
     for (size_t i = 0; i < load->tree_count; i++) {
-        struct sorted_input sorted_input = {load->sorters[i], table,
-                                            i ? &table->indexes[i - 1] : NULL, &load->meter};
-        if (!sorted_input.sorter)
+        struct sorted_input input = {load->sorters[i], table, i ? &table->indexes[i - 1] : NULL,
+                                     &load->meter};
+        if (!input.sorter)
             continue;
-        const struct tree_ref tree = i ? sorted_input.index->tree : table->rows;
+        const struct tree_ref tree = i ? input.index->tree : table->rows;
         TRY(checkpoint_change(checkpoint, tree_in(load->txn->db->store, tree), false, insert_sorted,
-                              &sorted_input));
+                              &input));
         sorter_destroy(load->sorters[i]);
         load->sorters[i] = NULL;
     }

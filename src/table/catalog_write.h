@@ -7,7 +7,7 @@
 /* `table` is NULL to remove the table with that id. */
 dt_status txn_put_table(dt_txn *txn, uint64_t id, struct table *table);
 
-/* The same for the bench's draft. */
+/* The same for the draft in the scratch space. */
 dt_status txn_put_draft(dt_txn *txn);
 
 #endif

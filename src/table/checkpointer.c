@@ -1,10 +1,10 @@
-/* Running the database's checkpoints. budget.h says when.
+/* Running the database's checkpoints. checkpoint_policy.h says when.
  *
  * A checkpoint begins, with the write lock, by freezing the overlay and moving the log on to its
  * next generation. The rest runs beside the writers. */
 #include "checkpointer.h"
-#include "build_watch.h"
 
+#include "build_watch.h"
 #include "damaged_indexes.h"
 #include "moved_files.h"
 #include "txn.h"
@@ -28,13 +28,12 @@ static dt_status collect_garbage(dt_db *db, struct checkpoint *checkpoint)
     return status;
 }
 
-static dt_status freeze(struct running_checkpoint *running_checkpoint,
-                        const struct log_position *position)
+static dt_status freeze(struct checkpoint_job *job, const struct log_position *position)
 {
     uint8_t bytes[LOG_POSITION_SIZE];
-    running_checkpoint->position = *position;
-    checkpoint_set_position(running_checkpoint->checkpoint, log_position_encode(position, bytes));
-    return checkpoint_freeze(running_checkpoint->checkpoint);
+    job->position = *position;
+    checkpoint_set_position(job->checkpoint, log_position_encode(position, bytes));
+    return checkpoint_freeze(job->checkpoint);
 }
 
 static struct log_position position_now(const dt_db *db)
@@ -44,15 +43,15 @@ static struct log_position position_now(const dt_db *db)
 
 static void note_absorbed(dt_db *db, dt_status status)
 {
-    struct running_checkpoint *running_checkpoint = &db->running_checkpoint;
+    struct checkpoint_job *job = &db->checkpoint_job;
     pthread_mutex_lock(&db->mutex);
-    if (status == DT_OK || running_checkpoint->leaves_frozen) {
+    if (status == DT_OK || job->leaves_frozen) {
         error_save(&db->last_checkpoint, status);
         db->is_behind = status != DT_OK;
     }
     if (status == DT_OK)
-        db->checkpointed_generation = running_checkpoint->position.generation;
-    running_checkpoint->leaves_frozen = db->is_absorbing = false;
+        db->checkpointed_generation = job->position.generation;
+    job->leaves_frozen = db->is_absorbing = false;
     pthread_cond_broadcast(&db->checkpoint_ended);
     pthread_mutex_unlock(&db->mutex);
 }
@@ -60,10 +59,10 @@ static void note_absorbed(dt_db *db, dt_status status)
 /* Records the outcome. Needs no lock. */
 static dt_status end_checkpoint(dt_db *db, dt_status status)
 {
-    struct running_checkpoint *running_checkpoint = &db->running_checkpoint;
-    if (status == DT_ERR_CORRUPT && checkpoint_damaged_tree(running_checkpoint->checkpoint))
-        damage_note(db, checkpoint_damaged_tree(running_checkpoint->checkpoint));
-    status = checkpoint_end(running_checkpoint->checkpoint, status);
+    struct checkpoint_job *job = &db->checkpoint_job;
+    if (status == DT_ERR_CORRUPT && checkpoint_damaged_tree(job->checkpoint))
+        damage_note(db, checkpoint_damaged_tree(job->checkpoint));
+    status = checkpoint_end(job->checkpoint, status);
     note_absorbed(db, status);
     write_lock_request_cleanup(db);
     pthread_mutex_lock(&db->mutex);
@@ -95,9 +94,9 @@ dt_status absorb_wait_for_frozen(dt_db *db)
 dt_status absorb_wait(dt_db *db)
 {
     const dt_status status = wait_while(db, &db->is_checkpointing);
-    if (db->running_checkpoint.has_thread)
-        pthread_join(db->running_checkpoint.thread, NULL);
-    db->running_checkpoint.has_thread = false;
+    if (db->checkpoint_job.has_thread)
+        pthread_join(db->checkpoint_job.thread, NULL);
+    db->checkpoint_job.has_thread = false;
     return status;
 }
 
@@ -109,12 +108,12 @@ bool absorb_is_running(dt_db *db)
     return is_running;
 }
 
-/* The last one has ended. On DT_OK, conclude() must follow. */
+/* The previous checkpoint must have ended. On DT_OK, end_checkpoint() must follow. */
 static dt_status open_checkpoint(dt_db *db, unsigned flags)
 {
     TRY(db_health(db));
-    TRY(checkpoint_begin(db->store, flags, &db->running_checkpoint.checkpoint));
-    db->running_checkpoint.leaves_frozen = flags & CHECKPOINT_NO_THAW;
+    TRY(checkpoint_begin(db->store, flags, &db->checkpoint_job.checkpoint));
+    db->checkpoint_job.leaves_frozen = flags & CHECKPOINT_NO_THAW;
     pthread_mutex_lock(&db->mutex);
     db->is_checkpointing = db->is_absorbing = true;
     pthread_mutex_unlock(&db->mutex);
@@ -142,7 +141,7 @@ static dt_status begin(dt_db *db, enum log_step step)
     TRY(open_checkpoint(db, CHECKPOINT_NO_THAW));
     db->head_is_stale = true;
     restart_growth(db);
-    dt_status status = collect_garbage(db, db->running_checkpoint.checkpoint);
+    dt_status status = collect_garbage(db, db->checkpoint_job.checkpoint);
     /* After a failed checkpoint both files are in use, and the log stays where it is. */
     if (status == DT_OK && step == LOG_MOVES_ON && db->log &&
         log_position(db->log).generation == db->checkpointed_generation)
@@ -151,20 +150,20 @@ static dt_status begin(dt_db *db, enum log_step step)
     if (step == LOG_CLOSES && recorded.state == LOG_OPEN)
         recorded.state = LOG_CLOSED;
     if (status == DT_OK)
-        status = freeze(&db->running_checkpoint, &recorded);
+        status = freeze(&db->checkpoint_job, &recorded);
     return status == DT_OK ? DT_OK : end_checkpoint(db, status);
 }
 
 static dt_status commit(dt_db *db)
 {
     if (db->log) /* invariant 3 of the log */
-        TRY(log_flush(db->log, db->running_checkpoint.position.sequence, true));
-    return checkpoint_commit(db->running_checkpoint.checkpoint);
+        TRY(log_flush(db->log, db->checkpoint_job.position.sequence, true));
+    return checkpoint_commit(db->checkpoint_job.checkpoint);
 }
 
 static dt_status write_out(dt_db *db, const struct checkpoint_task *task)
 {
-    struct checkpoint *checkpoint = db->running_checkpoint.checkpoint;
+    struct checkpoint *checkpoint = db->checkpoint_job.checkpoint;
     TRY(checkpoint_write_frozen(checkpoint));
     if (task && task->flags) {
         TRY(commit(db));
@@ -195,10 +194,10 @@ void absorb_in_background(dt_db *db)
         db_warn(db, "a checkpoint could not begin");
         return;
     }
-    db->running_checkpoint.has_thread =
+    db->checkpoint_job.has_thread =
         !(db->options.flags & DT_OPEN_NO_THREAD) &&
-        thread_start(&db->running_checkpoint.thread, finish_in_background, db);
-    if (!db->running_checkpoint.has_thread)
+        thread_start(&db->checkpoint_job.thread, finish_in_background, db);
+    if (!db->checkpoint_job.has_thread)
         finish_in_background(db);
 }
 
@@ -218,13 +217,13 @@ dt_status absorb_holding_lock(dt_db *db, enum log_step step)
     return status;
 }
 
-/* Waiting for a running checkpoint with the lock in hand would stop every writer. Only a writer
- * that begins one after another, again and again, makes it come to that. */
+/* Waiting for a running checkpoint with the lock in hand would stop every writer. So this waits
+ * without the lock, and gives that up only if writers keep beginning new checkpoints. */
 static dt_status lock_between_checkpoints(dt_db *db)
 {
-    for (int patience = 3;; patience--) {
+    for (int retries = 3;; retries--) {
         TRY(write_lock_take(db));
-        if (patience == 0 || !absorb_is_running(db))
+        if (retries == 0 || !absorb_is_running(db))
             return DT_OK;
         write_lock_release(db);
         wait_while(db, &db->is_checkpointing);
@@ -252,7 +251,7 @@ dt_status absorb_transaction(dt_txn *txn, const struct checkpoint_task *task)
     absorb_wait(db);
     TRY(open_checkpoint(db, 0));
     const struct log_position position = position_now(db);
-    dt_status status = freeze(&db->running_checkpoint, &position);
+    dt_status status = freeze(&db->checkpoint_job, &position);
     if (status == DT_OK)
         status = write_out(db, task);
     return end_checkpoint(db, status);

@@ -36,7 +36,7 @@ enum log_step {
 /* One checkpoint in the caller's thread, which keeps the lock. */
 dt_status absorb_holding_lock(dt_db *db, enum log_step step);
 
-/* A checkpoint of the open transaction's changes and `extra`, which commits them. */
+/* A checkpoint of the open transaction's changes and `task`, which commits them. */
 dt_status absorb_transaction(dt_txn *txn, const struct checkpoint_task *task);
 
 /* Follows moved_check(), once no transaction's changes are left in the overlay. If a file has

@@ -14,7 +14,7 @@
 #include "version.h"
 
 /* The checkpoint that is running, or the last one. */
-struct running_checkpoint {
+struct checkpoint_job {
     struct checkpoint *checkpoint;
     struct log_position position;
     bool leaves_frozen; /* if it fails now */
@@ -22,7 +22,7 @@ struct running_checkpoint {
     pthread_t thread;
 };
 
-/* What moved.c knows of the files' names. */
+/* What moved_files.c knows of the files' names. */
 struct name_watch {
     uint64_t folder_version; /* when they were last found in place, or 0 */
     uint64_t access;         /* the database's permissions, when they were last given to the log */
@@ -57,11 +57,11 @@ struct dt_db {
     struct name_watch names;
     struct write_scratch *scratch;
     struct build_watch *builds;
-    struct running_checkpoint running_checkpoint;
+    struct checkpoint_job checkpoint_job;
     bool head_is_stale;        /* the store's layers have changed under it */
     uint64_t frozen_log_bytes; /* from the last checkpoint that succeeded to the last freeze */
     uint64_t owed_pause_ns;
-    size_t trees_created, slots_at_freeze; /* any of the former may be garbage by now */
+    size_t trees_created, slots_at_freeze; /* trees made since then may be garbage by now */
     uint64_t unlogged_checkpoint; /* a load's, until a record says that it builds on it; or 0 */
 
     pthread_mutex_t mutex; /* guards what follows */
@@ -76,7 +76,7 @@ struct dt_db {
     uint64_t checkpointed_generation; /* of the log, in the last checkpoint that succeeded */
 };
 
-/* ---- open.c ---- */
+/* ---- db.c ---- */
 
 dt_status db_need_writable(const dt_db *db);
 

@@ -3,7 +3,7 @@
  * 1. A short transaction lists the index as building. From then on writers note which of the
  *    table's rows they touch.
  * 2. The keys of that version are sorted and written as a new tree, which a checkpoint makes
- * durable. The catalog does not name that tree, so after a crash it is garbage.
+ *    durable. The catalog does not name that tree, so after a crash it is garbage.
  * 3. The noted rows are brought from that version to the newest by small ordinary transactions, and
  *    again for those noted meanwhile, until so few are left that writers can wait for them.
  * 4. With the lock still held, a last transaction gives the index its tree. */

@@ -1,7 +1,7 @@
 /* The registry of a table's indexes, and building one inside a transaction. */
 #include "index_ddl.h"
-#include "checkpoint_policy.h"
 
+#include "checkpoint_policy.h"
 #include "conflict.h"
 
 static dt_status check_definition(const dt_index_definition *definition)
@@ -114,8 +114,8 @@ static dt_status fill_entry(void *context, dt_bytes key, int64_t id)
     return txn_add_entry(filling->txn, filling->index, filling->index->tree, key, id);
 }
 
-/* The catalog hears of it last: after a refusal the tree is garbage, and nothing else has changed.
- */
+/* The catalog is changed last: after a refusal the tree is garbage, and nothing else has
+ * changed. */
 dt_status dt_table_add_index(dt_txn *txn, const char *table, const dt_index_definition *index)
 {
     REQUIRE_HANDLE(txn);
@@ -147,10 +147,10 @@ dt_status dt_table_find_index(dt_txn *txn, const char *name, const dt_table_inde
     REQUIRE_HANDLE(txn);
     REQUIRE(name);
     REQUIRE(index);
-    struct read_view read_view;
+    struct read_view view;
     const struct table_index *found;
-    TRY(txn_read_view(txn, &read_view));
-    if (schema_need_index(read_view.schema, name, NULL, &found) != DT_OK)
+    TRY(txn_read_view(txn, &view));
+    if (schema_need_index(view.schema, name, NULL, &found) != DT_OK)
         return DT_NOT_FOUND;
     *index = &found->info;
     return DT_OK;

@@ -1,7 +1,5 @@
 #include "moved_files.h"
 
-#include "log/log.h"
-
 static const char *describe(const struct io_location *location)
 {
     if (location->is_replaced)

@@ -19,7 +19,7 @@ static inline bool has_moved(const dt_db *db)
     return db->names.refusal.status != DT_OK;
 }
 
-/* log_files_set_aside(), made durable. The warn hook hears of it, beginning with `reason`. */
+/* log_files_set_aside(), made durable. The warn hook gets a message that begins with `reason`. */
 dt_status db_set_log_aside(dt_db *db, struct io_file *const *files, const char *reason);
 
 /* Does away with the open log's files, after a checkpoint that says it is closed. */

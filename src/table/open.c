@@ -5,7 +5,6 @@
  * and nothing is ever appended after a torn tail. */
 #include "checkpointer.h"
 #include "damaged_indexes.h"
-#include "log/log.h"
 #include "moved_files.h"
 #include "table.h"
 #include "txn.h"

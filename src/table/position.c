@@ -16,11 +16,11 @@ dt_status dt_txn_position(dt_txn *txn, dt_bytes *position)
 {
     REQUIRE_HANDLE(txn);
     REQUIRE(position);
-    struct read_view read_view;
-    TRY(txn_read_view(txn, &read_view));
+    struct read_view view;
+    TRY(txn_read_view(txn, &view));
     buffer_truncate(&txn->position, 0);
-    const dt_status status = index_find(tree_in(read_view.store, CATALOG_TREE),
-                                        &CATALOG_POSITION_KEY, &(dt_owner){0}, &txn->position);
+    const dt_status status = index_find(tree_in(view.store, CATALOG_TREE), &CATALOG_POSITION_KEY,
+                                        &(dt_owner){0}, &txn->position);
     *position = buffer_bytes(&txn->position);
     return status < 0 ? status : DT_OK;
 }

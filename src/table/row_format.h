@@ -54,7 +54,7 @@ void value_encode(struct buffer *to, const dt_value *value);
 /* Text and bytes point into the input. Malformed input fails the parser. */
 void value_decode(struct parser *parser, dt_value *value);
 
-/* Appends a row whose values have all been admitted. */
+/* Appends a row whose values have all passed value_check(). */
 void row_encode(const struct table *table, const dt_value *values, struct buffer *to);
 
 /* Gives the first `count` columns, with the defaults of those that were added since, and the id in

@@ -1,11 +1,11 @@
 /* Writing and fetching rows. A write first reads all that could refuse it, and only then changes
  * the trees, without reading them again: so a refused write leaves no trace. */
 #include "row_ops.h"
-#include "build_watch.h"
-#include "checkpoint_policy.h"
 
 #include <inttypes.h>
 
+#include "build_watch.h"
+#include "checkpoint_policy.h"
 #include "conflict.h"
 #include "damaged_indexes.h"
 #include "txn.h"
@@ -110,8 +110,8 @@ struct conflicts {
     int64_t ids[DT_MAX_TABLE_INDEXES + 1];
 };
 
-static dt_status meet(const struct table *table, const struct table_index *index, int64_t id,
-                      int64_t other_id, struct conflicts *conflicts)
+static dt_status add_conflict(const struct table *table, const struct table_index *index,
+                              int64_t id, int64_t other_id, struct conflicts *conflicts)
 {
     if (!conflicts)
         return refuse_conflict(table->info.name, index, id, other_id);
@@ -135,7 +135,7 @@ static dt_status check_id(dt_txn *txn, const struct table *table, int64_t id,
         find_live(tree_in(txn->db->store, table->rows), &full_key, &(dt_owner){0}, NULL);
     if (found != DT_OK)
         return found < 0 ? found : DT_OK;
-    return meet(table, NULL, id, id, conflicts);
+    return add_conflict(table, NULL, id, id, conflicts);
 }
 
 static bool same_value(const dt_value *a, const dt_value *b)
@@ -179,7 +179,7 @@ static dt_status check_key(dt_txn *txn, const struct table *table, size_t positi
         db_report_damage(txn->db, index);
     if (found != DT_OK)
         return found < 0 ? found : DT_OK;
-    return meet(table, index, fresh->id, row_id_of(owner.row_id), conflicts);
+    return add_conflict(table, index, fresh->id, row_id_of(owner.row_id), conflicts);
 }
 
 static dt_status fetch_for_change(dt_txn *txn, const struct table *table, int64_t id,
@@ -206,7 +206,8 @@ static dt_status remove_conflicts(dt_txn *txn, const struct table *table,
     return DT_OK;
 }
 
-/* Writes a caller's row as the bench's `fresh`, in the place of `old` if that is not NULL. */
+/* Writes a caller's row in place of `old`, if that is not NULL. The row is left in the scratch
+ * space's `fresh`. */
 static dt_status write_row(dt_txn *txn, const struct table *table, const dt_row *row,
                            unsigned flags, const struct row_image *old)
 {
@@ -299,9 +300,9 @@ dt_status dt_row_get(dt_txn *txn, const char *table, int64_t id, dt_row *row)
     REQUIRE_HANDLE(txn);
     REQUIRE(table);
     REQUIRE(row);
-    struct read_view read_view;
+    struct read_view view;
     const struct table *found;
-    TRY(txn_read_view(txn, &read_view));
-    TRY(schema_need_table(read_view.schema, table, &found));
+    TRY(txn_read_view(txn, &view));
+    TRY(schema_need_table(view.schema, table, &found));
     return txn_get_row(txn, found, id, row);
 }

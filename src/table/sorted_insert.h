@@ -13,8 +13,8 @@ struct sorted_input {
     struct progress_meter *meter;
 };
 
-/* A change_producer, whose context is a feed.
- * DT_DUPLICATE: two entries collide, or one does with the old tree's. */
+/* A change_producer, whose context is a sorted_input. DT_DUPLICATE: two entries collide, or one
+ * does with the old tree's. */
 dt_status insert_sorted(void *context, struct disk_writer *writer);
 
 #endif

@@ -1,7 +1,7 @@
 /* Creating, changing and dropping tables. */
 #include "table_ddl.h"
-#include "checkpoint_policy.h"
 
+#include "checkpoint_policy.h"
 #include "conflict.h"
 
 dt_status name_check(const char *what, const char *name)
@@ -172,10 +172,10 @@ dt_status dt_table_find(dt_txn *txn, const char *name, const dt_table **table)
     REQUIRE_HANDLE(txn);
     REQUIRE(name);
     REQUIRE(table);
-    struct read_view read_view;
+    struct read_view view;
     const struct table *found;
-    TRY(txn_read_view(txn, &read_view));
-    if (schema_need_table(read_view.schema, name, &found) != DT_OK)
+    TRY(txn_read_view(txn, &view));
+    if (schema_need_table(view.schema, name, &found) != DT_OK)
         return DT_NOT_FOUND;
     *table = &found->info;
     return DT_OK;
@@ -185,11 +185,11 @@ dt_status dt_table_at(dt_txn *txn, size_t position, const dt_table **table)
 {
     REQUIRE_HANDLE(txn);
     REQUIRE(table);
-    struct read_view read_view;
-    TRY(txn_read_view(txn, &read_view));
-    if (position >= read_view.schema->table_count)
+    struct read_view view;
+    TRY(txn_read_view(txn, &view));
+    if (position >= view.schema->table_count)
         return DT_END;
-    *table = &read_view.schema->tables[position]->info;
+    *table = &view.schema->tables[position]->info;
     return DT_OK;
 }
 

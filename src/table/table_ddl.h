@@ -6,7 +6,7 @@
 
 dt_status name_check(const char *what, const char *name);
 
-/* Begins a change to a table: the bench's draft becomes a copy of it. */
+/* Begins a change to a table: the draft in the scratch space becomes a copy of it. */
 dt_status txn_draft_table(dt_txn *txn, const char *name, const struct table **table);
 
 #endif

@@ -19,10 +19,10 @@ void txn_note_use(const dt_txn *txn)
         write_lock_note_user(txn->db);
 }
 
-dt_status txn_read_view(dt_txn *txn, struct read_view *read_view)
+dt_status txn_read_view(dt_txn *txn, struct read_view *view)
 {
     txn_note_use(txn);
-    *read_view = txn->read_view;
+    *view = txn->read_view;
     return unlikely(txn->abort) ? error_restore(txn->abort) : DT_OK;
 }
 

@@ -6,7 +6,7 @@
 #include "row_image.h"
 #include "row_ops.h"
 
-/* The memory of whoever has the write lock. */
+/* The scratch space: working memory for whoever has the write lock. */
 struct write_scratch {
     struct row_image fresh, old, victim;
     struct buffer redo;
@@ -28,7 +28,7 @@ struct dt_txn {
     dt_db *db;
     unsigned fork_generation;
     bool is_writer;
-    bool is_callers_writer; /* and not one that the engine runs for itself */
+    bool is_callers_writer; /* and not one that the library runs for itself */
     struct version *base;
     struct read_view read_view;
     struct buffer position; /* what dt_txn_position() hands out */
@@ -41,7 +41,7 @@ struct dt_txn {
     bool has_changes, changes_content;
     struct savepoint *savepoints;
     size_t savepoint_count, savepoint_capacity;
-    struct saved_error *abort; /* why it is aborted, or NULL; it points to the bench's */
+    struct saved_error *abort; /* why it is aborted, or NULL; kept in the scratch space */
     uint64_t began_ns;
 };
 
@@ -53,10 +53,11 @@ dt_status txn_start(dt_db *db, dt_txn *txn);
 dt_status txn_accept(dt_txn *txn, struct version **committed);
 void txn_undo(dt_txn *txn); /* of a reader too */
 
-/* Every call on a transaction comes by here. The engine's own belong to no thread. */
+/* Notes that this thread uses the transaction, so that write_lock_take() can refuse to wait for it.
+ * Every call on a transaction does this. The library's own transactions belong to no thread. */
 void txn_note_use(const dt_txn *txn);
 
-/* Runs a transaction of the engine's own, with the write lock held. Anything but DT_OK from the
+/* Runs a transaction of the library's own, with the write lock held. Anything but DT_OK from the
  * step rolls it back. `committed` receives a reference for txn_await(); if it is NULL, the next
  * commit that is awaited brings this one along. */
 typedef dt_status txn_step(dt_txn *txn, void *context);

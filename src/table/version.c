@@ -1,3 +1,4 @@
+/* Versions: capturing and recycling them, and replacing the head and the visible one. */
 #include "db.h"
 
 static void version_recycle(struct version *version)
@@ -8,7 +9,8 @@ static void version_recycle(struct version *version)
         continue;
 }
 
-/* Only the holder of the write lock takes from the list, so its first cannot go and come back. */
+/* Only the holder of the write lock takes from the list, so its first element cannot be taken and
+ * put back during the exchange (the ABA problem). */
 static struct version *version_alloc(dt_db *db)
 {
     struct version *version = db->free_versions;
@@ -76,8 +78,9 @@ void version_release(struct version *version)
     db->version_count--;
 }
 
-/* A version's memory stays a version's until the close. So one that has been replaced meanwhile has
- * no references, or is in use as another, and looking at it is harmless. */
+/* This takes no lock. Until the database closes, a version's memory is reused only for other
+ * versions. So one that has been replaced meanwhile either has no references or is in use as
+ * another version, and looking at it is harmless. */
 struct version *db_visible_version(dt_db *db)
 {
     for (;;) {

@@ -35,9 +35,9 @@ struct read_view {
 };
 
 /* Fails if the transaction has been aborted. */
-dt_status txn_read_view(dt_txn *txn, struct read_view *read_view);
+dt_status txn_read_view(dt_txn *txn, struct read_view *view);
 
-/* index_find(), for which a shadow is nothing. */
+/* index_find(), but a shadow gives DT_NOT_FOUND. */
 static inline dt_status find_live(dt_index *tree, const struct full_key *full_key, dt_owner *owner,
                                   struct buffer *value)
 {

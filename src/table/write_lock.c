@@ -52,7 +52,7 @@ dt_status write_lock_take(dt_db *db)
 
 /* A running thread may take the lock from under one that is still waking, which keeps the writers
  * busy. But one that has waited long is handed it. */
-static void pass_on(dt_db *db)
+static void hand_over_lock(dt_db *db)
 {
     enum { LONG_WAIT_NS = 500000 };
     struct lock_waiter *first = db->waiters;
@@ -85,7 +85,7 @@ void write_lock_release(dt_db *db)
         clean_up(db);
         pthread_mutex_lock(&db->mutex);
     }
-    pass_on(db);
+    hand_over_lock(db);
     pthread_mutex_unlock(&db->mutex);
 }
 

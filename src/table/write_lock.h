@@ -8,7 +8,7 @@
  * used the transaction that has the lock, so it would wait for ever. */
 dt_status write_lock_take(dt_db *db);
 
-/* First it tidies up, if anyone has asked for that. */
+/* First does the cleanup that write_lock_request_cleanup() has asked for, if any. */
 void write_lock_release(dt_db *db);
 
 /* Has the head captured anew and ended builds removed, without waiting for the lock: now if that is

@@ -1,7 +1,6 @@
-/* dt_file_check(): the store's audit, and on top of it each table's rows and indexes. */
+/* dt_file_check(): verifies the store, and then each table's rows and indexes. */
 #include <inttypes.h>
 
-#include "table/table.h"
 #include "tools.h"
 
 dt_status findings_begin(struct findings *findings, const dt_inspection *inspection)
@@ -24,7 +23,8 @@ void findings_add(struct findings *findings, dt_finding finding)
         findings->inspection.found(findings->inspection.context, &finding);
 }
 
-/* A separator may be shorter than a row's key; the lowest key that is not below it is it padded. */
+/* A separator may be shorter than a row's key; padded with zeros, it gives the lowest key that is
+ * not below it. */
 dt_finding finding_of_lost_rows(const struct disk_loss *loss)
 {
     const uint64_t first = loss->from ? bytes_head(loss->from->key, 0) : 0;
@@ -57,8 +57,8 @@ struct check {
     struct digest expected[DT_MAX_TABLE_INDEXES], actual;
 };
 
-static dt_finding name_the_loss(const struct schema *schema, uint64_t tree_id,
-                                const struct disk_loss *loss)
+static dt_finding finding_of_loss(const struct schema *schema, uint64_t tree_id,
+                                  const struct disk_loss *loss)
 {
     for (size_t i = 0; i < schema->table_count; i++) {
         const struct table *table = schema->tables[i];
@@ -84,7 +84,7 @@ static void on_tree_damage(void *context, const dt_index *tree, const struct dis
 {
     struct check *check = context;
     check->is_damaged[tree->slot] = true;
-    findings_add(check->findings, check->schema ? name_the_loss(check->schema, tree->id, loss)
+    findings_add(check->findings, check->schema ? finding_of_loss(check->schema, tree->id, loss)
                                                 : (dt_finding){.index = tree->name,
                                                                .remedy = DT_REMEDY_RECOVER,
                                                                .entries = loss->entries});

@@ -1,4 +1,4 @@
-/* dt_file_get_info(). */
+/* dt_file_get_info(): the sizes and counts of a file, its log and each of its trees. */
 #include "tools.h"
 
 struct tree_record {

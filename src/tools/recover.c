@@ -1,10 +1,9 @@
 /* dt_file_recover(). Each tree that is not a table's index is copied under its own number, as far
- * as it can be read. For tables, the log is then replayed onto the copy, the catalog is mended, and
- * the indexes are built anew. */
+ * as it can be read. For tables, the log is then replayed onto the copy, the catalog is repaired,
+ * and the indexes are built anew. */
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "sort/sort.h"
 #include "tools.h"
 
 enum { SORT_BYTES = 64 << 20 };
@@ -80,8 +79,8 @@ static dt_status search(struct recovery *recovery)
 }
 
 /* Where free space is unknown, several leaves may have a key, and the newest must come first. So
- * unless rows are part of the order, the age takes the row's place, and the row goes along as the
- * value. */
+ * unless rows are part of the order, the age is sorted on instead of the row, and the row goes
+ * along as the value. */
 static dt_status sort_entry(void *context, const struct entry *entry)
 {
     struct recovery *recovery = context;

@@ -1,4 +1,4 @@
-/* Making a rescued store a sound database again. Nobody else has it, so its trees are changed
+/* Making a recovered store a sound database again. Nobody else has it, so its trees are changed
  * directly. */
 #include <inttypes.h>
 #include <stdio.h>
@@ -24,12 +24,12 @@ static dt_status erase(dt_index *tree, const struct full_key *full_key)
     return index_change(tree, CHANGE_ERASE, &(struct entry){.full_key = *full_key});
 }
 
-static dt_status keep_table(struct repair_state *repair_state, struct table *table)
+static dt_status keep_table(struct repair_state *state, struct table *table)
 {
-    const dt_status status = ARRAY_RESERVE(repair_state->tables, repair_state->table_capacity,
-                                           repair_state->table_count + 1);
+    const dt_status status =
+        ARRAY_RESERVE(state->tables, state->table_capacity, state->table_count + 1);
     if (status == DT_OK)
-        repair_state->tables[repair_state->table_count++] = table;
+        state->tables[state->table_count++] = table;
     else
         table_release(table);
     return status;
@@ -37,22 +37,22 @@ static dt_status keep_table(struct repair_state *repair_state, struct table *tab
 
 static dt_status read_definition(void *context, const struct entry *entry)
 {
-    struct repair_state *repair_state = context;
+    struct repair_state *state = context;
     uint64_t id;
     struct table *table;
     if (!catalog_key_is_table(entry->full_key.key, &id))
         return DT_OK;
     const dt_status status = table_from_record(id, entry->value, &table);
     if (status != DT_ERR_CORRUPT)
-        return status == DT_OK ? keep_table(repair_state, table) : status;
-    findings_add(repair_state->findings, (dt_finding){0});
-    return erase(tree_in(repair_state->store, CATALOG_TREE), &entry->full_key);
+        return status == DT_OK ? keep_table(state, table) : status;
+    findings_add(state->findings, (dt_finding){0});
+    return erase(tree_in(state->store, CATALOG_TREE), &entry->full_key);
 }
 
 /* A row says how many values it has, and each value its type. */
 static dt_status learn_columns(void *context, const struct entry *entry)
 {
-    struct repair_state *repair_state = context;
+    struct repair_state *state = context;
     struct parser parser = parser_of(entry->value);
     const size_t count = min_size(parse_varint(&parser), DT_MAX_COLUMNS);
     for (size_t i = 0; i < count; i++) {
@@ -60,63 +60,60 @@ static dt_status learn_columns(void *context, const struct entry *entry)
         value_decode(&parser, &value);
         for (dt_column_type type = DT_COLUMN_UUID + 1; type-- > 0;)
             if (column_value_type(type) == value.type)
-                repair_state->columns[i].type = type;
+                state->columns[i].type = type;
     }
-    repair_state->draft.column_count = max_size(repair_state->draft.column_count, count);
+    state->draft.column_count = max_size(state->draft.column_count, count);
     return DT_OK;
 }
 
-static dt_status adopt_orphan(struct repair_state *repair_state, dt_index *rows)
+static dt_status adopt_orphan(struct repair_state *state, dt_index *rows)
 {
-    for (size_t i = 0; i < repair_state->table_count; i++)
-        if (repair_state->tables[i]->rows.id == rows->id ||
-            repair_state->tables[i]->info.id == rows->id)
+    for (size_t i = 0; i < state->table_count; i++)
+        if (state->tables[i]->rows.id == rows->id || state->tables[i]->info.id == rows->id)
             return DT_OK;
     char name[32];
     snprintf(name, sizeof name, "lost_%" PRIu64, rows->id);
-    struct table_draft *draft = &repair_state->draft;
+    struct table_draft *draft = &state->draft;
     *draft = (struct table_draft){
-        .id = rows->id, .name = name, .rows = tree_ref_of(rows), .columns = repair_state->columns};
+        .id = rows->id, .name = name, .rows = tree_ref_of(rows), .columns = state->columns};
     for (size_t i = 0; i < DT_MAX_COLUMNS; i++) {
-        snprintf(repair_state->column_names[i], sizeof repair_state->column_names[i], "c%zu",
-                 i + 1);
-        repair_state->columns[i] = (dt_column){.name = repair_state->column_names[i]};
+        snprintf(state->column_names[i], sizeof state->column_names[i], "c%zu", i + 1);
+        state->columns[i] = (dt_column){.name = state->column_names[i]};
     }
-    TRY(index_each(rows, learn_columns, repair_state));
+    TRY(index_each(rows, learn_columns, state));
     if (draft->column_count == 0)
         return DT_OK;
     struct table *table;
     TRY(table_from_draft(draft, &table));
     error_set("the rows of a table whose definition is lost were saved as table %s", name);
-    findings_add(repair_state->findings, (dt_finding){.table = name});
-    return keep_table(repair_state, table);
+    findings_add(state->findings, (dt_finding){.table = name});
+    return keep_table(state, table);
 }
 
 static dt_status drop_if_malformed(void *context, const struct entry *entry)
 {
-    struct repair_state *repair_state = context;
-    const struct table *table = repair_state->table;
+    struct repair_state *state = context;
+    const struct table *table = state->table;
     int64_t id = 0;
     if (row_id_of_key(entry->full_key.key, &id) == DT_OK &&
-        row_decode(table, id, entry->value, repair_state->values, table->info.column_count) ==
-            DT_OK)
+        row_decode(table, id, entry->value, state->values, table->info.column_count) == DT_OK)
         return DT_OK;
-    findings_add(repair_state->findings,
+    findings_add(state->findings,
                  (dt_finding){NULL, table->info.name, NULL, DT_REMEDY_NONE, 1, true, id, id});
-    return erase(repair_state->rows, &entry->full_key);
+    return erase(state->rows, &entry->full_key);
 }
 
 /* Definitions that were put together from leaves of several ages may share names. The later table
  * keeps them. */
-static void yield_names(struct repair_state *repair_state, size_t position, char spare_name[32])
+static void resolve_name_clashes(struct repair_state *state, size_t position, char spare_name[32])
 {
-    struct table_draft *draft = &repair_state->draft;
-    for (size_t later = position + 1; later < repair_state->table_count; later++) {
-        const struct table *other = repair_state->tables[later];
+    struct table_draft *draft = &state->draft;
+    for (size_t later = position + 1; later < state->table_count; later++) {
+        const struct table *other = state->tables[later];
         if (name_compare(other->info.name, draft->name) == 0) {
             snprintf(spare_name, 32, "lost_%" PRIu64, draft->id);
             error_set("an older table named %s was saved as table %s", draft->name, spare_name);
-            findings_add(repair_state->findings, (dt_finding){.table = draft->name = spare_name});
+            findings_add(state->findings, (dt_finding){.table = draft->name = spare_name});
         }
         for (size_t i = draft->index_count; i-- > 0;)
             for (size_t j = 0; i < draft->index_count && j < other->info.index_count; j++)
@@ -126,75 +123,74 @@ static void yield_names(struct repair_state *repair_state, size_t position, char
     }
 }
 
-static dt_status repair_table(struct repair_state *repair_state, size_t position)
+static dt_status repair_table(struct repair_state *state, size_t position)
 {
-    struct table_draft *draft = &repair_state->draft;
+    struct table_draft *draft = &state->draft;
     char spare_name[32];
-    draft_of_table(draft, repair_state->table = repair_state->tables[position]);
-    yield_names(repair_state, position, spare_name);
+    draft_of_table(draft, state->table = state->tables[position]);
+    resolve_name_clashes(state, position, spare_name);
     for (size_t i = 0; i < draft->index_count; i++) {
         draft->indexes[i].tree = (struct tree_ref){0};
         if (draft->indexes[i].info.state == DT_INDEX_READY)
             draft->indexes[i].info.state = DT_INDEX_DAMAGED;
     }
-    repair_state->rows = tree_map_find(&repair_state->trees, draft->rows.id);
-    if (!repair_state->rows || repair_state->rows->kind != TREE_VALUES ||
-        repair_state->rows->id == CATALOG_TREE_ID)
-        TRY(store_create_tree(repair_state->store, 0, TREE_VALUES, &repair_state->rows));
-    draft->rows = tree_ref_of(repair_state->rows);
-    TRY(index_each(repair_state->rows, drop_if_malformed, repair_state));
+    state->rows = tree_map_find(&state->trees, draft->rows.id);
+    if (!state->rows || state->rows->kind != TREE_VALUES || state->rows->id == CATALOG_TREE_ID)
+        TRY(store_create_tree(state->store, 0, TREE_VALUES, &state->rows));
+    draft->rows = tree_ref_of(state->rows);
+    TRY(index_each(state->rows, drop_if_malformed, state));
 
-    struct table *mended;
+    struct table *repaired;
     uint8_t key[CATALOG_KEY_SIZE];
-    TRY(table_from_draft(draft, &mended));
+    TRY(table_from_draft(draft, &repaired));
     const dt_status status =
-        index_change(tree_in(repair_state->store, CATALOG_TREE), CHANGE_REPLACE,
+        index_change(tree_in(state->store, CATALOG_TREE), CHANGE_REPLACE,
                      &(struct entry){.full_key = catalog_table_key(draft->id, key),
-                                     .value = buffer_bytes(&mended->record)});
-    table_release(mended);
+                                     .value = buffer_bytes(&repaired->record)});
+    table_release(repaired);
     return status;
 }
 
 /* Without the manifest, the numbers that were given out are known only from what bears them. */
-static void reserve_ids(const struct repair_state *repair_state)
+static void reserve_ids(const struct repair_state *state)
 {
-    for (size_t i = 0; i < repair_state->table_count; i++) {
-        const struct table *table = repair_state->tables[i];
-        store_reserve_id(repair_state->store, max_size(table->info.id, table->rows.id));
+    for (size_t i = 0; i < state->table_count; i++) {
+        const struct table *table = state->tables[i];
+        store_reserve_id(state->store, max_size(table->info.id, table->rows.id));
         for (size_t j = 0; j < table->info.index_count; j++)
-            store_reserve_id(repair_state->store, table->indexes[j].info.id);
+            store_reserve_id(state->store, table->indexes[j].info.id);
     }
 }
 
-static dt_status repair(struct repair_state *repair_state, bool adopts_orphans)
+static dt_status repair(struct repair_state *state, bool adopts_orphans)
 {
-    const uint64_t findings_before = repair_state->findings->count;
-    TRY(tree_map_fill(&repair_state->trees, repair_state->store));
-    TRY(index_each(tree_in(repair_state->store, CATALOG_TREE), read_definition, repair_state));
-    adopts_orphans |= repair_state->findings->count > findings_before;
-    for (size_t i = 0; adopts_orphans && i < repair_state->trees.count; i++) {
-        dt_index *tree = repair_state->trees.trees[i];
+    const uint64_t findings_before = state->findings->count;
+    TRY(tree_map_fill(&state->trees, state->store));
+    TRY(index_each(tree_in(state->store, CATALOG_TREE), read_definition, state));
+    adopts_orphans |= state->findings->count > findings_before;
+    for (size_t i = 0; adopts_orphans && i < state->trees.count; i++) {
+        dt_index *tree = state->trees.trees[i];
         if (tree->kind == TREE_VALUES && tree->id != CATALOG_TREE_ID)
-            TRY(adopt_orphan(repair_state, tree));
+            TRY(adopt_orphan(state, tree));
     }
-    reserve_ids(repair_state);
-    for (size_t i = 0; i < repair_state->table_count; i++)
-        TRY(repair_table(repair_state, i));
+    reserve_ids(state);
+    for (size_t i = 0; i < state->table_count; i++)
+        TRY(repair_table(state, i));
     return DT_OK;
 }
 
 dt_status repair_tables(dt_store *store, bool adopts_orphans, struct findings *findings)
 {
-    struct repair_state *repair_state = memory_zeroed(1, sizeof *repair_state);
-    if (!repair_state)
+    struct repair_state *state = memory_zeroed(1, sizeof *state);
+    if (!state)
         return DT_ERR_NOMEM;
-    repair_state->store = store;
-    repair_state->findings = findings;
-    const dt_status status = repair(repair_state, adopts_orphans);
-    for (size_t i = 0; i < repair_state->table_count; i++)
-        table_release(repair_state->tables[i]);
-    memory_free(repair_state->tables);
-    tree_map_free(&repair_state->trees);
-    memory_free(repair_state);
+    state->store = store;
+    state->findings = findings;
+    const dt_status status = repair(state, adopts_orphans);
+    for (size_t i = 0; i < state->table_count; i++)
+        table_release(state->tables[i]);
+    memory_free(state->tables);
+    tree_map_free(&state->trees);
+    memory_free(state);
     return status;
 }

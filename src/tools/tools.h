@@ -1,4 +1,13 @@
-/* What the functions of <dualtree/tools.h> share. */
+/* The front of src/tools: the functions of <dualtree/tools.h>, which work on a whole file, be it a
+ * bare store or a table database. This header declares what they share.
+ *
+ *   any_file.c     telling a file's kind, and opening either
+ *   info.c         describing a file and its trees
+ *   check.c        verifying blocks, rows and indexes, and reporting findings
+ *   backup.c       writing a checked copy
+ *   recover.c      copying what can be read of a damaged file into a new one
+ *   repair.c       making the catalog and the rows of that copy agree
+ *   maintenance.c  checkpointing and compacting a file by its path */
 #ifndef TOOLS_TOOLS_H
 #define TOOLS_TOOLS_H
 
@@ -39,18 +48,18 @@ dt_finding finding_of_lost_rows(const struct disk_loss *loss);
 dt_status check_contents(dt_store *store, const struct schema *schema, const dt_progress *progress,
                          struct findings *findings);
 
-/* A staged store with a catalog tree, if it is for tables. It refuses a destination that has, or
- * has a log's, name. */
+/* A staged store with a catalog tree, if it is for tables. It refuses a destination that exists,
+ * whose log files exist, or that is named as the source's log. */
 dt_status stage_destination(dt_store *source, const char *destination, bool has_tables,
                             dt_store **copy);
 
 /* Checks a staged store that has been checkpointed, and gives it its name. */
 dt_status verify_and_publish(dt_store *copy, const dt_progress *progress);
 
-/* ---- mend.c ---- */
+/* ---- repair.c ---- */
 
-/* Makes the catalog and the rows of a rescued store agree, with every index listed as damaged. With
- * `adopts_orphans`, a tree of rows that no table has becomes a table of its own. */
+/* Makes the catalog and the rows of a recovered store agree, with every index listed as damaged.
+ * With `adopts_orphans`, a tree of rows that no table has becomes a table of its own. */
 dt_status repair_tables(dt_store *store, bool adopts_orphans, struct findings *findings);
 
 #endif

@@ -4,7 +4,7 @@ struct plan plan_of(uint64_t seed)
 {
     const uint64_t kind = seed % SETUPS / 2;
     return (struct plan){.seed = seed,
-                         .subject = kind == 3 ? &bare_store : &table_engine,
+                         .subject = kind == 3 ? &bare_store : &table_store,
                          .durability = (dt_durability)(kind % 3),
                          .flags = seed % 2 ? DT_OPEN_BUFFERED : 0,
                          .steps = 24,

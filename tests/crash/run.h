@@ -21,7 +21,7 @@ enum { THINNING = SANITIZED ? 32 : 1 };
 
 struct run;
 
-/* The bare store or the table engine. A wrong answer is DT_MISMATCH, with the error text set. */
+/* The bare store or the table store. A wrong answer is DT_MISMATCH, with the error text set. */
 struct subject {
     dt_status (*open)(const struct run *run, const char *path, unsigned flags, void **handle);
     dt_status (*close)(void *handle);
@@ -31,7 +31,7 @@ struct subject {
     bool is_durable_when_open_or_closed;
 };
 
-extern const struct subject bare_store, table_engine;
+extern const struct subject bare_store, table_store;
 
 /* All that decides what happens. */
 struct plan {

@@ -346,4 +346,4 @@ static dt_status back_up_db(void *db)
     return dt_db_backup(db, BACKUP, NULL);
 }
 
-const struct subject table_engine = {open_db, close_db, read_db, step_db, back_up_db, true};
+const struct subject table_store = {open_db, close_db, read_db, step_db, back_up_db, true};

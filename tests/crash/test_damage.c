@@ -119,7 +119,7 @@ static struct disk *killed_database(uint64_t identity, uint32_t checkpoints)
 static dt_status recover(struct machine *machine, uint32_t *position)
 {
     struct disk *before = disk_copy(machine->disk);
-    const struct run run = {.plan.subject = &table_engine};
+    const struct run run = {.plan.subject = &table_store};
     struct state found = {0};
     machine_use(machine);
     const dt_status status = run_read_file(&run, DATABASE, 0, &found);
@@ -281,7 +281,7 @@ static void power_cut_while_a_new_database_sets_an_old_log_aside_harms_neither(v
 
 int main(void)
 {
-    void *const store = (void *)&bare_store, *const tables = (void *)&table_engine;
+    void *const store = (void *)&bare_store, *const tables = (void *)&table_store;
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_prestate(flipped_bit_gives_the_right_answer_or_an_error, store),
         cmocka_unit_test_prestate(flipped_bit_gives_the_right_answer_or_an_error, tables),

@@ -1,4 +1,4 @@
-/* The table engine on real files, with its own threads: SIGKILL, and a limit on the file size. */
+/* The table store on real files, with its own threads: SIGKILL, and a limit on the file size. */
 #include <pthread.h>
 #include <signal.h>
 #include <sys/resource.h>

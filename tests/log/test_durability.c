@@ -133,7 +133,7 @@ static void readers_and_writers_go_on_during_a_checkpoint(void **state)
     ledger_close(&ledger);
 }
 
-static void *be_refused_the_turn(void *ledger)
+static void *be_refused_the_write_lock(void *ledger)
 {
     assert_status(dt_txn_begin(((struct ledger *)ledger)->db, DT_WRITE, &(dt_txn *){NULL}),
                   DT_ERR_BUSY);
@@ -145,8 +145,8 @@ static void there_is_one_writer_at_a_time(void **state)
     (void)state;
     struct ledger ledger = ledger_open((dt_db_options){.busy_timeout_ms = 1}, 0);
     dt_txn *txn = writer_of(&ledger);
-    be_refused_the_turn(&ledger);
-    join_thread(start_thread(be_refused_the_turn, &ledger));
+    be_refused_the_write_lock(&ledger);
+    join_thread(start_thread(be_refused_the_write_lock, &ledger));
     assert_status(dt_db_open(ledger.path, NULL, &(dt_db *){NULL}), DT_ERR_BUSY);
     dt_txn_rollback(txn);
     ledger_close(&ledger);

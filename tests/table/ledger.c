@@ -149,7 +149,7 @@ uint64_t count_of(dt_txn *txn, const char *table)
     return rows;
 }
 
-static struct read_view sight_of(dt_txn *txn)
+static struct read_view read_view_of(dt_txn *txn)
 {
     struct read_view read_view;
     assert_ok(txn_read_view(txn, &read_view));
@@ -158,9 +158,9 @@ static struct read_view sight_of(dt_txn *txn)
 
 dt_index *index_tree(dt_txn *txn, const char *index)
 {
-    const struct table_index *found = schema_index(sight_of(txn).schema, index, NULL);
+    const struct table_index *found = schema_index(read_view_of(txn).schema, index, NULL);
     assert_that(found && found->tree.id);
-    return tree_in(sight_of(txn).store, found->tree);
+    return tree_in(read_view_of(txn).store, found->tree);
 }
 
 dt_index_state index_state(dt_txn *txn, const char *index)
@@ -188,7 +188,7 @@ static void assert_index_agrees(dt_txn *txn, const struct table *table,
                                 const struct table_index *index)
 {
     dt_cursor *cursor;
-    assert_ok(dt_index_scan(tree_in(sight_of(txn).store, index->tree), NULL, 0, &cursor));
+    assert_ok(dt_index_scan(tree_in(read_view_of(txn).store, index->tree), NULL, 0, &cursor));
     uint64_t entries = 0;
     dt_entry entry;
     dt_status status;
@@ -206,7 +206,7 @@ static void assert_index_agrees(dt_txn *txn, const struct table *table,
 
 void assert_indexes_agree(dt_txn *txn)
 {
-    const struct schema *schema = sight_of(txn).schema;
+    const struct schema *schema = read_view_of(txn).schema;
     for (size_t i = 0; i < schema->table_count; i++) {
         const struct table *table = schema->tables[i];
         for (size_t j = 0; j < table->info.index_count; j++)

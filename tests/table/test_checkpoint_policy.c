@@ -99,7 +99,7 @@ static void await_waiters(dt_db *db, bool any)
     }
 }
 
-/* The second checkpoint gets the writer's turn before the commit asks for it. */
+/* The second checkpoint gets the write lock before the commit asks for it. */
 static dt_status queue_another_and_commit(void *context, struct checkpoint *checkpoint)
 {
     (void)checkpoint;

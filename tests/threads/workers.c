@@ -140,7 +140,7 @@ const dt_progress *cancel_by_chance(struct worker *worker, struct cancellation *
     return &cancellation->progress;
 }
 
-dt_status with_place(dt_status status, const char *call, const char *file, int line)
+dt_status with_location(dt_status status, const char *call, const char *file, int line)
 {
     if (status == DT_OK)
         return DT_OK;

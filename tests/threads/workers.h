@@ -79,7 +79,7 @@ struct cancellation {
 const dt_progress *cancel_by_chance(struct worker *worker, struct cancellation *cancellation);
 
 /* As TRY, but an outcome such as DT_NOT_FOUND is a wrong answer, and the text names the call. */
-#define MUST(call) TRY(with_place(call, #call, __FILE__, __LINE__))
-dt_status with_place(dt_status status, const char *call, const char *file, int line);
+#define MUST(call) TRY(with_location(call, #call, __FILE__, __LINE__))
+dt_status with_location(dt_status status, const char *call, const char *file, int line);
 
 #endif

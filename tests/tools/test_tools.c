@@ -189,7 +189,7 @@ static void rows_whose_definition_is_lost_become_a_table_of_their_own(void **sta
     ledger_close(&copy);
 }
 
-static void one_bad_header_is_mended_and_two_are_recovered_from(void **state)
+static void one_bad_header_is_repaired_and_two_are_recovered_from(void **state)
 {
     (void)state;
     struct ledger ledger = ledger_open(unlogged, ROWS);
@@ -437,7 +437,7 @@ int main(void)
         cmocka_unit_test(a_bad_inner_node_or_index_block_costs_no_row),
         cmocka_unit_test(a_lost_row_is_named_although_an_inner_node_is_bad_too),
         cmocka_unit_test(rows_whose_definition_is_lost_become_a_table_of_their_own),
-        cmocka_unit_test(one_bad_header_is_mended_and_two_are_recovered_from),
+        cmocka_unit_test(one_bad_header_is_repaired_and_two_are_recovered_from),
         cmocka_unit_test(information_and_recovery_include_the_tail_of_the_log),
         cmocka_unit_test(an_index_that_disagrees_with_its_rows_is_found),
         cmocka_unit_test(recovery_drops_and_names_a_row_that_cannot_be_decoded),
