@@ -94,7 +94,7 @@ function check_include(header, quoted,    target) {
 
 # A call through a struct's member of the same name does not count.
 function forbid_calls(code, functions, reason,    name) {
-    gsub(/(\.|->)[A-Za-z0-9_]+/, "", code)
+    gsub(/(\.|->)[A-Za-z0-9_]+/, " member", code)
     if (!match(" " code, "[^A-Za-z0-9_](" functions ")(64)? *[(]"))
         return
     name = substr(code, RSTART, RLENGTH - 1)
