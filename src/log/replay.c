@@ -226,8 +226,10 @@ static dt_status read_closed_log(struct reading *reading, struct log_file *curre
         TRY(read_current(reading, current, &last));
     if (!other->has_start)
         return DT_OK;
+    if (!is_exact && other->generation <= reading->checkpoint.generation)
+        return DT_OK; /* after a move the two files may even have changed places */
     if (other->generation < reading->checkpoint.generation)
-        return current->has_start || !is_exact ? DT_OK : refuse(other, OLDER);
+        return current->has_start ? DT_OK : refuse(other, OLDER);
     TRY(read_generation(reading, other, &last));
     return last == other->first_sequence
                ? DT_OK

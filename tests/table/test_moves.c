@@ -522,6 +522,18 @@ static void database_is_created_at_the_end_of_dangling_symbolic_links(void **sta
     ledger_close(&ledger);
 }
 
+static void log_files_that_changed_places_do_not_keep_a_closed_database_from_opening(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open((dt_db_options){0}, 5);
+    move(with(ledger.path, LOGS[0]), with(ledger.path, "-aside"));
+    move(with(ledger.path, LOGS[1]), with(ledger.path, LOGS[0]));
+    move(with(ledger.path, "-aside"), with(ledger.path, LOGS[1]));
+    assert_error(try_commit(&ledger, 6), DT_ERR_IO, "replaced");
+    ledger_close(&ledger);
+    assert_holds(ledger.path, 5);
+}
+
 /* Commits that follow each other closely share one look at the files' contents. */
 static void let_a_look_fall_due(void)
 {
@@ -581,6 +593,7 @@ int main(void)
         cmocka_unit_test(backup_of_a_bare_store_is_its_last_checkpoint),
         cmocka_unit_test(database_is_created_at_the_end_of_dangling_symbolic_links),
         cmocka_unit_test(backup_copied_over_an_open_database_is_not_written_to),
+        cmocka_unit_test(log_files_that_changed_places_do_not_keep_a_closed_database_from_opening),
         cmocka_unit_test(truncated_log_stops_commits_and_loses_none),
     };
     return cmocka_run_group_tests(tests, spy_install, spy_remove);
