@@ -287,6 +287,6 @@ dt_status bufpool_load(struct pool_reader reader, struct wanted_block *blocks, s
     gate_leave(reader.guard);
     collect_readahead(reader, blocks->ref);
     const struct miss miss = {reader, prepare, use, blocks};
-    TRY(load_blocks(&miss, blocks, count, !reader.guard->reads_alone));
+    TRY(load_blocks(&miss, blocks, count, !reader.guard->shares_no_loads));
     return blocks->frame ? DT_OK : load_blocks(&miss, blocks, 1, false);
 }

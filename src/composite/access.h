@@ -67,7 +67,7 @@ HOT_INLINE dt_status access_begin(struct index_access *access, const dt_index *i
     access->reader = (struct pool_reader){access->host->pool, guard_of_thread()};
     if (unlikely(!access->reader.guard))
         return DT_ERR_NOMEM;
-    access->reader.guard->reads_alone = writes || access->host->is_table_store;
+    access->reader.guard->shares_no_loads = writes || access->host->is_table_store;
     const dt_status status = access_refresh(access, index, writes);
     access->first_set = access->set;
     if (unlikely(status != DT_OK))

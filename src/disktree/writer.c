@@ -59,7 +59,7 @@ static dt_status open_node(struct disk_writer *writer, const struct open_node *p
         return DT_ERR_NOMEM;
     const struct frame *node;
     dt_status status;
-    reader.guard->reads_alone = true;
+    reader.guard->shares_no_loads = true;
     if (parent && !frame_find(reader, PIN_SCRATCH, ref, true)) {
         const struct readahead_plan ahead = {
             .these = {parent->frame, parent->next, view_of(parent->frame)->count - 1U},

@@ -1,4 +1,4 @@
-/* The front of src/io: files. No system call on a store's files is made anywhere else.
+/* The front of src/io: files. The library makes no system call on a file anywhere else.
  *
  *   file.c       the io_ functions: whole transfers, locks, renames and error texts
  *   linux.c      the real system calls, behind a table that tests can replace

@@ -26,6 +26,7 @@ struct named_index {
 
 enum { NAME_BUCKETS = 1024 };
 
+/* An open store: all that its snapshots share with it. */
 struct core {
     dt_store store;
     struct store_info info;

@@ -11,7 +11,7 @@
  *   retire.c            freeing replaced layer sets once no guard holds them
  *   overlay.c           the overlays' budget and cleanup
  *   checkpoint.c        the steps of a checkpoint
- *   batch_checkpoint.c  dt_store_checkpoint(), and applying a caller's batch
+ *   checkpoint_api.c    dt_store_checkpoint(), and applying a caller's batch
  *   checkpoint_lock.c   one checkpoint or drop at a time
  *   durability.c        the order of syncs and header writes
  *   header.c            the format of the header

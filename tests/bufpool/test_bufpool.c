@@ -354,9 +354,9 @@ static void a_writer_does_not_wait_for_a_readers_load(void **state)
     new_pool(SMALL_BUDGET);
     struct miss reader = {.ref = refs[0]};
     start_held_miss(&reader);
-    guard_of_thread()->reads_alone = true;
+    guard_of_thread()->shares_no_loads = true;
     assert_int_equal(get_range(0, 1, USE_LOOKUP), 1);
-    guard_of_thread()->reads_alone = false;
+    guard_of_thread()->shares_no_loads = false;
     holding = false;
     pthread_join(reader.thread, NULL);
     assert_ok(reader.status);

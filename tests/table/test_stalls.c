@@ -106,7 +106,7 @@ static void query_row(dt_txn *txn)
     dt_results *results;
     assert_ok(dt_query_open(txn, &query, &results));
     assert_ok(dt_results_next(results, &(dt_row){0}));
-    assert_true(guard_of_thread()->reads_alone);
+    assert_true(guard_of_thread()->shares_no_loads);
     dt_results_close(results);
     dt_txn_rollback(txn);
 }
