@@ -544,7 +544,8 @@ static void backup_copied_over_an_open_database_is_not_written_to(void **state)
 {
     (void)state;
     for (int round = 0; round < 6; round++) {
-        struct ledger ledger = ledger_open((dt_db_options){.durability = round % 3}, 5);
+        struct ledger ledger =
+            ledger_open((dt_db_options){.durability = (dt_durability)(round % 3)}, 5);
         const char *backup = scratch_path();
         assert_ok(dt_db_backup(ledger.db, backup, NULL));
         commit_plain(&ledger, 6, 6);
