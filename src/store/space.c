@@ -8,17 +8,32 @@ void space_init(struct space *space)
     pthread_mutex_init(&space->mutex, NULL);
 }
 
-static void free_unused_checkpoints(struct space *space)
+static void unlink_unused_checkpoints(struct space *space)
 {
-    for (struct disk_checkpoint **link = &space->checkpoints, *checkpoint; (checkpoint = *link);) {
+    _Atomic(struct disk_checkpoint *) *link = &space->checkpoints;
+    for (struct disk_checkpoint *checkpoint; (checkpoint = *link);) {
         if (checkpoint->references > 0) {
             link = &checkpoint->next;
             continue;
         }
         *link = checkpoint->next;
-        disk_checkpoint_free(checkpoint);
-        space->checkpoint_count--;
+        space->unlink_count++;
+        checkpoint->next_unlinked = space->unlinked;
+        space->unlinked = checkpoint;
         space->is_stale = true;
+    }
+}
+
+static void free_unused_checkpoints(struct space *space)
+{
+    unlink_unused_checkpoints(space);
+    for (struct disk_checkpoint **link = &space->unlinked, *checkpoint; (checkpoint = *link);) {
+        if (guards_hold_root(checkpoint)) {
+            link = &checkpoint->next_unlinked;
+            continue;
+        }
+        *link = checkpoint->next_unlinked;
+        disk_checkpoint_free(checkpoint);
     }
 }
 
@@ -35,7 +50,6 @@ void space_add_checkpoint(struct space *space, struct disk_checkpoint *checkpoin
     checkpoint->references = 1;
     checkpoint->next = space->checkpoints;
     space->checkpoints = checkpoint;
-    space->checkpoint_count++;
     space->is_stale = true;
     pthread_mutex_unlock(&space->mutex);
 }
@@ -189,18 +203,40 @@ void space_trim(struct space *space, struct io_file *file, uint64_t size)
     pthread_mutex_unlock(&space->mutex);
 }
 
-dt_status space_held_bytes(struct space *space, uint64_t *bytes)
+/* The guard holds one checkpoint at a time. DT_MISMATCH: one has left the list meanwhile. */
+static dt_status count_held_bytes(const struct space *space, struct guard *guard,
+                                  struct extents *everywhere, uint64_t *bytes)
 {
-    *bytes = 0;
-    if (space->checkpoint_count == 1)
-        return DT_OK;
+    const uint64_t unlink_count = space->unlink_count;
+    uint64_t free_in_newest = 0;
+    bool is_newest = true;
+    everywhere->count = 0;
+    TRY(extents_add(everywhere, 0, EXTENT_INFINITY));
+    for (const struct disk_checkpoint *checkpoint = space->checkpoints; checkpoint;
+         checkpoint = checkpoint->next, is_newest = false) {
+        guard_hold_root(guard, checkpoint);
+        if (space->unlink_count != unlink_count)
+            return DT_MISMATCH;
+        if (is_newest)
+            free_in_newest = extents_bytes(&checkpoint->free, EXTENT_INFINITY);
+        if (is_newest || checkpoint->references > 0)
+            TRY(extents_intersect(everywhere, &checkpoint->free));
+    }
+    *bytes = free_in_newest - extents_bytes(everywhere, EXTENT_INFINITY);
+    return DT_OK;
+}
+
+dt_status space_held_bytes(const struct space *space, uint64_t *bytes)
+{
+    struct guard *guard = guard_of_thread();
+    if (!guard)
+        return DT_ERR_NOMEM;
     struct extents everywhere = {0};
-    pthread_mutex_lock(&space->mutex);
-    free_unused_checkpoints(space);
-    const dt_status status = free_in_all(space, &everywhere);
-    *bytes = extents_bytes(&space->checkpoints->free, EXTENT_INFINITY) -
-             extents_bytes(&everywhere, EXTENT_INFINITY);
-    pthread_mutex_unlock(&space->mutex);
+    dt_status status;
+    do
+        status = count_held_bytes(space, guard, &everywhere, bytes);
+    while (status == DT_MISMATCH);
+    guard_release_root(guard);
     extents_free(&everywhere);
     return status;
 }

@@ -12,7 +12,8 @@
 /* A checkpoint that has reached the disk. */
 struct disk_checkpoint {
     atomic_size_t references;
-    struct disk_checkpoint *next;
+    _Atomic(struct disk_checkpoint *) next;
+    struct disk_checkpoint *next_unlinked;
     struct header header;
     struct extents free; /* coalesced; ends at EXTENT_INFINITY */
     struct position position;
@@ -28,9 +29,10 @@ struct claims {
 };
 
 struct space {
-    pthread_mutex_t mutex;               /* guards all of it, and the lists' links */
-    struct disk_checkpoint *checkpoints; /* newest first */
-    atomic_size_t checkpoint_count;      /* read without the mutex */
+    pthread_mutex_t mutex; /* guards all of it, but space_held_bytes() reads the next two without */
+    _Atomic(struct disk_checkpoint *) checkpoints; /* newest first */
+    _Atomic uint64_t unlink_count;                 /* of checkpoints that have left that list */
+    struct disk_checkpoint *unlinked;              /* those of them that a guard may hold */
     struct claims *claims;
     struct extents available; /* ascending and page-aligned; claiming may leave some empty */
     bool is_stale;            /* `available` must be worked out again */
@@ -76,7 +78,8 @@ dt_status space_give_back(struct space *space, struct claims *claims, struct ext
  * harmless. */
 void space_trim(struct space *space, struct io_file *file, uint64_t size);
 
-/* Bytes that are free in the newest checkpoint but that older ones hold. */
-dt_status space_held_bytes(struct space *space, uint64_t *bytes);
+/* Bytes that are free in the newest checkpoint but that older ones hold. It takes no lock, so a
+ * thread that reads the counters cannot hold a checkpoint up. */
+dt_status space_held_bytes(const struct space *space, uint64_t *bytes);
 
 #endif

@@ -66,6 +66,37 @@ static void nothing_waits_for_a_reader_wherever_it_is_stopped(void **state)
     ledger_close(&crowd.ledger);
 }
 
+static void *read_counters_without_pause(void *context)
+{
+    struct crowd *crowd = context;
+    while (!crowd->is_over)
+        ledger_stats(&crowd->ledger);
+    return NULL;
+}
+
+static void no_checkpoint_waits_for_a_thread_that_reads_the_counters(void **state)
+{
+    (void)state;
+    stopper_check();
+    struct crowd crowd = {ledger_open((dt_db_options){.durability = DT_DURABLE_LOG}, ROWS), false,
+                          0};
+    uint64_t random = test_seed();
+    assert_ok(dt_db_checkpoint(crowd.ledger.db));
+    dt_txn *old = reader_of(&crowd.ledger);
+    const pthread_t watcher = start_thread(read_counters_without_pause, &crowd);
+    for (size_t round = 0; round < 60; round++) {
+        stop_thread(watcher);
+        change_notes(&crowd.ledger, &random);
+        assert_that(ledger_stats(&crowd.ledger).snapshot_file_bytes > 0);
+        resume_thread();
+    }
+    crowd.is_over = true;
+    join_thread(watcher);
+    dt_txn_rollback(old);
+    assert_int_equal(ledger_stats(&crowd.ledger).snapshot_file_bytes, 0);
+    ledger_close(&crowd.ledger);
+}
+
 static void *write_without_pause(void *context)
 {
     struct crowd *crowd = context;
@@ -328,6 +359,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(nothing_waits_for_a_reader_wherever_it_is_stopped,
+                                        spy_install, spy_remove),
+        cmocka_unit_test_setup_teardown(no_checkpoint_waits_for_a_thread_that_reads_the_counters,
                                         spy_install, spy_remove),
         cmocka_unit_test(a_reader_does_not_wait_for_a_writer_wherever_it_is_stopped),
         cmocka_unit_test_setup_teardown(queries_of_a_reader_and_a_writer_share_no_read, spy_install,
