@@ -50,21 +50,33 @@ static dt_status pages_reserve(struct pages *pages, size_t size)
     return DT_OK;
 }
 
+dt_status log_check_length(struct log *log, uint64_t generation)
+{
+    uint64_t size;
+    TRY(io_size(log->files[generation % LOG_FILES], &size));
+    return size < log->allocated[generation % LOG_FILES] ? DT_MISMATCH : DT_OK;
+}
+
 /* Space is taken before a commit is accepted, so a full disk refuses the commit and breaks nothing.
- * It is written, not just reserved, so that a later sync has no metadata to write. */
+ * It is written, not just reserved, so that a later sync has no metadata to write.
+ *
+ * A file that someone has truncated must stay short, for log_check_length() to see. So it is not
+ * extended, and no record reaches the end of the space. */
 static dt_status allocate(struct log *log, uint64_t generation, uint64_t end)
 {
     uint64_t *allocated = &log->allocated[generation % LOG_FILES];
-    if (end <= *allocated)
+    struct io_file *file = log->files[generation % LOG_FILES];
+    if (end < *allocated)
         return DT_OK;
+    dt_status status = log_check_length(log, generation);
+    if (status != DT_OK)
+        return status < 0 ? status : FAIL(DT_ERR_IO, "%s has been truncated", file->path);
     const size_t step = min_size(max_size(*allocated, SMALLEST_GROWTH), LARGEST_GROWTH);
     uint8_t *zeros = memory_aligned(IO_PAGE, step);
     if (!zeros)
         return DT_ERR_NOMEM;
     memset(zeros, 0, step);
-    dt_status status = DT_OK;
-    while (*allocated < end && (status = io_write(log->files[generation % LOG_FILES], zeros, step,
-                                                  *allocated)) == DT_OK)
+    while (*allocated <= end && (status = io_write(file, zeros, step, *allocated)) == DT_OK)
         *allocated += step;
     memory_free(zeros);
     return status;
@@ -79,13 +91,6 @@ static void put_record(struct log *log, dt_bytes payload)
                 &(struct record_header){log->salt, ++log->appended, log->synced, payload.size});
     log->waiting.size += RECORD_HEADER_SIZE + payload.size;
     log->growth += RECORD_HEADER_SIZE + payload.size;
-}
-
-dt_status log_check_length(struct log *log, uint64_t generation)
-{
-    uint64_t size;
-    TRY(io_size(log->files[generation % LOG_FILES], &size));
-    return size < log->allocated[generation % LOG_FILES] ? DT_MISMATCH : DT_OK;
 }
 
 dt_status log_health(struct log *log)

@@ -35,6 +35,10 @@ static dt_status send_buffer(struct block_writer *blocks)
 {
     struct write_buffer *buffer = &blocks->buffers[blocks->filling];
     block_writer_end_page(blocks);
+    /* An index build writes outside any checkpoint, so nobody else may have looked. */
+    const dt_status checked = store_check_header(&blocks->core->store);
+    if (checked < 0)
+        return checked;
     if (blocks->core->is_broken)
         return error_restore(&blocks->core->fatal_error);
     buffer->in_flight = true;

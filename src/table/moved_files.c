@@ -77,6 +77,12 @@ dt_status moved_check(dt_db *db)
     return DT_OK;
 }
 
+dt_status moved_check_now(dt_db *db)
+{
+    db->names.checked_us = 0;
+    return moved_check(db);
+}
+
 dt_status db_set_log_aside(dt_db *db, struct io_file *const *files, const char *reason)
 {
     unsigned number;

@@ -14,6 +14,9 @@
 /* DT_ERR_IO: a file has moved, or its name could not be looked up. */
 dt_status moved_check(dt_db *db);
 
+/* The same, and it looks at the files' contents even if it has just done so. */
+dt_status moved_check_now(dt_db *db);
+
 static inline bool has_moved(const dt_db *db)
 {
     return db->names.refusal.status != DT_OK;

@@ -72,6 +72,15 @@ dt_status txn_refuse(dt_txn *txn, dt_status status)
     return status;
 }
 
+/* The log may have been truncated since the last look. Then the earlier commits need saving. */
+static dt_status explain_failed_append(dt_db *db)
+{
+    struct saved_error cause;
+    error_save(&cause, DT_ERR_IO);
+    moved_check_now(db);
+    return absorb_if_moved(db, error_restore(&cause));
+}
+
 dt_status dt_txn_commit(dt_txn *txn)
 {
     REQUIRE_HANDLE(txn);
@@ -86,6 +95,8 @@ dt_status dt_txn_commit(dt_txn *txn)
         return txn_refuse(txn, located);
     struct version *committed = NULL;
     dt_status status = txn_accept(txn, &committed);
+    if (unlikely(status == DT_ERR_IO))
+        status = explain_failed_append(db);
     const uint64_t pause_ns =
         status == DT_OK ? policy_after_commit(db, clock_ns() - txn->began_ns) : 0;
     if (pause_ns > 0)

@@ -558,6 +558,32 @@ static void backup_copied_over_an_open_database_is_not_written_to(void **state)
     }
 }
 
+static bool copy_once_in_phase(void *context, const char *phase, uint64_t done, uint64_t total)
+{
+    (void)done, (void)total;
+    struct renaming *copying = context;
+    if (copying->phase && strcmp(phase, copying->phase) == 0) {
+        copy_file(copying->from, copying->to);
+        copying->phase = NULL;
+    }
+    return true;
+}
+
+static void backup_copied_over_a_database_during_an_index_build_is_not_written_to(void **state)
+{
+    (void)state;
+    struct ledger ledger = ledger_open((dt_db_options){0}, 5000);
+    const char *backup = scratch_path();
+    assert_ok(dt_db_backup(ledger.db, backup, NULL));
+    commit_plain(&ledger, 5001, 5001);
+    assert_ok(dt_db_checkpoint(ledger.db));
+    struct renaming copying = {"writing the index", backup, ledger.path};
+    assert_error(try_build(&ledger, &(dt_progress){copy_once_in_phase, &copying}), DT_ERR_CORRUPT,
+                 "overwritten");
+    assert_error(dt_db_close(ledger.db), DT_ERR_CORRUPT, "overwritten");
+    assert_same_bytes(backup, ledger.path);
+}
+
 static void truncated_log_stops_commits_and_loses_none(void **state)
 {
     (void)state;
@@ -568,6 +594,26 @@ static void truncated_log_stops_commits_and_loses_none(void **state)
         let_a_look_fall_due();
         assert_error(try_commit(&ledger, 6), DT_ERR_IO, "truncated");
         assert_holds(crashed_copy(ledger.path), 5);
+        ledger_close(&ledger);
+    }
+}
+
+/* The large commit comes so soon after a look at the log that it usually shares that look. */
+static void commit_that_extends_the_log_does_not_hide_a_truncation(void **state)
+{
+    (void)state;
+    static char note[100000];
+    memset(note, 'n', sizeof note - 1);
+    for (int round = 0; round < 10; round++) {
+        struct ledger ledger = ledger_open((dt_db_options){.durability = DT_DURABLE_LOG}, 5);
+        let_a_look_fall_due();
+        commit_plain(&ledger, 6, 6);
+        for (size_t i = 0; i < COUNT_OF(LOGS); i++)
+            assert_that(truncate(with(ledger.path, LOGS[i]), 0) == 0);
+        dt_txn *txn = writer_of(&ledger);
+        assert_ok(set_column(txn, 1, NOTE, dt_text(note)));
+        assert_error(dt_txn_commit(txn), DT_ERR_IO, "truncated");
+        assert_holds(crashed_copy(ledger.path), 6);
         ledger_close(&ledger);
     }
 }
@@ -595,7 +641,9 @@ int main(void)
         cmocka_unit_test(database_is_created_at_the_end_of_dangling_symbolic_links),
         cmocka_unit_test(backup_copied_over_an_open_database_is_not_written_to),
         cmocka_unit_test(log_files_that_changed_places_do_not_keep_a_closed_database_from_opening),
+        cmocka_unit_test(backup_copied_over_a_database_during_an_index_build_is_not_written_to),
         cmocka_unit_test(truncated_log_stops_commits_and_loses_none),
+        cmocka_unit_test(commit_that_extends_the_log_does_not_hide_a_truncation),
     };
     return cmocka_run_group_tests(tests, spy_install, spy_remove);
 }
