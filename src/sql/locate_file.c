@@ -139,15 +139,18 @@ static int check_against_sqlite_folder(struct location *location, const char *sq
 }
 
 /* A working directory above SQLite's folder is a likely place to have run CREATE in. Any other
- * gives way to SQLite's folder, if the argument means a different file there. */
+ * gives way to SQLite's folder, if the argument means a different file there. Either file may be
+ * the table's, so the choice is uncertain. */
 static int prefer_sqlite_folder(struct location *location, const char *folder,
                                 const char *sqlite_folder)
 {
     if (!sqlite_folder || folder_contains(folder, sqlite_folder))
         return SQLITE_OK;
     char *beside = path_from(sqlite_folder, location->argument);
-    if (!beside || !(path_is_missing(beside) || paths_are_one_file(beside, location->path)))
+    if (!beside || !(path_is_missing(beside) || paths_are_one_file(beside, location->path))) {
+        location->is_uncertain = true;
         return set_path(location, beside);
+    }
     sqlite3_free(beside);
     return SQLITE_OK;
 }
@@ -190,10 +193,10 @@ int location_search(struct virtual_table *table, char **error)
     const bool is_main = strcmp(table->schema, "main") == 0;
     const char *const folders[] = {is_main ? table->connection->initial_folder : NULL, current,
                                    sqlite_folder};
+    location->is_uncertain = !sqlite_folder;
     int result =
         search_folders(location, folders, sizeof folders / sizeof folders[0], sqlite_folder, error);
-    location->is_uncertain = true;
-    if (result == SQLITE_OK && sqlite_folder)
+    if (result == SQLITE_OK && sqlite_folder && !location->is_uncertain)
         result = check_against_sqlite_folder(location, sqlite_folder);
     sqlite3_free(current);
     sqlite3_free(sqlite_folder);

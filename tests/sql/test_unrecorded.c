@@ -146,14 +146,17 @@ static void users_table_and_another_paths_record_are_not_taken_for_its_own(void 
     assert_host_rows("app.db", "SELECT v FROM t; DROP TABLE t;" NAMES, "one;t_dualtreefile");
 }
 
-static void file_beside_sqlites_wins_over_an_unrelated_directorys(void **state)
+static void file_beside_sqlites_wins_over_another_but_is_not_dropped_until_recorded(void **state)
 {
     (void)state;
     create_both_without_records();
     enter("two");
-    assert_host_rows("../one/app.db",
-                     "SELECT v FROM t; DELETE FROM t; ALTER TABLE t RENAME TO u; DROP TABLE u",
-                     "one");
+    assert_host_rows("../one/app.db", "SELECT v FROM t", "one");
+    assert_host_refuses("../one/app.db", "DROP TABLE t", "permission denied");
+    assert_host_refuses("../one/app.db", "ALTER TABLE t RENAME TO u", "dualtree_record_path('t')");
+    assert_true(file_has_table("../one/t.dt", "t"));
+    assert_host_rows("../one/app.db", "SELECT 1 WHERE dualtree_record_path('t') = 'x'", "");
+    assert_host_rows("../one/app.db", "DELETE FROM t; ALTER TABLE t RENAME TO u; DROP TABLE u", "");
     assert_false(file_has_table("../one/t.dt", "t"));
     assert_host_rows("app.db", "SELECT v FROM t", "two");
 }
@@ -184,7 +187,7 @@ int main(void)
         FOLDERS_TEST(file_in_the_folder_of_sqlites_is_dropped),
         FOLDERS_TEST(table_whose_file_is_gone_can_be_dropped),
         FOLDERS_TEST(users_table_and_another_paths_record_are_not_taken_for_its_own),
-        FOLDERS_TEST(file_beside_sqlites_wins_over_an_unrelated_directorys),
+        FOLDERS_TEST(file_beside_sqlites_wins_over_another_but_is_not_dropped_until_recorded),
         FOLDERS_TEST(file_in_a_directory_above_wins_but_is_never_dropped_or_renamed),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
