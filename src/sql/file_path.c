@@ -107,10 +107,19 @@ bool path_is_missing(const char *path)
     return stat(path, &file) != 0 && (errno == ENOENT || errno == ENOTDIR);
 }
 
-bool path_is_write_protected(const char *path)
+static bool denies_writes(const char *path)
 {
     return faccessat(AT_FDCWD, path, W_OK, AT_EACCESS) != 0 &&
            (errno == EACCES || errno == EPERM || errno == EROFS);
+}
+
+bool path_is_write_protected(const char *path)
+{
+    char *file = realpath(path, NULL), *folder = file ? folder_of(file) : NULL;
+    const bool is_protected = folder && (denies_writes(file) || denies_writes(folder));
+    sqlite3_free(folder);
+    free(file);
+    return is_protected;
 }
 
 bool paths_are_one_file(const char *first, const char *second)

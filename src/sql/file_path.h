@@ -22,7 +22,8 @@ char *path_relative_to(const char *folder, const char *path);
 /* True only if the system says so: a file that cannot be reached may well be there. */
 bool path_is_missing(const char *path);
 
-/* By its permissions, its attributes or a read-only mount. */
+/* Whether permissions, attributes or a read-only mount forbid writing an existing file, or the
+ * folder that its log would be in. */
 bool path_is_write_protected(const char *path);
 
 bool paths_are_one_file(const char *first, const char *second);

@@ -77,7 +77,8 @@ static int push_savepoint(struct session *session, int number, char **error)
 int session_need_writable(const struct session *session, char **error)
 {
     return session->read_only_cause
-               ? sql_error(SQLITE_READONLY, error, "the file is open read-only: %s",
+               ? sql_error(SQLITE_READONLY, error,
+                           "the file is read-only until every connection has closed it: %s",
                            session->read_only_cause)
                : SQLITE_OK;
 }

@@ -223,6 +223,23 @@ static void write_protected_file_is_read_and_refuses_writes_with_the_cause(void 
     assert_host_rows("app.db", "INSERT INTO t VALUES ('new'); SELECT v FROM t", "old;new");
 }
 
+static void file_in_a_write_protected_folder_is_read(void **state)
+{
+    (void)state;
+    assert_host_rows("app.db",
+                     "CREATE VIRTUAL TABLE t USING dualtree('t.dt', v TEXT);"
+                     "INSERT INTO t VALUES ('old')",
+                     "");
+    assert_that(chmod(".", 0555) == 0);
+    obey_file_modes(true);
+    sqlite3 *sqlite = client_open_at("app.db");
+    assert_rows(sqlite, "SELECT v FROM t", "old");
+    assert_refused(sqlite, "INSERT INTO t VALUES ('x')", "Permission denied");
+    client_close(sqlite);
+    obey_file_modes(false);
+    assert_that(chmod(".", 0755) == 0);
+}
+
 int main(void)
 {
     log_install();
@@ -241,6 +258,7 @@ int main(void)
         FOLDERS_TEST(new_file_is_not_confused_with_the_open_one_that_was_deleted),
         FOLDERS_TEST(log_of_a_deleted_database_is_reported_and_not_replayed),
         FOLDERS_TEST(write_protected_file_is_read_and_refuses_writes_with_the_cause),
+        FOLDERS_TEST(file_in_a_write_protected_folder_is_read),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
