@@ -87,9 +87,11 @@ dt_status dt_txn_commit(dt_txn *txn);
 void dt_txn_rollback(dt_txn *txn);
 
 /* A write that is refused (a duplicate, a wrong type, a limit) changes nothing, and the transaction
- * goes on. One that gives DT_ERR_FULL, because the transaction has outgrown the overlay's budget,
- * or that runs out of memory half way, aborts it: every later call gives that error, until
- * dt_txn_rollback_to() or the transaction's end. Half of the budget is always there for it. */
+ * goes on. One that runs out of memory or disk half way aborts it: every later call gives that
+ * error, until dt_txn_rollback_to() or the transaction's end.
+ *
+ * A transaction may be of any size. One that outgrows the overlay's budget spills its changes to
+ * the database file, where nobody else sees them, and commits by a checkpoint. */
 
 /* Savepoints nest, and are numbered from 0 by their depth. They copy no rows. A reader has
  * none, and gives DT_ERR_READONLY. */

@@ -33,6 +33,8 @@ typedef struct {
     uint64_t height;    /* of its DiskTree, as the next two are */
     uint64_t bytes;     /* in the file */
     uint64_t raw_bytes; /* before compression */
+    uint64_t deltas;    /* small trees of changes that lie above the rest; compaction leaves none */
+    uint64_t delta_entries; /* the changes in those, deletes too */
 } dt_tree_info;
 
 typedef struct {
@@ -89,7 +91,8 @@ dt_status dt_file_check(const char *path, const dt_inspection *inspection);
 
 /* Saves all that is readable into the new file `destination`, and rebuilds the indexes of tables.
  * It never changes `path`. Each loss is a finding; DT_OK means that the new file is sound, whatever
- * they were. A damaged leaf costs its own entries, and a damaged inner node none.
+ * they were. A damaged leaf costs its own entries, and a damaged inner node none. If the leaf held
+ * changes to older entries, those come back as they were, and the finding says so.
  * DT_DUPLICATE: `destination` exists. DT_ERR_CORRUPT: nothing says that the file is ours. */
 dt_status dt_file_recover(const char *path, const char *destination,
                           const dt_inspection *inspection);
@@ -100,11 +103,14 @@ dt_status dt_file_recover(const char *path, const char *destination,
  * replay, and can cancel until that is over; the checkpoint then runs to its end. */
 dt_status dt_file_checkpoint(const char *path, const dt_progress *progress);
 
-/* Rewrites every tree densely, first at the end of the file and then at its start, and cuts the
- * file there. Each step is a checkpoint, so a crash loses nothing. It needs room on the disk for
- * one more copy of the data. Readers and writers go on, but what an open snapshot or transaction
- * can reach is not given back. A bare store's overlay is left alone. A database waits for
- * the write lock before and after each step, as dt_txn_begin() does. */
+/* Makes every tree dense and free of deltas, moves it to the start of the file, and cuts the file
+ * there. It works in steps of up to 16 MiB, or the overlay's budget if that is less, and needs room
+ * on the disk for a few of those. Each step is a checkpoint, so neither a crash nor `progress`,
+ * which is called between steps, undoes the earlier ones: the next call passes over their work.
+ *
+ * Readers and writers go on, but what an open snapshot or transaction can reach is not given back,
+ * and what is written meanwhile may be left as it falls. A bare store's overlay is left alone. A
+ * database waits for the write lock before and after each step, as dt_txn_begin() does. */
 dt_status dt_file_compact(const char *path, const dt_progress *progress);
 dt_status dt_store_compact(dt_store *store, const dt_progress *progress);
 dt_status dt_db_compact(dt_db *db, const dt_progress *progress);

@@ -25,9 +25,36 @@ struct full_key {
 struct entry {
     struct full_key full_key; /* in TREE_UNIQUE, `row` is the owner; in TREE_VALUES it is 0 */
     dt_bytes value;           /* TREE_VALUES only */
-    bool deleted;             /* a shadow or mask; MemTrees only */
-    bool covers_cold;         /* the cold layer had this full key at the write; MemTrees only */
+    bool deleted;             /* a tombstone: a shadow, a mask, or a delta's erasure */
+    bool covers_cold;         /* what lies below this entry's tree has the full key live */
 };
+
+/* What an entry does to the trees below it. The values are part of the file and log formats. */
+enum known_change {
+    CHANGE_ADD,     /* the full key has nothing live */
+    CHANGE_REPLACE, /* it has */
+    CHANGE_ERASE,   /* it has, and is to have nothing */
+};
+
+/* The size of some changes, for planning where they go. */
+struct change_volume {
+    uint64_t count;
+    uint64_t erasures; /* of those, tombstones */
+    uint64_t bytes;    /* about what they take in leaves, before compression */
+};
+
+/* A larger value has a block of its own, so a DiskTree's leaf holds at least four. */
+enum { LEAF_VALUE_MAX = 2000 };
+
+static inline void volume_add(struct change_volume *volume, size_t key_size, size_t value_size,
+                              bool deleted)
+{
+    enum { ROW_BYTES = 4, POINTER_BYTES = 24 };
+    volume->count++;
+    volume->erasures += deleted;
+    volume->bytes +=
+        key_size + ROW_BYTES + (value_size > LEAF_VALUE_MAX ? POINTER_BYTES : value_size);
+}
 
 static inline int full_key_compare(enum tree_kind kind, const struct full_key *a,
                                    const struct full_key *b)
@@ -74,6 +101,15 @@ static inline bool cut_is_below(enum tree_kind kind, const struct cut *cut,
     if (cut->side == CUT_FIRST || cut->side == CUT_LAST)
         return cut->side == CUT_FIRST;
     return full_key_compare(kind, &cut->full_key, full_key) < (cut->side == CUT_BEFORE);
+}
+
+/* Below zero if `a` comes first. Unequal cuts may still have no possible entry between them. */
+static inline int cut_compare(enum tree_kind kind, const struct cut *a, const struct cut *b)
+{
+    const bool have_keys =
+        a->side != CUT_FIRST && a->side != CUT_LAST && b->side != CUT_FIRST && b->side != CUT_LAST;
+    const int order = have_keys ? full_key_compare(kind, &a->full_key, &b->full_key) : 0;
+    return order ? order : compare_u64(a->side, b->side);
 }
 
 enum {

@@ -16,7 +16,7 @@
 #include "error.h"
 #include "memory.h"
 
-enum { GUARD_PINS = 160 };
+enum { GUARD_PINS = 168 };
 
 struct gate;
 
@@ -28,6 +28,7 @@ struct guard {
     unsigned owned_count;                           /* nor does `owned` from here on */
     unsigned thread;         /* a small number that no other live thread has */
     bool last_found_nothing; /* whether its last cold lookup missed: the best guess at the next */
+    uint16_t delta_reads;    /* through deltas, that it has yet to report */
     bool shares_no_loads;    /* it shares no disk read with another thread */
     _Atomic(const void *) pins[GUARD_PINS]; /* what it has reached from the root */
     void *owned[GUARD_PINS];                /* by pin: private memory that stands in for that */

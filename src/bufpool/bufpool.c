@@ -93,6 +93,17 @@ struct frame *frame_alloc(struct block_ref ref)
     return frame;
 }
 
+struct frame *frame_copy(const struct frame *frame)
+{
+    struct frame *copy =
+        frame_alloc((struct block_ref){frame->offset, frame->checksum, 0, frame->raw_size});
+    if (copy) {
+        memcpy(copy->view, frame->view, FRAME_VIEW_SIZE);
+        memcpy(copy->bytes, frame->bytes, frame->raw_size);
+    }
+    return copy;
+}
+
 static void free_private(struct pool *pool, struct guard *guard, size_t pin)
 {
     struct frame *frame = guard->owned[pin];

@@ -216,6 +216,9 @@ void bufpool_forget(struct bufpool *pool, struct block_ref ref);
 /* Memory for a frame outside the pool, with its header filled in. The caller frees it. */
 struct frame *frame_alloc(struct block_ref ref);
 
+/* The same with a frame's view and bytes, but not its extra bytes. */
+struct frame *frame_copy(const struct frame *frame);
+
 /* Where the extra bytes are, from the start of the frame. */
 static inline size_t frame_extra_at(size_t raw_size)
 {

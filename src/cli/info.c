@@ -23,8 +23,8 @@ static void print_file(struct style style, const dt_file_info *info)
 
 static void print_trees(struct style style, const dt_file_info *info)
 {
-    static const char *const NAMES[] = {"name",    "kind",   "table", "state",
-                                        "entries", "height", "bytes", "raw_bytes"};
+    static const char *const NAMES[] = {"name",   "kind",  "table",     "state",  "entries",
+                                        "height", "bytes", "raw_bytes", "deltas", "delta_entries"};
     static const char *const KINDS[] = {
         [DT_TREE_UNIQUE] = "unique index", [DT_TREE_NONUNIQUE] = "index", [DT_TREE_ROWS] = "table"};
     struct result *result = result_begin(style, NAMES, COUNT_OF(NAMES));
@@ -39,6 +39,8 @@ static void print_trees(struct style style, const dt_file_info *info)
             dt_uint(tree->height),
             dt_uint(tree->bytes),
             dt_uint(tree->raw_bytes),
+            dt_uint(tree->deltas),
+            dt_uint(tree->delta_entries),
         };
         result_add_row(result, values);
     }

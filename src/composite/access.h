@@ -75,6 +75,22 @@ HOT_INLINE dt_status access_begin(struct index_access *access, const dt_index *i
     return status;
 }
 
+/* Counts `lookups` worth of reading, if the index has deltas. The thread reports it in lumps, each
+ * to the index that it is reading then. */
+HOT_INLINE void note_delta_reads(const struct index_access *access, const dt_index *index,
+                                 size_t lookups)
+{
+    enum { LUMP = 256 };
+    struct guard *guard = access->reader.guard;
+    if (likely(!access->layers->disk.has_deltas) ||
+        (guard->delta_reads = (uint16_t)(guard->delta_reads + lookups)) < LUMP)
+        return;
+    struct delta_reads *reads = access->host->delta_reads;
+    reads->by_slot[index->slot % COUNT_OF(reads->by_slot)] += guard->delta_reads;
+    reads->total += guard->delta_reads;
+    guard->delta_reads = 0;
+}
+
 /* DT_OK with the frozen MemTree's row, or DT_NOT_FOUND for its shadow. DT_END: it has nothing. */
 dt_status find_frozen(const struct index_access *access, const struct full_key *full_key,
                       dt_row_id *row, struct buffer *value);
@@ -83,7 +99,7 @@ dt_status find_frozen(const struct index_access *access, const struct full_key *
 HOT_INLINE void probe_cold_begin(const struct index_access *access, const struct full_key *full_key,
                                  struct disk_probe *probe)
 {
-    probe->hash = 0;
+    probe->tiers[0].hash = 0;
     if (access->layers->disk.height > 0)
         disk_probe_begin(access->reader, &access->layers->disk, full_key, probe);
 }
@@ -101,7 +117,7 @@ HOT_INLINE dt_status probe_cold_finish(const struct index_access *access,
                                        const struct full_key *full_key, struct disk_probe *probe,
                                        dt_row_id *row, struct buffer *value)
 {
-    if (unlikely(may_hold(access, &access->layers->frozen, probe->hash))) {
+    if (unlikely(may_hold(access, &access->layers->frozen, probe->tiers[0].hash))) {
         const dt_status status = find_frozen(access, full_key, row, value);
         if (status != DT_END)
             return status;

@@ -9,6 +9,7 @@
  *   lookup.c     point reads
  *   write.c      point writes, each a rule that one loop applies
  *   merge        merging the layers' entries in a scan's order
+ *   refill.c     reading the batches that it merges
  *   cursor.c     cursors, which hand out what the merge gives
  *   count.c      exact counts and estimates
  *   arguments.c  checking a caller's keys, ranges and flags
@@ -49,10 +50,17 @@ struct layer_set {
     struct layers slots[];
 };
 
+/* What reading through deltas has cost since the last checkpoint, in lookups. Indexes share an
+ * element by their slots, which at worst merges some deltas early. */
+struct delta_reads {
+    _Atomic uint64_t total, by_slot[64];
+};
+
 /* What an index needs of its store or snapshot. */
 struct index_host {
     _Atomic(struct layer_set *) layers;
     struct bufpool *pool;
+    struct delta_reads *delta_reads;
     /* Frees the replaced sets that no guard holds. It never waits. */
     void (*reclaim)(struct index_host *host);
     size_t overlay_budget;
@@ -127,14 +135,8 @@ dt_status index_find(dt_index *index, const struct full_key *full_key, dt_owner 
 /* A copy of the index's DiskTree. Its blocks last only as long as a snapshot holds them. */
 dt_status index_disktree(dt_index *index, struct disktree *tree);
 
-/* For a table store, which knows what its index holds, and whose checkpoints all absorb. */
-enum known_change {
-    CHANGE_ADD,     /* the full key has nothing live */
-    CHANGE_REPLACE, /* it has */
-    CHANGE_ERASE,   /* it has, and is to have nothing */
-};
-
-/* Makes the change without reading the cold layer. */
+/* For a table store, which knows what its index holds, and whose checkpoints all absorb. Makes the
+ * change without reading the cold layer. */
 dt_status index_change(dt_index *index, enum known_change change, const struct entry *entry);
 
 /* Drops the live overlay entries that the cold layer repeats, and adds their number. */
@@ -159,5 +161,9 @@ dt_status cursor_next_run(dt_cursor *cursor, const struct entry **entries, size_
  * Anything but DT_OK from it ends the walk with that status. */
 typedef dt_status entry_consumer(void *context, const struct entry *entry);
 dt_status index_each(dt_index *index, entry_consumer *each, void *context);
+
+/* The same for a DiskTree by itself, whose blocks must stay as they are meanwhile. */
+dt_status disktree_each(const struct index_host *host, const struct disktree *tree,
+                        entry_consumer *each, void *context);
 
 #endif

@@ -37,11 +37,12 @@ dt_status cursor_next_run(dt_cursor *cursor, const struct entry **entries, size_
     return DT_OK;
 }
 
-dt_status index_each(dt_index *index, entry_consumer *each, void *context)
+static dt_status each_with_flags(dt_index *index, unsigned flags, entry_consumer *each,
+                                 void *context)
 {
     dt_cursor *cursor;
     TRY(cursor_create(&cursor));
-    cursor_start(cursor, index, &SPAN_ALL, 0);
+    cursor_start(cursor, index, &SPAN_ALL, flags);
     dt_status status;
     while ((status = merge_advance(&cursor->merge, NULL)) == DT_OK) {
         while (status == DT_OK && cursor->merge.run.next != cursor->merge.run.end)
@@ -51,6 +52,29 @@ dt_status index_each(dt_index *index, entry_consumer *each, void *context)
     }
     dt_cursor_close(cursor);
     return status == DT_END ? DT_OK : status;
+}
+
+dt_status index_each(dt_index *index, entry_consumer *each, void *context)
+{
+    return each_with_flags(index, 0, each, context);
+}
+
+dt_status disktree_each(const struct index_host *host, const struct disktree *tree,
+                        entry_consumer *each, void *context)
+{
+    struct layer_set *set = memory_zeroed(1, sizeof *set + sizeof set->slots[0]);
+    if (!set)
+        return DT_ERR_NOMEM;
+    struct memtree empty = {.kind = tree->kind, .frozen = true};
+    set->slots[0] = (struct layers){1, &empty, empty, *tree};
+    struct index_host alone = {.layers = set,
+                               .pool = host->pool,
+                               .delta_reads = &(struct delta_reads){0},
+                               .read_only = true};
+    dt_index index = {.host = &alone, .id = 1, .kind = tree->kind, .name = ""};
+    const dt_status status = each_with_flags(&index, DT_SCAN_COLD, each, context);
+    memory_free(set);
+    return status;
 }
 
 dt_status dt_index_scan(dt_index *index, const dt_range *range, unsigned flags, dt_cursor **cursor)

@@ -41,7 +41,7 @@ HOT_INLINE dt_status find(dt_index *index, const struct full_key *full_key, dt_o
         struct mem_path path;
         struct disk_probe probe;
         probe_cold_begin(&access, full_key, &probe);
-        if (find_in(&access, access.layers->active, full_key, probe.hash, &path)) {
+        if (find_in(&access, access.layers->active, full_key, probe.tiers[0].hash, &path)) {
             *owner = (dt_owner){path.entry.full_key.row, path.entry.deleted};
             status = take_value(&path.entry, value);
             break;
@@ -49,6 +49,7 @@ HOT_INLINE dt_status find(dt_index *index, const struct full_key *full_key, dt_o
         if (access_is_current(&access)) {
             status = probe_cold_finish(&access, full_key, &probe, &owner->row_id, value);
             owner->deleted = false;
+            note_delta_reads(&access, index, 1);
             break;
         }
     } while ((status = access_refresh(&access, index, false)) == DT_OK);
@@ -96,7 +97,7 @@ static dt_status find_group(const struct index_access *access, const dt_bytes *k
             owners[i] = (dt_owner){path.entry.full_key.row, path.entry.deleted};
         } else {
             origins[lookup_count] = (uint8_t)i;
-            lookups[lookup_count++] = (struct disk_lookup){full_key, hash, false};
+            lookups[lookup_count++] = (struct disk_lookup){.full_key = full_key, .hash = hash};
         }
     }
     if (!access_is_current(access))
@@ -127,6 +128,7 @@ dt_status dt_unique_lookup_many(dt_index *index, const dt_bytes *keys, size_t co
         TRY(access_begin(&access, index, false));
         const dt_status status =
             find_group(&access, keys + done, group, owners + done, found + done);
+        note_delta_reads(&access, index, group);
         access_end(&access);
         if (status < 0)
             return status;

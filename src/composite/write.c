@@ -97,7 +97,7 @@ HOT_INLINE dt_status apply(dt_index *index, write_rule *rule, enum cold_need nee
         if (need == COLD_READ) {
             probe_cold_begin(&access, &write->entry.full_key, &probe);
             if (access.layers->disk.height > 0)
-                memtree_prefetch_filter(access.layers->active, probe.hash);
+                memtree_prefetch_filter(access.layers->active, probe.tiers[0].hash);
         }
         memtree_find(access.layers->active, &write->entry.full_key, &path);
         if (path.found) {

@@ -1,11 +1,12 @@
 #include "builder.h"
 
-void builder_init(struct builder *builder, struct block_sink *sink, enum tree_kind kind)
+void builder_init(struct builder *builder, struct block_sink *sink, enum tree_kind kind,
+                  uint8_t tier)
 {
-    *builder = (struct builder){.sink = sink, .kind = kind};
+    *builder = (struct builder){.sink = sink, .kind = kind, .tier = tier};
     for (unsigned level = 0; level < COUNT_OF(builder->levels); level++)
         builder->levels[level].full = builder->levels[level].filling =
-            (struct node_draft){.kind = kind, .level = level};
+            (struct node_draft){.kind = kind, .tier = tier, .level = level};
 }
 
 void builder_free(struct builder *builder)
@@ -100,7 +101,7 @@ static dt_status balance(struct builder_level *pending)
     const size_t split = (left->shape.count + right->shape.count + 1) / 2;
     if (split >= left->shape.count)
         return DT_OK;
-    struct node_draft spare = {.kind = left->kind, .level = left->level};
+    struct node_draft spare = {.kind = left->kind, .tier = left->tier, .level = left->level};
     dt_status status = copy_items(&spare, left, split, left->shape.count);
     if (status == DT_OK)
         status = copy_items(&spare, right, 0, right->shape.count);
@@ -138,7 +139,7 @@ dt_status builder_close_below(struct builder *builder, unsigned level)
 
 dt_status builder_finish(struct builder *builder, struct disktree *tree)
 {
-    *tree = (struct disktree){.kind = builder->kind};
+    *tree = (struct disktree){.kind = builder->kind, .tier = builder->tier};
     for (unsigned level = 0; level < COUNT_OF(builder->levels); level++) {
         struct builder_level *pending = &builder->levels[level];
         size_t items_left = 0;
@@ -149,7 +150,9 @@ dt_status builder_finish(struct builder *builder, struct disktree *tree)
             const uint8_t *pointer = pending->filling.values.data;
             tree->root = block_ref_load(pointer);
             tree->entries = load_le64(pointer + BLOCK_REF_SIZE);
-            tree->height = level;
+            tree->live =
+                (int64_t)(builder->tier > 0 ? load_le64(pointer + CHILD_SIZE) : tree->entries);
+            tree->height = (uint8_t)level;
             break;
         }
         TRY(flush(builder, pending));

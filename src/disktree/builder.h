@@ -3,7 +3,7 @@
 #define DISKTREE_BUILDER_H
 
 #include "draft.h"
-#include "writer.h"
+#include "sink.h"
 
 /* Each level holds a full node back, so that it can share with a last one that would be sparse. */
 struct builder_level {
@@ -13,6 +13,7 @@ struct builder_level {
 struct builder {
     struct block_sink *sink;
     enum tree_kind kind;
+    uint8_t tier;
     bool has_fence;             /* false until the tree's first leaf or subtree */
     struct full_key_copy fence; /* the separator of the next leaf */
     struct buffer image;
@@ -21,7 +22,8 @@ struct builder {
     struct builder_level levels[DISKTREE_MAX_HEIGHT + 1];
 };
 
-void builder_init(struct builder *builder, struct block_sink *sink, enum tree_kind kind);
+void builder_init(struct builder *builder, struct block_sink *sink, enum tree_kind kind,
+                  uint8_t tier);
 void builder_free(struct builder *builder);
 
 /* Adds an item to the node of `level`, as draft_add() takes it. */

@@ -1,7 +1,6 @@
 #include "draft.h"
 
 enum {
-    LEAF_TARGET = 8 << 10,
     INNER_TARGET = 48 << 10,
     INNER_CHILDREN = 256,
     FILTERED_CHILDREN = NODE_SAMPLES, /* filters make these nodes large, and costly to rewrite */
@@ -17,16 +16,20 @@ static size_t count_limit(const struct node_draft *draft)
 {
     if (draft->level == 0)
         return NODE_MAX_ENTRIES;
-    return level_has_values(draft->kind, draft->level) ? FILTERED_CHILDREN : INNER_CHILDREN;
+    return level_has_values(draft->kind, draft->tier, draft->level) ? FILTERED_CHILDREN
+                                                                    : INNER_CHILDREN;
 }
 
 HOT_INLINE size_t encoded_size(const struct node_draft *draft, const struct draft_shape *shape)
 {
     const size_t starts = 2 * (shape->key_count + 1);
+    const size_t saved = draft->level == 0 && draft->tier > 0 /* by packing the changes */
+                             ? shape->count - changes_size(draft->tier, 0, shape->count)
+                             : 0;
     return NODE_HEADER_SIZE + shape->key_bytes - (shape->key_count - 1) * shape->prefix_size +
            (shape->sizes_vary ? starts : 0) + (shape->key_count < shape->count ? starts : 0) +
-           (shape->count * row_bits(shape) + 7) / 8 + shape->value_bytes +
-           (level_has_values(draft->kind, draft->level) ? 2 * (shape->count + 1) : 0);
+           (shape->count * row_bits(shape) + 7) / 8 + shape->value_bytes - saved +
+           (level_has_values(draft->kind, draft->tier, draft->level) ? 2 * (shape->count + 1) : 0);
 }
 
 size_t draft_size(const struct node_draft *draft)

@@ -19,10 +19,10 @@ static inline unsigned row_bits(const struct draft_shape *shape)
     return bits > 56 ? 64 : bits;
 }
 
-/* Set `kind` and `level` and zero the rest. */
+/* Set `kind`, `tier` and `level` and zero the rest. */
 struct node_draft {
     enum tree_kind kind;
-    unsigned level;
+    unsigned tier, level;
     struct draft_shape shape;
     /* What can be added without working out the size again: */
     size_t sure_count, sure_bytes;
@@ -37,8 +37,9 @@ struct node_draft {
     size_t capacity;
 };
 
-/* A leaf's value is its stored form; an inner node's is the child's pointer and count, and then its
- * filter if it has one. DT_END: the node is full. An empty one takes anything. After an error the
+/* A leaf's value is its stored form, after a byte for its change in a delta. An inner node's is
+ * the child's pointer and count, its live count in a delta, and then its filter if it has one.
+ * DT_END: the node is full. An empty one takes anything. After an error the
  * draft can only be cleared or freed. */
 dt_status draft_add(struct node_draft *draft, const struct full_key *full_key, dt_bytes value);
 
@@ -57,6 +58,14 @@ static inline dt_bytes draft_value(const struct node_draft *draft, size_t positi
     const struct draft_item *item = &draft->items[position];
     return bytes_of(item->value_size ? draft->values.data + item->value_at : NULL,
                     item->value_size);
+}
+
+/* The bytes at the start of each item's value that go to other columns. */
+static inline size_t draft_lead_size(const struct node_draft *draft)
+{
+    if (draft->level == 0)
+        return draft->tier > 0;
+    return CHILD_SIZE + (draft->tier > 0 ? LIVE_SIZE : 0);
 }
 
 size_t draft_size(const struct node_draft *draft); /* once encoded */

@@ -79,20 +79,42 @@ static uint8_t *encode_rows(const struct node_draft *draft, uint8_t *to, uint8_t
     return to + size;
 }
 
+static const uint8_t *lead_of(const struct node_draft *draft, size_t position)
+{
+    return draft->values.data + draft->items[position].value_at;
+}
+
+static uint8_t *encode_children(const struct node_draft *draft, uint8_t *to)
+{
+    for (size_t i = 0; draft->level > 0 && i < draft->shape.count; i++)
+        to = bytes_copy(to, bytes_of(lead_of(draft, i), CHILD_SIZE));
+    return to;
+}
+
+/* Writes up to eight bytes past the column. */
+static uint8_t *encode_changes(const struct node_draft *draft, uint8_t *to)
+{
+    struct bit_writer writer = {.to = to};
+    for (size_t i = 0; draft->tier > 0 && i < draft->shape.count; i++) {
+        if (draft->level > 0)
+            memcpy(to + i * LIVE_SIZE, lead_of(draft, i) + CHILD_SIZE, LIVE_SIZE);
+        else
+            bits_put(&writer, *lead_of(draft, i), CHANGE_BITS);
+    }
+    return to + changes_size(draft->tier, draft->level, draft->shape.count);
+}
+
 static uint8_t *encode_values(const struct node_draft *draft, uint8_t *to)
 {
-    const size_t count = draft->shape.count, child_size = draft->level > 0 ? CHILD_SIZE : 0;
-    for (size_t i = 0; child_size && i < count; i++)
-        to = bytes_copy(to, bytes_of(draft->values.data + draft->items[i].value_at, CHILD_SIZE));
-    if (!level_has_values(draft->kind, draft->level))
+    if (!level_has_values(draft->kind, draft->tier, draft->level))
         return to;
+    const size_t count = draft->shape.count, lead_size = draft_lead_size(draft);
     struct size_column sizes;
     to = begin_sizes(&sizes, to, count);
     for (size_t i = 0; i < count; i++) {
-        const struct draft_item *item = &draft->items[i];
-        put_size(&sizes, item->value_size - child_size);
-        to = bytes_copy(to, bytes_of(draft->values.data + item->value_at + child_size,
-                                     item->value_size - child_size));
+        const dt_bytes value = bytes_after(draft_value(draft, i), lead_size);
+        put_size(&sizes, value.size);
+        to = bytes_copy(to, value);
     }
     return to;
 }
@@ -114,23 +136,37 @@ static void encode_filter(const struct node_draft *leaf, uint8_t *filter, size_t
     }
 }
 
+/* Modulo 2^64. */
+static uint64_t count_live(const struct node_draft *delta)
+{
+    uint64_t live = 0;
+    for (size_t i = 0; i < delta->shape.count; i++)
+        live += delta->level > 0 ? load_le64(lead_of(delta, i) + CHILD_SIZE)
+                                 : (uint64_t)live_of_change(*lead_of(delta, i));
+    return live;
+}
+
 static dt_status encode_pointer(const struct node_draft *draft, struct buffer *pointer)
 {
     const size_t count = draft->shape.count;
-    const size_t filter_bytes = level_has_values(draft->kind, draft->level + 1)
-                                    ? filter_size(draft->kind, draft->shape.key_count, count)
-                                    : 0;
+    const size_t lead_size = CHILD_SIZE + (draft->tier > 0 ? LIVE_SIZE : 0);
+    const size_t filter_bytes =
+        level_has_values(draft->kind, draft->tier, draft->level + 1)
+            ? filter_size(draft->kind, draft->tier, draft->shape.key_count, count)
+            : 0;
     buffer_truncate(pointer, 0);
-    uint8_t *to = buffer_extend(pointer, CHILD_SIZE + filter_bytes);
+    uint8_t *to = buffer_extend(pointer, lead_size + filter_bytes);
     if (!to)
         return DT_ERR_NOMEM;
     memset(to, 0, pointer->size);
     uint64_t entries = draft->level == 0 ? count : 0;
     for (size_t i = 0; draft->level > 0 && i < count; i++)
-        entries += load_le64(draft->values.data + draft->items[i].value_at + BLOCK_REF_SIZE);
+        entries += load_le64(lead_of(draft, i) + BLOCK_REF_SIZE);
     store_le64(to + BLOCK_REF_SIZE, entries);
+    if (draft->tier > 0)
+        store_le64(to + CHILD_SIZE, count_live(draft));
     if (filter_bytes > 0)
-        encode_filter(draft, to + CHILD_SIZE, filter_bytes);
+        encode_filter(draft, to + lead_size, filter_bytes);
     return DT_OK;
 }
 
@@ -143,7 +179,7 @@ dt_status draft_encode(const struct node_draft *draft, struct buffer *image, str
     uint8_t *header = buffer_extend(image, size + 8);
     if (!header)
         return DT_ERR_NOMEM;
-    header[0] = LAYOUT_COLUMNS;
+    header[0] = (uint8_t)(LAYOUT_COLUMNS | draft->tier << LAYOUT_TIER_SHIFT);
     header[1] = (uint8_t)draft->kind;
     header[2] = (uint8_t)draft->level;
     header[3] = (uint8_t)row_bits(shape);
@@ -160,6 +196,8 @@ dt_status draft_encode(const struct node_draft *draft, struct buffer *image, str
     to = encode_suffixes(draft, to, &header[0]);
     to = encode_runs(draft, to);
     to = encode_rows(draft, to, &header[0]);
+    to = encode_children(draft, to);
+    to = encode_changes(draft, to);
     image->size = (size_t)(encode_values(draft, to) - header);
     assert(image->size == size);
     return encode_pointer(draft, pointer);

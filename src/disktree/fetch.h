@@ -2,12 +2,15 @@
 #ifndef DISKTREE_FETCH_H
 #define DISKTREE_FETCH_H
 
-#include "node.h"
+#include "hint.h"
+#include "tier_list.h"
 
 /* How a reader's pins are allotted. */
 enum {
-    PIN_OFF_PATH = PIN_SCRATCH + 1,             /* a value, or a node beside the path */
-    PIN_PATH,                                   /* by level: the nodes from a leaf to the root */
+    PIN_OFF_PATH = PIN_SCRATCH + 1, /* a value, or a node beside the path */
+    PIN_TIER_LIST,
+    PIN_PARENT,                                 /* by tier: the parent that a probe has reached */
+    PIN_PATH = PIN_PARENT + MAX_TIERS,          /* by level: the nodes from a leaf to the root */
     PIN_BATCH = PIN_PATH + DISKTREE_MAX_HEIGHT, /* two levels of nodes for each of many lookups */
     PIN_END = PIN_BATCH + 2 * DISK_FIND_MANY_MAX,
 };
@@ -22,6 +25,20 @@ HOT_INLINE dt_status fetch_node(struct pool_reader reader, struct block_ref ref,
     TRY(bufpool_get(reader, PIN_PATH + level, ref, node_prepare, use, node));
     return node_expect(reader.pool->file, *node, ref, kind, level);
 }
+
+static inline dt_status fetch_tier_list(struct pool_reader reader, const struct disktree *tree,
+                                        const struct frame **list)
+{
+    TRY(bufpool_get(reader, PIN_TIER_LIST, tree->root, node_prepare, USE_LOOKUP, list));
+    return node_expect(reader.pool->file, *list, tree->root, tree->kind, TIER_LIST_LEVEL);
+}
+
+/* Starts loading what a search reads of the child at the probe's position. */
+void tier_probe_prefetch(const struct tier_probe *probe, struct child_hint child, dt_bytes key);
+
+/* disk_find_many() in one tier. */
+dt_status tier_find_many(struct pool_reader reader, const struct disktree *tier,
+                         struct disk_lookup *lookups, size_t count);
 
 /* A node's children from `first` up or down to `last`, inclusive; none if `parent` is NULL. */
 struct siblings {

@@ -1,6 +1,7 @@
 /* The filter that a parent keeps for each leaf: a Bloom filter of 64-byte blocks, in which an entry
  * has three bits for its full key and three for its key alone. At nine bits an entry, about 1.5% of
- * absent keys pass it.
+ * absent keys pass it. A delta's has fourteen bits and passes about 0.25%, since nearly every
+ * lookup asks it in vain.
  *
  * The pairs of one key share that key's bits, which halves their filter. An absent row of a key
  * that is there passes one time in eight, unless it is above the leaf's highest, as a new row is.
@@ -20,9 +21,9 @@ static inline size_t filter_header_size(enum tree_kind kind)
     return kind == TREE_PAIRS ? sizeof(dt_row_id) : 0;
 }
 
-static inline size_t filter_size(enum tree_kind kind, size_t keys, size_t entries)
+static inline size_t filter_size(enum tree_kind kind, unsigned tier, size_t keys, size_t entries)
 {
-    const size_t bits = (keys + entries) * FILTER_HASHES * 3 / 2;
+    const size_t bits = (keys + entries) * (tier > 0 ? 14 : 9) / 2;
     return filter_header_size(kind) + round_up(bits, FILTER_BLOCK * 8) / 8;
 }
 

@@ -1,4 +1,4 @@
-/* Point lookups. */
+/* Point lookups in one tier. */
 #include "directory.h"
 #include "fetch.h"
 
@@ -8,7 +8,7 @@ static dt_status append_value(struct pool_reader reader, dt_bytes stored, struct
     return to ? fetch_value(reader, stored, USE_LOOKUP, to) : DT_ERR_NOMEM;
 }
 
-HOT_INLINE bool probe_may_find(const struct disk_probe *probe, const struct full_key *full_key)
+HOT_INLINE bool probe_may_find(const struct tier_probe *probe, const struct full_key *full_key)
 {
     const dt_bytes filter = node_value(probe->node, probe->position);
     return filter.size == 0 ||
@@ -16,7 +16,7 @@ HOT_INLINE bool probe_may_find(const struct disk_probe *probe, const struct full
 }
 
 /* Starts loading the child at the probe's position. */
-HOT_INLINE void probe_prefetch(const struct disk_probe *probe, struct child_hint child)
+HOT_INLINE void probe_prefetch(const struct tier_probe *probe, struct child_hint child)
 {
     const struct node_view *parent = view_of(probe->node);
     if (parent->level == 1 && parent->kind == TREE_UNIQUE)
@@ -30,7 +30,7 @@ HOT_INLINE void probe_prefetch(const struct disk_probe *probe, struct child_hint
 /* Where keys are of one size and evenly spread, as counters, hashes and UUIDs are, the separators
  * around a leaf tell nearly where in it a key lies. Asking for that part together with the leaf's
  * directory saves a lookup the second of its two cache misses. Elsewhere the guess only misses. */
-HOT_INLINE void probe_prefetch_guess(const struct disk_probe *probe, struct child_hint leaf,
+HOT_INLINE void probe_prefetch_guess(const struct tier_probe *probe, struct child_hint leaf,
                                      dt_bytes key)
 {
     enum { SPREAD = 20 }; /* entries either way: under two standard deviations in a full leaf */
@@ -60,7 +60,7 @@ HOT_INLINE void probe_prefetch_guess(const struct disk_probe *probe, struct chil
 
 /* Moves on to the child if the pool has it. DT_END: it must be loaded. DT_NOT_FOUND: it need not
  * be, as its filter rules the full key out. */
-HOT_INLINE dt_status probe_step(struct pool_reader reader, size_t pin, struct disk_probe *probe,
+HOT_INLINE dt_status probe_step(struct pool_reader reader, size_t pin, struct tier_probe *probe,
                                 const struct full_key *full_key, struct block_ref *ref)
 {
     const struct frame *parent = probe->node;
@@ -75,7 +75,7 @@ HOT_INLINE dt_status probe_step(struct pool_reader reader, size_t pin, struct di
 }
 
 /* The search of a leaf, in two steps: by its directory if it has one. */
-HOT_INLINE void probe_find_slot(struct disk_probe *probe)
+HOT_INLINE void probe_find_slot(struct tier_probe *probe)
 {
     if (probe->node->extra_size == 0)
         return;
@@ -83,7 +83,7 @@ HOT_INLINE void probe_find_slot(struct disk_probe *probe)
     probe->position = directory_next(probe->node, probe->hash, &probe->slot);
 }
 
-HOT_INLINE bool probe_search_leaf(struct disk_probe *probe, const struct full_key *full_key)
+HOT_INLINE bool probe_search_leaf(struct tier_probe *probe, const struct full_key *full_key)
 {
     bool found;
     if (probe->node->extra_size == 0) {
@@ -97,7 +97,7 @@ HOT_INLINE bool probe_search_leaf(struct disk_probe *probe, const struct full_ke
 
 /* Chooses the child, and asks for what is read next. Asking a filter first saves a cache miss if
  * the full key is absent, and costs one if it is there. */
-HOT_INLINE void probe_route(struct pool_reader reader, struct disk_probe *probe,
+HOT_INLINE void probe_route(struct pool_reader reader, struct tier_probe *probe,
                             const struct full_key *full_key)
 {
     probe->position = node_route(probe->node, full_key);
@@ -112,12 +112,19 @@ HOT_INLINE void probe_route(struct pool_reader reader, struct disk_probe *probe,
         probe_prefetch_guess(probe, child, full_key->key);
 }
 
-void disk_probe_begin(struct pool_reader reader, const struct disktree *tree,
-                      const struct full_key *full_key, struct disk_probe *probe)
+void tier_probe_prefetch(const struct tier_probe *probe, struct child_hint child, dt_bytes key)
+{
+    probe_prefetch(probe, child);
+    if (view_of(probe->node)->kind == TREE_UNIQUE)
+        probe_prefetch_guess(probe, child, key);
+}
+
+void tier_probe_begin(struct pool_reader reader, const struct disktree *tree,
+                      const struct full_key *full_key, struct tier_probe *probe)
 {
     probe->node = NULL;
-    probe->hash =
-        tree->kind == TREE_VALUES || tree->height == 0 ? 0 : full_key_hash(tree->kind, full_key);
+    const bool has_filters = level_has_values(tree->kind, tree->tier, 1) && tree->height > 0;
+    probe->hash = has_filters ? full_key_hash(tree->kind, full_key) : 0;
     struct block_ref ref = tree->root;
     for (unsigned level = tree->height; level > 1; level--) {
         const struct frame *node =
@@ -133,14 +140,15 @@ void disk_probe_begin(struct pool_reader reader, const struct disktree *tree,
     }
 }
 
-/* Goes on from where disk_probe_begin() stopped, to the leaf. */
+/* Goes on from where tier_probe_begin() stopped, to the leaf. */
 HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *tree,
-                             const struct full_key *full_key, struct disk_probe *probe)
+                             const struct full_key *full_key, struct tier_probe *probe)
 {
     if (likely(probe->node)) {
         bufpool_count_hits(reader, tree->height - view_of(probe->node)->level);
     } else {
-        TRY(fetch_node(reader, tree->root, tree->kind, tree->height - 1, USE_LOOKUP, &probe->node));
+        TRY(fetch_node(reader, tree->root, tree->kind, tree->height - 1U, USE_LOOKUP,
+                       &probe->node));
         if (tree->height == 1)
             return DT_OK;
         probe_route(reader, probe, full_key);
@@ -165,8 +173,8 @@ HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *t
     }
 }
 
-dt_status disk_probe_finish(struct pool_reader reader, const struct disktree *tree,
-                            const struct full_key *full_key, struct disk_probe *probe,
+dt_status tier_probe_finish(struct pool_reader reader, const struct disktree *tree,
+                            const struct full_key *full_key, struct tier_probe *probe,
                             dt_row_id *row, struct buffer *value)
 {
     if (tree->height == 0)
@@ -175,43 +183,49 @@ dt_status disk_probe_finish(struct pool_reader reader, const struct disktree *tr
     TRY(descend(reader, tree, full_key, probe));
     probe_find_slot(probe);
     const bool found = probe_search_leaf(probe, full_key);
-    if (kind != TREE_VALUES)
+    if (kind != TREE_VALUES && tree->tier == 0)
         reader.guard->last_found_nothing = !found;
     if (!found)
         return DT_NOT_FOUND;
+    if (unlikely(tree->tier > 0) && node_change(probe->node, probe->position) == CHANGE_ERASE)
+        return DT_END;
     *row = packed_at(node_rows(probe->node), probe->position);
     return value && kind == TREE_VALUES
                ? append_value(reader, node_value(probe->node, probe->position), value)
                : DT_OK;
 }
 
-dt_status disk_find(struct pool_reader reader, const struct disktree *tree,
-                    const struct full_key *full_key, dt_row_id *row, struct buffer *value)
+/* Most keys are not in a delta, so its filter is asked even when the leaf is in the pool. */
+HOT_INLINE bool filters_first(const struct frame *node)
 {
-    struct disk_probe probe;
-    disk_probe_begin(reader, tree, full_key, &probe);
-    return disk_probe_finish(reader, tree, full_key, &probe, row, value);
+    return unlikely(view_of(node)->tier > 0) && view_of(node)->level == 1;
 }
 
 /* Chooses the child for each of many lookups. The prefetches have a loop to themselves: one that
  * misses the TLB holds up what follows it, so they overlap only if they are next to each other. */
 static void route_all(const struct bufpool *pool, const struct disk_lookup *lookups,
-                      struct disk_probe *probes, size_t count)
+                      struct tier_probe *probes, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         probes[i].position = node_route(probes[i].node, &lookups[i].full_key);
         __builtin_prefetch(node_child_bytes(probes[i].node, probes[i].position) + 16);
     }
-    for (size_t i = 0; i < count; i++)
-        probe_prefetch(&probes[i], hint_from_pool(pool, probes[i].node, probes[i].position));
+    for (struct tier_probe *probe = probes; probe < probes + count; probe++) {
+        if (filters_first(probe->node))
+            filter_prefetch(node_value(probe->node, probe->position), TREE_UNIQUE, probe->hash);
+        else
+            probe_prefetch(probe, hint_from_pool(pool, probe->node, probe->position));
+    }
 }
 
 /* For a probe that is in its leaf, after probe_find_slot(). */
-HOT_INLINE void answer(struct disk_probe *probe, struct disk_lookup *lookup)
+HOT_INLINE void answer(struct tier_probe *probe, struct disk_lookup *lookup)
 {
-    lookup->found = probe_search_leaf(probe, &lookup->full_key);
-    if (lookup->found)
-        lookup->full_key.row = packed_at(node_rows(probe->node), probe->position);
+    if (!probe_search_leaf(probe, &lookup->full_key))
+        return;
+    lookup->is_erased = node_change(probe->node, probe->position) == CHANGE_ERASE;
+    lookup->found = !lookup->is_erased;
+    lookup->full_key.row = packed_at(node_rows(probe->node), probe->position);
 }
 
 /* The probes whose next node is not in the pool. */
@@ -229,7 +243,7 @@ static size_t batch_pin(size_t probe, unsigned level)
 
 /* Moves the probes to their nodes of `level` where the pool has those, and answers in leaves. */
 static dt_status step_all(struct pool_reader reader, unsigned level, struct disk_lookup *lookups,
-                          struct disk_probe *probes, size_t count, struct missing_nodes *missing)
+                          struct tier_probe *probes, size_t count, struct missing_nodes *missing)
 {
     enum { LAG = 16 }; /* probes between probe_find_slot() and answer() */
     missing->count = 0;
@@ -238,7 +252,9 @@ static dt_status step_all(struct pool_reader reader, unsigned level, struct disk
             struct wanted_block *block = &missing->blocks[missing->count];
             block->pin = batch_pin(i, level);
             const dt_status status =
-                probe_step(reader, block->pin, &probes[i], &lookups[i].full_key, &block->ref);
+                filters_first(probes[i].node) && !probe_may_find(&probes[i], &lookups[i].full_key)
+                    ? DT_NOT_FOUND
+                    : probe_step(reader, block->pin, &probes[i], &lookups[i].full_key, &block->ref);
             if (status < 0)
                 return status;
             if (status == DT_END)
@@ -259,7 +275,7 @@ static dt_status step_all(struct pool_reader reader, unsigned level, struct disk
 struct slow_batch {
     struct pool_reader reader;
     struct disk_lookup *lookups;
-    struct disk_probe *probes;
+    struct tier_probe *probes;
     unsigned level;
     struct missing_nodes children; /* what is wanted of the level below */
 };
@@ -272,7 +288,7 @@ static void want(struct missing_nodes *wanted, size_t probe, struct block_ref re
 
 static void use_node(struct slow_batch *batch, size_t index, const struct frame *node)
 {
-    struct disk_probe *probe = &batch->probes[index];
+    struct tier_probe *probe = &batch->probes[index];
     struct disk_lookup *lookup = &batch->lookups[index];
     probe->node = node;
     if (batch->level == 0) {
@@ -340,18 +356,18 @@ static dt_status finish_slowly(struct slow_batch *batch, size_t count,
     return DT_OK;
 }
 
-dt_status disk_find_many(struct pool_reader reader, const struct disktree *tree,
+dt_status tier_find_many(struct pool_reader reader, const struct disktree *tree,
                          struct disk_lookup *lookups, size_t count)
 {
     assert(count <= DISK_FIND_MANY_MAX && tree->kind == TREE_UNIQUE);
-    struct disk_probe probes[DISK_FIND_MANY_MAX];
+    struct tier_probe probes[DISK_FIND_MANY_MAX];
     const struct frame *root = NULL;
     if (tree->height > 0 && count > 0)
-        TRY(fetch_node(reader, tree->root, TREE_UNIQUE, tree->height - 1, USE_LOOKUP, &root));
+        TRY(fetch_node(reader, tree->root, TREE_UNIQUE, tree->height - 1U, USE_LOOKUP, &root));
     for (size_t i = 0; i < count; i++) {
         probes[i].node = root;
         probes[i].hash = lookups[i].hash;
-        lookups[i].found = false;
+        lookups[i].found = lookups[i].is_erased = false;
         if (tree->height == 1) {
             probe_find_slot(&probes[i]);
             answer(&probes[i], &lookups[i]);

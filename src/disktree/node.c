@@ -2,6 +2,7 @@
 #include "directory.h"
 #include "hint.h"
 #include "packing.h"
+#include "tier_list.h"
 
 static_assert(sizeof(struct node_view) <= FRAME_VIEW_SIZE, "the view fits its frame");
 
@@ -55,11 +56,13 @@ static const char *read_header(const struct frame *frame, struct node_view *view
 {
     const uint8_t *header = frame->bytes;
     if (frame->raw_size < NODE_HEADER_SIZE ||
-        (header[0] & ~(LAYOUT_PACKED_SUFFIXES | LAYOUT_PACKED_ROWS)) != LAYOUT_COLUMNS)
+        (header[0] & ~(LAYOUT_PACKED_SUFFIXES | LAYOUT_PACKED_ROWS | LAYOUT_TIER)) !=
+            LAYOUT_COLUMNS)
         return "it is not a node";
     *view = (struct node_view){
         .kind = header[1],
         .level = header[2],
+        .tier = (header[0] & LAYOUT_TIER) >> LAYOUT_TIER_SHIFT,
         .row_bits = header[3],
         .count = load_le16(header + 4),
         .key_count = load_le16(header + 6),
@@ -69,8 +72,9 @@ static const char *read_header(const struct frame *frame, struct node_view *view
     };
     const size_t fixed_size = view->suffix_size == SUFFIXES_VARY ? 0 : view->suffix_size;
     const bool sound = view->kind <= TREE_VALUES && view->level < DISKTREE_MAX_HEIGHT &&
-                       (view->row_bits <= 56 || view->row_bits == 64) && view->key_count >= 1 &&
-                       view->key_count <= view->count && view->count <= NODE_MAX_ENTRIES &&
+                       view->tier < MAX_TIERS && (view->row_bits <= 56 || view->row_bits == 64) &&
+                       view->key_count >= 1 && view->key_count <= view->count &&
+                       view->count <= NODE_MAX_ENTRIES &&
                        (view->key_count == view->count || view->kind == TREE_PAIRS) &&
                        view->prefix_size + fixed_size <= DT_MAX_KEY_SIZE;
     return sound ? NULL : "its header is impossible";
@@ -91,7 +95,9 @@ static void read_columns(struct reading *reading, struct node_view *view)
     view->rows = take_column(reading, ((size_t)view->count * view->row_bits + 7) / 8);
     if (view->level > 0)
         view->children = take_column(reading, (size_t)view->count * CHILD_SIZE);
-    if (level_has_values(view->kind, view->level))
+    if (view->tier > 0)
+        view->changes = take_column(reading, changes_size(view->tier, view->level, view->count));
+    if (level_has_values(view->kind, view->tier, view->level))
         view->values = take_column(
             reading, take_starts(reading, view->count, 1, UINT16_MAX, &view->value_starts));
     if (reading->at != reading->frame->raw_size)
@@ -117,6 +123,10 @@ static const char *check_items(const struct frame *node)
             child.entries == 0)
             return "a pointer in it is impossible";
     }
+    const size_t change_bytes = view->level == 0 ? changes_size(view->tier, 0, view->count) : 0;
+    for (const uint8_t *at = node->bytes + view->changes, *end = at + change_bytes; at < end; at++)
+        if (*at & *at >> 1 & 0x55) /* both bits of one change */
+            return "a change in it is unknown";
     for (size_t i = 0; view->values && i < view->count; i++) {
         const dt_bytes value = node_value(node, i);
         if (view->level == 0 ? !stored_value_is_sound(value)
@@ -156,6 +166,8 @@ static void build_directory(struct frame *leaf)
 
 const char *node_prepare(struct frame *frame)
 {
+    if (frame->bytes[0] == LAYOUT_TIER_LIST)
+        return tier_list_prepare(frame);
     struct node_view *view = (struct node_view *)frame->view;
     struct reading reading = {frame, NODE_HEADER_SIZE, read_header(frame, view)};
     if (!reading.fault)

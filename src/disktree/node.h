@@ -3,7 +3,8 @@
  * A node is a sequence of columns. The keys lose their shared prefix, a key that repeats is stored
  * once, and the rows are bit-packed against the smallest. An inner node is the same with separators
  * for keys: child i holds the full keys from separator i up to separator i + 1, and the first child
- * also those below.
+ * also those below. A delta's nodes have one more column, of changes: what each entry does, or
+ * how many live entries each child adds.
  *
  * Loading a node samples the heads of 32 evenly spaced keys. A search reads those with the frame's
  * header, and then the one range of each column that they point to: two cache misses. */
@@ -21,11 +22,21 @@ enum {
     SUFFIXES_VARY = 0xffff,
     MEAN_SIZE_SHIFT = 8,
     CHILD_SIZE = BLOCK_REF_SIZE + 8, /* a pointer and the number of entries below it */
+    LIVE_SIZE = 8,                   /* a child's element in the column of changes */
+    CHANGE_BITS = 2,                 /* an entry's */
+    LEAF_TARGET = 8 << 10,           /* the raw size at which a leaf is full */
 };
 
 /* The bits of a node's first byte, which leave room for other layouts. packing.h has the two that
  * only the file sees. */
-enum { LAYOUT_COLUMNS = 1, LAYOUT_PACKED_SUFFIXES = 2, LAYOUT_PACKED_ROWS = 4 };
+enum {
+    LAYOUT_COLUMNS = 1,
+    LAYOUT_PACKED_SUFFIXES = 2,
+    LAYOUT_PACKED_ROWS = 4,
+    LAYOUT_TIER_SHIFT = 3,
+    LAYOUT_TIER = 7 << LAYOUT_TIER_SHIFT,
+    LAYOUT_TIER_LIST = 64, /* alone: no node, but what tier_list.h describes */
+};
 
 /* The first byte of a stored value. */
 enum value_form { VALUE_INLINE, VALUE_OVERFLOW /* a pointer to a block of its own follows */ };
@@ -38,8 +49,8 @@ struct __attribute__((may_alias)) node_view {
     uint16_t suffix_size;      /* of every key, or SUFFIXES_VARY */
     uint16_t mean_suffix_size; /* shifted left by MEAN_SIZE_SHIFT; only a hint */
     uint16_t stride;           /* keys from one sample to the next */
-    uint16_t suffix_starts, suffixes, run_starts, rows, children, value_starts, values;
-    uint8_t kind, level, row_bits;
+    uint16_t suffix_starts, suffixes, run_starts, rows, children, changes, value_starts, values;
+    uint8_t kind, level, tier, row_bits;
     uint64_t samples[NODE_SAMPLES];       /* UINT64_MAX past the last */
     uint16_t sample_starts[NODE_SAMPLES]; /* where their suffixes start */
 };
@@ -52,11 +63,17 @@ struct child {
 /* The frame_prepare of nodes. */
 const char *node_prepare(struct frame *frame);
 
-/* Whether a node of this kind and level has a column of values: a leaf's own, or leaves' filters.
- */
-static inline bool level_has_values(enum tree_kind kind, unsigned level)
+/* Whether such a node has a column of values: a leaf's own, or its leaves' filters. */
+static inline bool level_has_values(enum tree_kind kind, unsigned tier, unsigned level)
 {
-    return level == (kind == TREE_VALUES ? 0 : 1);
+    return level == 0 ? kind == TREE_VALUES : level == 1 && (kind != TREE_VALUES || tier > 0);
+}
+
+static inline size_t changes_size(unsigned tier, unsigned level, size_t count)
+{
+    if (tier == 0)
+        return 0;
+    return level > 0 ? count * LIVE_SIZE : (count * CHANGE_BITS + 7) / 8;
 }
 
 HOT_INLINE const struct node_view *view_of(const struct frame *node)
@@ -142,6 +159,30 @@ HOT_INLINE struct child node_child(const struct frame *node, size_t position)
 {
     const uint8_t *bytes = node_child_bytes(node, position);
     return (struct child){block_ref_load(bytes), load_le64(bytes + BLOCK_REF_SIZE)};
+}
+
+/* In a base, every entry is an addition. */
+HOT_INLINE enum known_change node_change(const struct frame *leaf, size_t position)
+{
+    const size_t column = view_of(leaf)->changes;
+    return column ? (enum known_change)packed_at(packed_of(leaf->bytes + column, CHANGE_BITS, 0),
+                                                 position)
+                  : CHANGE_ADD;
+}
+
+static inline int64_t live_of_change(enum known_change change)
+{
+    return (change == CHANGE_ADD) - (change == CHANGE_ERASE);
+}
+
+/* How many live entries an item adds, modulo 2^64. */
+static inline uint64_t node_live(const struct frame *node, size_t position)
+{
+    const struct node_view *view = view_of(node);
+    if (view->level == 0)
+        return (uint64_t)live_of_change(node_change(node, position));
+    return view->changes ? load_le64(node->bytes + view->changes + position * LIVE_SIZE)
+                         : node_child(node, position).entries;
 }
 
 /* Whether a stored value is in an overflow block, and if so which. */

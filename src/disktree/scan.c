@@ -102,7 +102,7 @@ dt_status scan_path_begin(struct scan_path *path, struct pool_reader reader,
     path->leaf_ref = tree->root;
     if (tree->height == 0)
         return DT_OK;
-    const unsigned top = tree->height - 1;
+    const unsigned top = tree->height - 1U;
     TRY(fetch_node(reader, tree->root, tree->kind, top, path->use, &path->nodes[top]));
     position_at(path, top, starting_point(path));
     return top > 0 ? descend_to_parent(path, top, starting_point(path)) : DT_OK;
@@ -195,6 +195,11 @@ static dt_status copy_slice(struct slice slice, struct batch *batch)
         to = copy_full_keys(slice, NULL, false, to, entries);
     batch->bytes.size = (size_t)(to - batch->bytes.data);
     batch->count += slice.count;
+    for (size_t i = 0; unlikely(view->changes) && i < slice.count; i++) {
+        const enum known_change change = node_change(leaf, slice.first + i * slice.step);
+        entries[i].deleted = change == CHANGE_ERASE;
+        entries[i].covers_cold = change != CHANGE_ADD;
+    }
     return DT_OK;
 }
 

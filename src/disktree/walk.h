@@ -14,15 +14,17 @@ struct disk_loss {
     const struct full_key *below; /* the first beyond it; NULL at the right edge or for a value */
     bool is_value;                /* only the value of the entry at `from` */
     bool is_inner;                /* the blocks below it may be whole */
+    bool is_in_delta;             /* it held changes, so the tiers below may have older entries */
 };
 
 /* Each may be NULL. Anything but DT_OK from one ends the walk with that status. */
 struct disk_visitor {
     void *context;
     dt_status (*block)(void *context, struct block_ref ref); /* a damaged one too */
-    /* Each entry, in order. With this, every block is read, and every order, count and filter is
-     * checked; without it, only the blocks that point to others are. */
-    dt_status (*entry)(void *context, const struct entry *entry);
+    /* Each entry of each tier, in order and from the base up, tombstones too. With this, every
+     * block is read, and every order, count and filter is checked; without it, only the blocks that
+     * point to others are. */
+    dt_status (*entry)(void *context, const struct entry *entry, unsigned tier);
     /* A block that is damaged or unreadable, as dt_last_error() says. The walk goes on after it.
      * Without this, damage ends the walk. */
     dt_status (*damage)(void *context, const struct disk_loss *loss);

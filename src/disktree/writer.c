@@ -1,241 +1,362 @@
-/* The old tree is read from left to right as a sequence of subtrees. One that no change touches
- * goes to the builder whole. One that a change touches is opened: its block is released, and its
- * children or entries replace it in the sequence. */
-#include "builder.h"
-#include "fetch.h"
+/* One pass from left to right over all the tiers, with a tier_writer for each. The plan divides the
+ * pass into segments. In a segment, the changes and all tiers above its target are merged into the
+ * target, which is called draining those tiers. Dense changes go to the base instead.
+ *
+ * 1. An entry that goes to a tier takes the place of its full key in that tier and in all above.
+ * 2. A delta's entry says truly whether the tiers below it have its full key live. So its
+ * tombstones all hide something, and the tiers' live counts add up. */
+#include "plan.h"
+#include "repack.h"
+#include "tier_list.h"
 
-enum { INLINE_VALUE_MAX = 2000 }; /* a leaf holds at least four values */
+/* Changes wait in a chunk until there are enough to judge their density by. */
+enum { CHUNK_ENTRIES = 2048, CHUNK_BYTES = 256 << 10 };
 
-/* An opened node. It is a private copy, since the writer keeps nothing pinned. */
-struct open_node {
-    struct frame *frame;
-    size_t next;                  /* the first item that has not gone to the builder */
-    const struct full_key *limit; /* where the next subtree begins; NULL at the tree's right edge */
-    struct full_key_copy own_limit;
+struct chunk {
+    struct entry *entries; /* their values are stored forms; until the flush, without pointers */
+    size_t count, capacity;
+    struct buffer bytes;
 };
 
 struct disk_writer {
-    struct bufpool *pool;
+    struct pool_reader reader;
+    struct block_sink *sink;
     struct disktree old;
-    bool root_is_open;
-    uint64_t streak; /* entries in the leaves opened in a row: as many are read ahead */
-    struct buffer value;
-    struct builder builder;
-    size_t depth;
-    struct open_node path[];
+    bool doubts_cold;
+    bool must_write_list;                 /* even if no tier changes */
+    struct tier_writer *tiers[MAX_TIERS]; /* NULL until it is needed */
+    struct chunk chunk;
+
+    /* The segment: */
+    bool has_begun;
+    unsigned target;
+    const struct full_key *heads[MAX_TIERS]; /* the next entry to drain from each, or NULL */
+    struct limit end;
+
+    struct tier_plan plan;
 };
 
 dt_status disk_writer_open(struct bufpool *pool, struct block_sink *sink,
-                           const struct disktree *old, struct disk_writer **writer)
+                           const struct disktree *old, const struct merge_options *options,
+                           struct disk_writer **writer)
 {
-    *writer = memory_zeroed(1, sizeof **writer + old->height * sizeof(struct open_node));
-    if (!*writer)
+    struct disk_writer *opened = memory_alloc(sizeof *opened);
+    if (!opened)
         return DT_ERR_NOMEM;
-    (*writer)->pool = pool;
-    (*writer)->old = *old;
-    builder_init(&(*writer)->builder, sink, old->kind);
-    return DT_OK;
+    memset(opened, 0, offsetof(struct disk_writer, end.key));
+    opened->sink = sink;
+    opened->old = *old;
+    opened->doubts_cold = options && options->doubts_cold;
+    dt_status status = reader_for_writing(pool, &opened->reader);
+    if (status == DT_OK)
+        status = plan_begin(opened->reader, old, &opened->plan);
+    if (status == DT_OK && options)
+        status = plan_changes(opened->reader, options, &opened->plan);
+    if (status == DT_OK)
+        *writer = opened;
+    else
+        memory_free(opened);
+    return status;
 }
 
 void disk_writer_close(struct disk_writer *writer)
 {
     if (!writer)
         return;
-    while (writer->depth > 0)
-        memory_free(writer->path[--writer->depth].frame);
-    builder_free(&writer->builder);
-    buffer_free(&writer->value);
+    for (size_t tier = 0; tier < MAX_TIERS; tier++)
+        tier_writer_close(writer->tiers[tier]);
+    memory_free(writer->chunk.entries);
+    buffer_free(&writer->chunk.bytes);
     memory_free(writer);
-}
-
-/* Pushes a copy of the parent's next child, or of the root if `parent` is NULL. */
-static dt_status open_node(struct disk_writer *writer, const struct open_node *parent)
-{
-    const struct disktree *old = &writer->old;
-    const struct block_ref ref = parent ? node_child(parent->frame, parent->next).ref : old->root;
-    const struct pool_reader reader = {writer->pool, guard_of_thread()};
-    struct frame *copy = reader.guard ? frame_alloc(ref) : NULL;
-    if (!copy)
-        return DT_ERR_NOMEM;
-    const struct frame *node;
-    dt_status status;
-    reader.guard->shares_no_loads = true;
-    if (parent && !frame_find(reader, PIN_SCRATCH, ref, true)) {
-        const struct readahead_plan ahead = {
-            .these = {parent->frame, parent->next, view_of(parent->frame)->count - 1U},
-            .entries = writer->streak};
-        status = fetch_with_siblings(reader, &ahead, USE_SCAN, &node);
-    } else {
-        status = fetch_node(reader, ref, old->kind, old->height - 1 - (unsigned)writer->depth,
-                            USE_SCAN, &node);
-    }
-    if (status == DT_OK) {
-        memcpy(copy->view, node->view, FRAME_VIEW_SIZE);
-        memcpy(copy->bytes, node->bytes, ref.raw_size);
-    }
-    pool_reader_end(reader);
-    if (status != DT_OK) {
-        memory_free(copy);
-        return status;
-    }
-    struct open_node *opened = &writer->path[writer->depth++];
-    opened->frame = copy;
-    opened->next = 0;
-    opened->limit = parent ? parent->limit : NULL;
-    return writer->builder.sink->release(writer->builder.sink, ref);
-}
-
-static dt_status open_child(struct disk_writer *writer, struct open_node *parent)
-{
-    TRY(open_node(writer, parent));
-    struct open_node *child = parent + 1;
-    if (view_of(child->frame)->level == 0) {
-        node_copy_key(parent->frame, parent->next, &child->own_limit);
-        builder_offer_fence(&writer->builder, &child->own_limit.full_key);
-        writer->streak += view_of(child->frame)->count;
-    }
-    if (++parent->next < view_of(parent->frame)->count) {
-        node_copy_key(parent->frame, parent->next, &child->own_limit);
-        child->limit = &child->own_limit.full_key;
-    }
-    return DT_OK;
-}
-
-/* Hands children up to `end` to the builder whole, for as long as it will have them so. */
-static dt_status keep_children(struct disk_writer *writer, struct open_node *node, size_t end)
-{
-    const unsigned level = view_of(node->frame)->level;
-    for (; node->next < end; node->next++) {
-        TRY(builder_close_below(&writer->builder, level - 1));
-        struct full_key_copy separator;
-        node_copy_key(node->frame, node->next, &separator);
-        buffer_truncate(&writer->value, 0);
-        buffer_put(&writer->value, bytes_of(node_child_bytes(node->frame, node->next), CHILD_SIZE));
-        buffer_put(&writer->value, node_value(node->frame, node->next));
-        TRY(buffer_status(&writer->value));
-        TRY(builder_add(&writer->builder, level, &separator.full_key,
-                        buffer_bytes(&writer->value)));
-        writer->streak = 0;
-    }
-    return DT_OK;
-}
-
-static dt_status keep_entries(struct disk_writer *writer, struct open_node *leaf, size_t end)
-{
-    if (leaf->next >= end)
-        return DT_OK;
-    const struct frame *frame = leaf->frame;
-    const struct packed rows = node_rows(frame);
-    uint8_t bytes[DT_MAX_KEY_SIZE];
-    uint8_t *suffix = bytes_copy(bytes, node_prefix(frame));
-    for (size_t key = node_key_at(frame, leaf->next); leaf->next < end; key++) {
-        const size_t size = (size_t)(bytes_copy(suffix, node_suffix(frame, key)) - bytes);
-        for (const size_t run_end = min_size(end, node_run_start(frame, key + 1));
-             leaf->next < run_end; leaf->next++) {
-            const struct full_key full_key = {{bytes, size}, packed_at(rows, leaf->next)};
-            TRY(builder_add(&writer->builder, 0, &full_key, node_value(frame, leaf->next)));
-        }
-    }
-    return DT_OK;
-}
-
-/* Hands all that is below `full_key`, or everything if it is NULL, to the builder. DT_OK: the old
- * tree has that full key, as the next entry of the open leaf. Otherwise DT_NOT_FOUND. */
-static dt_status advance(struct disk_writer *writer, const struct full_key *full_key)
-{
-    if (!writer->root_is_open && writer->old.height > 0)
-        TRY(open_node(writer, NULL));
-    writer->root_is_open = true;
-    while (writer->depth > 0) {
-        struct open_node *top = &writer->path[writer->depth - 1];
-        const size_t count = view_of(top->frame)->count;
-        const bool inside = full_key && (!top->limit || full_key_compare(writer->old.kind, full_key,
-                                                                         top->limit) < 0);
-        if (view_of(top->frame)->level == 0) {
-            bool exact = false;
-            const size_t end =
-                inside && top->next < count ? node_search(top->frame, full_key, &exact) : count;
-            TRY(keep_entries(writer, top, end));
-            if (inside)
-                return exact && top->next == end ? DT_OK : DT_NOT_FOUND;
-        } else {
-            const dt_status kept =
-                keep_children(writer, top, inside ? node_route(top->frame, full_key) : count);
-            if (kept < 0)
-                return kept;
-            if (top->next < count) {
-                TRY(open_child(writer, top));
-                continue;
-            }
-        }
-        memory_free(writer->path[--writer->depth].frame);
-    }
-    return DT_NOT_FOUND;
 }
 
 dt_status disk_writer_find(struct disk_writer *writer, const struct full_key *full_key,
                            dt_row_id *row)
 {
-    TRY(advance(writer, full_key));
-    const struct open_node *leaf = &writer->path[writer->depth - 1];
-    *row = packed_at(node_rows(leaf->frame), leaf->next);
+    if (writer->old.height == 0)
+        return DT_NOT_FOUND;
+    writer->reader.guard->shares_no_loads = true;
+    const dt_status status = disk_find(writer->reader, &writer->old, full_key, row, NULL);
+    pool_reader_end(writer->reader);
+    return status;
+}
+
+/* ---- Merging ---- */
+
+static dt_status open_tier(struct disk_writer *writer, unsigned tier)
+{
+    return likely(writer->tiers[tier])
+               ? DT_OK
+               : tier_writer_open(writer->reader.pool, writer->sink, &writer->plan.old.trees[tier],
+                                  &writer->tiers[tier]);
+}
+
+static dt_status seek(struct disk_writer *writer, unsigned tier, const struct full_key *full_key)
+{
+    TRY(open_tier(writer, tier));
+    return tier_writer_seek(writer->tiers[tier], full_key);
+}
+
+static dt_status find_head(struct disk_writer *writer, unsigned tier)
+{
+    const dt_status status =
+        tier_writer_peek(writer->tiers[tier], limit_key(&writer->end), &writer->heads[tier]);
+    if (status != DT_OK)
+        writer->heads[tier] = NULL;
+    return status < 0 ? status : DT_OK;
+}
+
+/* Whether the next entry of a tier at or above `target` has this full key. */
+HOT_INLINE dt_status find_older(struct disk_writer *writer, unsigned tier, unsigned target,
+                                const struct full_key *full_key)
+{
+    if (tier > writer->target) {
+        const struct full_key *head = writer->heads[tier];
+        return head && full_key_compare(writer->old.kind, head, full_key) == 0 ? DT_OK
+                                                                               : DT_NOT_FOUND;
+    }
+    return tier == target || writer->plan.old.trees[tier].height > 0 ? seek(writer, tier, full_key)
+                                                                     : DT_NOT_FOUND;
+}
+
+/* Invariant 1, for an entry that is newer than all from the tier `highest` down. */
+HOT_INLINE dt_status place(struct disk_writer *writer, struct stored_entry entry, bool covers,
+                           unsigned highest, unsigned target)
+{
+    for (unsigned tier = highest + 1; tier-- > target;) {
+        const dt_status found = find_older(writer, tier, target, &entry.full_key);
+        if (likely(found == DT_NOT_FOUND))
+            continue;
+        TRY(found);
+        const struct stored_entry older = tier_writer_take(writer->tiers[tier]);
+        covers = older.change != CHANGE_ADD;
+        struct block_ref overflow;
+        if (value_overflows(older.value, &overflow))
+            TRY(writer->sink->release(writer->sink, overflow));
+        if (tier > writer->target)
+            TRY(find_head(writer, tier));
+    }
+    if (entry.change != CHANGE_ERASE)
+        entry.change = covers ? CHANGE_REPLACE : CHANGE_ADD;
+    else if (!covers || target == 0)
+        return DT_OK;
+    return tier_writer_put(writer->tiers[target], &entry);
+}
+
+/* Drains what the segment has below `full_key`, or all of it if that is NULL. */
+static dt_status drain(struct disk_writer *writer, const struct full_key *full_key)
+{
+    for (;;) {
+        const struct full_key *lowest = full_key;
+        unsigned source = 0;
+        for (size_t tier = writer->plan.old.count; --tier > writer->target;) {
+            const struct full_key *head = writer->heads[tier];
+            if (head && (!lowest || full_key_compare(writer->old.kind, head, lowest) < 0)) {
+                lowest = head;
+                source = (unsigned)tier;
+            }
+        }
+        if (source == 0)
+            return DT_OK;
+        struct stored_entry entry = tier_writer_take(writer->tiers[source]);
+        entry.full_key = *lowest;
+        TRY(place(writer, entry, entry.change != CHANGE_ADD, source - 1, writer->target));
+        TRY(find_head(writer, source));
+    }
+}
+
+static dt_status begin_segment(struct disk_writer *writer, const struct full_key *start)
+{
+    struct full_key_copy own;
+    full_key_copy_set(&own, start);
+    writer->has_begun = true;
+    writer->target = plan_target(&writer->plan, &own.full_key, &writer->end);
+    for (unsigned tier = writer->target + 1; tier < writer->plan.old.count; tier++) {
+        const dt_status status = seek(writer, tier, &own.full_key);
+        TRY(status < 0 ? status : find_head(writer, tier));
+    }
     return DT_OK;
 }
 
-/* Leaves the value's stored form in writer->value. */
-static dt_status store_value(struct disk_writer *writer, dt_bytes value)
+/* Does all that comes before `full_key`, or everything if that is NULL. */
+HOT_INLINE dt_status advance(struct disk_writer *writer, const struct full_key *full_key)
 {
-    uint8_t pointer[BLOCK_REF_SIZE];
-    const bool overflows = value.size > INLINE_VALUE_MAX;
-    if (overflows) {
-        struct block_ref ref;
-        TRY(writer->builder.sink->write(writer->builder.sink, value, NULL, USE_SCAN, &ref));
-        block_ref_store(pointer, ref);
+    if (unlikely(!writer->has_begun))
+        TRY(begin_segment(writer, &LOWEST_FULL_KEY));
+    while (writer->end.is_set &&
+           (!full_key || !limit_is_above(writer->old.kind, &writer->end, full_key))) {
+        TRY(drain(writer, NULL));
+        TRY(begin_segment(writer, &writer->end.key.full_key));
     }
-    buffer_truncate(&writer->value, 0);
-    buffer_put_u8(&writer->value, overflows ? VALUE_OVERFLOW : VALUE_INLINE);
-    buffer_put(&writer->value, overflows ? bytes_of(pointer, sizeof pointer) : value);
-    return buffer_status(&writer->value);
+    return writer->target + 1 < writer->plan.old.count ? drain(writer, full_key) : DT_OK;
+}
+
+/* `change` has its value in the stored form. */
+HOT_INLINE dt_status merge_change(struct disk_writer *writer, const struct entry *change,
+                                  bool is_dense)
+{
+    TRY(advance(writer, &change->full_key));
+    const unsigned target = is_dense ? 0 : writer->target;
+    bool covers = change->covers_cold;
+    if (target > 0 && writer->doubts_cold) {
+        const dt_status found = disk_writer_find(writer, &change->full_key, &(dt_row_id){0});
+        if (found < 0)
+            return found;
+        covers = found == DT_OK;
+    }
+    const struct stored_entry entry = {change->full_key, change->value,
+                                       change->deleted ? CHANGE_ERASE : CHANGE_ADD};
+    return place(writer, entry, covers, (unsigned)max_size(writer->plan.old.count - 1, target),
+                 target);
+}
+
+/* ---- Taking changes in ---- */
+
+static dt_status flush_chunk(struct disk_writer *writer)
+{
+    struct chunk *chunk = &writer->chunk;
+    const uint8_t *bytes = chunk->bytes.data;
+    for (size_t i = 0; i < chunk->count; i++) {
+        struct entry *entry = &chunk->entries[i];
+        entry->full_key.key.data = bytes;
+        entry->value.data = bytes += entry->full_key.key.size;
+        bytes += entry->value.size;
+    }
+    bool is_dense = false;
+    writer->reader.guard->shares_no_loads = true;
+    if (chunk->count > 0)
+        TRY(plan_is_dense(writer->reader, &writer->plan, chunk->entries, chunk->count, &is_dense));
+    for (size_t i = 0; i < chunk->count; i++)
+        TRY(merge_change(writer, &chunk->entries[i], is_dense));
+    chunk->count = 0;
+    buffer_truncate(&chunk->bytes, 0);
+    return DT_OK;
+}
+
+/* Appends the stored form of the entry's value, if its kind has one, to the chunk's bytes. */
+static dt_status take_value(struct disk_writer *writer, const struct entry *entry)
+{
+    if (writer->old.kind != TREE_VALUES)
+        return buffer_status(&writer->chunk.bytes);
+    return store_value(writer->sink, entry->deleted ? bytes_of(NULL, 0) : entry->value,
+                       &writer->chunk.bytes);
+}
+
+static dt_status add_to_chunk(struct disk_writer *writer, const struct entry *entry)
+{
+    struct chunk *chunk = &writer->chunk;
+    if (chunk->count == chunk->capacity)
+        TRY(ARRAY_RESERVE(chunk->entries, chunk->capacity, chunk->count + 1));
+    buffer_put(&chunk->bytes, entry->full_key.key);
+    const size_t value_at = chunk->bytes.size;
+    TRY(take_value(writer, entry));
+    chunk->entries[chunk->count] = *entry;
+    chunk->entries[chunk->count++].value.size = chunk->bytes.size - value_at;
+    return chunk->count < CHUNK_ENTRIES && chunk->bytes.size < CHUNK_BYTES ? DT_OK
+                                                                           : flush_chunk(writer);
 }
 
 dt_status disk_writer_apply(struct disk_writer *writer, const struct entry *entry)
 {
-    const dt_status found = advance(writer, &entry->full_key);
-    if (found < 0)
-        return found;
-    if (found == DT_OK) {
-        struct open_node *leaf = &writer->path[writer->depth - 1];
-        struct block_ref overflow;
-        if (value_overflows(node_value(leaf->frame, leaf->next++), &overflow))
-            TRY(writer->builder.sink->release(writer->builder.sink, overflow));
-    }
-    if (entry->deleted)
-        return DT_OK;
-    if (writer->old.kind != TREE_VALUES)
-        return builder_add(&writer->builder, 0, &entry->full_key, bytes_of(NULL, 0));
-    TRY(store_value(writer, entry->value));
-    return builder_add(&writer->builder, 0, &entry->full_key, buffer_bytes(&writer->value));
+    if (writer->plan.top > 0)
+        return add_to_chunk(writer, entry);
+    buffer_truncate(&writer->chunk.bytes, 0);
+    TRY(take_value(writer, entry));
+    struct entry change = *entry;
+    change.value = buffer_bytes(&writer->chunk.bytes);
+    return merge_change(writer, &change, true);
 }
 
 dt_status disk_writer_apply_all(struct disk_writer *writer, const struct entry *entries,
                                 size_t count)
 {
+    const bool is_plain =
+        writer->plan.top == 0 && !writer->old.has_deltas && writer->old.kind != TREE_VALUES;
     for (size_t done = 0; done < count;) {
         TRY(disk_writer_apply(writer, &entries[done++]));
-        if (writer->depth == 0 &&
-            writer->old.kind != TREE_VALUES) /* nothing of the old tree is left */
-            done +=
-                draft_add_plain(&writer->builder.levels[0].filling, entries + done, count - done);
+        if (is_plain)
+            done += tier_writer_put_plain(writer->tiers[0], entries + done, count - done);
     }
     return DT_OK;
 }
 
+/* ---- Compaction ---- */
+
+dt_status disk_writer_drain(struct disk_writer *writer, struct compaction_step *step)
+{
+    struct compaction_cursor *cursor = step->cursor;
+    cursor->is_done = !writer->old.has_deltas;
+    if (cursor->is_done)
+        return DT_OK;
+    TRY(plan_drain(writer->reader, &cursor->next.full_key, step->bytes_left, &writer->plan));
+    const struct sweep *sweep = &writer->plan.sweeps[0];
+    const struct span span = {{CUT_BEFORE, sweep->start.full_key},
+                              {sweep->end.is_set ? CUT_BEFORE : CUT_LAST, sweep->end.key.full_key}};
+    uint64_t entries = 0;
+    const dt_status status = disk_count(writer->reader, &writer->old, &span, &entries);
+    pool_reader_end(writer->reader);
+    step->entries += entries;
+    step->bytes_left = 0;
+    cursor->is_done = !sweep->end.is_set;
+    full_key_copy_set(&cursor->next, &writer->plan.hands[0].full_key);
+    return status;
+}
+
+dt_status disk_writer_repack(struct disk_writer *writer, struct compaction_step *step)
+{
+    struct compaction_cursor *cursor = step->cursor;
+    writer->plan.top = MAX_TIERS - 1; /* so that nothing is drained */
+    writer->must_write_list =
+        writer->old.has_deltas && step->is_misplaced(step->context, writer->old.root);
+    while (step->bytes_left > 0 && cursor->tier < writer->plan.old.count) {
+        TRY(open_tier(writer, cursor->tier));
+        const dt_status status = repack_tier(writer->reader, &writer->plan.old.trees[cursor->tier],
+                                             writer->tiers[cursor->tier], step);
+        if (status != DT_OK)
+            return status == DT_END ? DT_OK : status;
+        cursor->tier++;
+        full_key_copy_set(&cursor->next, &LOWEST_FULL_KEY);
+    }
+    cursor->is_done = cursor->tier >= writer->plan.old.count;
+    return DT_OK;
+}
+
+/* ---- The new root ---- */
+
+static dt_status write_list(struct disk_writer *writer, const struct tiers *tiers,
+                            struct disktree *tree)
+{
+    *tree = tiers_sum(tiers);
+    if (tree->height > DISKTREE_MAX_HEIGHT)
+        return FAIL(DT_ERR_TOO_BIG, "a tree would be over %d levels tall", DISKTREE_MAX_HEIGHT);
+    struct buffer *raw = &writer->chunk.bytes;
+    buffer_truncate(raw, 0);
+    TRY(tier_list_encode(tiers, writer->plan.hands, raw));
+    return writer->sink->write(writer->sink, buffer_bytes(raw), node_prepare, USE_LOOKUP,
+                               &tree->root);
+}
+
 dt_status disk_writer_finish(struct disk_writer *writer, struct disktree *tree)
 {
-    if (!writer->root_is_open) {
+    TRY(flush_chunk(writer));
+    TRY(advance(writer, NULL));
+    struct tiers tiers = writer->plan.old;
+    bool has_changed = writer->must_write_list;
+    tiers.count = 1;
+    for (size_t tier = 0; tier < MAX_TIERS; tier++) {
+        if (writer->tiers[tier])
+            TRY(tier_writer_finish(writer->tiers[tier], &tiers.trees[tier]));
+        has_changed |= tiers.trees[tier].root.offset != writer->plan.old.trees[tier].root.offset;
+        tiers.count = tiers.trees[tier].height > 0 ? tier + 1 : tiers.count;
+    }
+    if (!has_changed) {
         *tree = writer->old;
         return DT_OK;
     }
-    const dt_status status = advance(writer, NULL);
-    return status < 0 ? status : builder_finish(&writer->builder, tree);
+    if (writer->old.has_deltas)
+        TRY(writer->sink->release(writer->sink, writer->old.root));
+    if (tiers.count > 1)
+        return write_list(writer, &tiers, tree);
+    *tree = tiers.trees[0];
+    return DT_OK;
 }

@@ -284,6 +284,10 @@ dt_status log_replay(dt_store *store, dt_store *target, const dt_progress *progr
         buffer_free(&reading.files[i].window);
     }
     tree_map_free(&reading.target.trees);
+    /* The first release logged a first position as a replacement, and a recovery's target may have
+     * lost what a record replaces. */
+    if (replay->commits > 0)
+        store_doubt_overlays(target);
     return status;
 }
 

@@ -16,6 +16,7 @@ dt_status mem_arena_create(atomic_size_t *total_bytes, struct mem_arena **arena)
         .trees = {.cell_size = CACHE_LINE},
     };
     pthread_mutex_init(&(*arena)->mutex, NULL);
+    dead_spans_init(&(*arena)->dead_spans, &(*arena)->generation);
     return DT_OK;
 }
 
@@ -42,6 +43,7 @@ void mem_arena_release(struct mem_arena *arena)
     slab_destroy(&arena->small_nodes);
     slab_destroy(&arena->large_nodes);
     slab_destroy(&arena->trees);
+    dead_spans_destroy(&arena->dead_spans);
     pthread_mutex_destroy(&arena->mutex);
     memory_free(arena);
 }
@@ -224,6 +226,7 @@ struct mem_arena *arena_snapshot_arena(const struct arena_snapshot *snapshot)
 void arena_snapshot_restore(struct arena_snapshot *snapshot)
 {
     struct mem_arena *arena = snapshot->arena;
+    dead_spans_revert(&arena->dead_spans, snapshot->generation);
     pthread_mutex_lock(&arena->mutex);
     for (struct arena_snapshot *later = snapshot; later; later = later->newer) {
         for (struct mem_cell **link = &later->retired; *link;) {

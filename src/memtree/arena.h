@@ -8,6 +8,7 @@
 #ifndef MEMTREE_ARENA_H
 #define MEMTREE_ARENA_H
 
+#include "dead_spans.h"
 #include "node.h"
 
 struct arena_snapshot {
@@ -21,12 +22,14 @@ struct arena_snapshot {
 
 struct mem_arena {
     _Atomic uint64_t frozen_through; /* the newest arena snapshot's generation, or 0 */
+    struct dead_spans dead_spans;
     atomic_size_t live_bytes;
     atomic_size_t *total_bytes;
     atomic_size_t references;
     _Atomic(struct arena_snapshot *) released; /* held by nobody, but still linked */
     pthread_mutex_t mutex; /* guards what follows; a writer takes it only to get or retire a cell */
-    uint64_t generation;
+    _Atomic uint64_t generation; /* anyone may read it */
+    uint32_t trees_created;
     size_t bytes; /* of all cells, live or kept by arena snapshots */
     struct arena_snapshot *newest_snapshot;
     struct slab small_nodes, large_nodes, trees;

@@ -15,6 +15,7 @@
  *   tree.c   creating, freezing, reverting and destroying a tree
  *   arena    the trees' memory, arena snapshots, and when memory is reused
  *   filter   a tree's Bloom filter
+ *   dead_spans  where scans have found nothing but tombstones, so that they can skip it
  *   check.c  the structure check that tests run */
 #ifndef MEMTREE_MEMTREE_H
 #define MEMTREE_MEMTREE_H
@@ -34,7 +35,10 @@ struct memtree {
     _Atomic(struct mem_blob *) filter; /* NULL until it is initialized or the tree written */
     struct mem_arena *arena;
     enum tree_kind kind;
-    bool frozen; /* a frozen tree: its readers neither wait nor check */
+    uint32_t number;     /* in its arena; a frozen tree has that of its live one */
+    uint64_t generation; /* of a frozen tree's arena snapshot */
+    bool frozen;         /* a frozen tree: its readers neither wait nor check */
+    bool doubts_cold;    /* its entries' `covers_cold` may be wrong; its owner says so */
 };
 
 /* ---- Arenas and their snapshots. Any thread may call, unless writers must be held back. ---- */
@@ -78,6 +82,9 @@ dt_status memtree_create(struct mem_arena *arena, enum tree_kind kind, struct me
 
 /* Gives back a tree that no live reader or writer can reach. Its frozen trees stay. */
 void memtree_destroy(struct memtree *tree);
+
+/* Removes all entries, with nobody else in the live tree. Its frozen trees stay. */
+void memtree_clear(struct memtree *tree);
 
 /* Fills in a frozen tree. The writers must have been held back since an arena snapshot was
  * taken. */
@@ -159,6 +166,26 @@ dt_status memtree_each(const struct memtree *tree, batch_consumer *each, void *c
 
 /* About how many entries the span has, in O(log n). */
 uint64_t memtree_estimate(const struct memtree *tree, const struct span *span);
+
+/* Of all the entries, with no writer. */
+struct change_volume memtree_volume(const struct memtree *tree);
+
+/* ---- Dead spans: where the tree, laid over its cold layer, has no live entry. ----
+ *
+ * They are a cache, which a live tree shares with its frozen trees. No function waits for long or
+ * fails: it forgets instead. `epoch` names the cold layer, and rises when that changes. */
+
+/* Before a scan's first read: what memtree_note_dead() will want. 0 if the tree has no spans. */
+uint64_t memtree_watch_count(const struct memtree *tree);
+
+/* If `cut` is in a dead span, moves it to that span's far end and says so. `key` is room for the
+ * cut's key. */
+bool memtree_skip_dead(const struct memtree *tree, uint64_t epoch, bool reverse, struct cut *cut,
+                       uint8_t key[DT_MAX_KEY_SIZE]);
+
+/* A scan has found the span dead. `was_costly`: it is worth keeping even for one frozen tree. */
+void memtree_note_dead(const struct memtree *tree, uint64_t epoch, uint64_t watch_count,
+                       const struct span *span, bool was_costly);
 
 /* For tests, with no writer: checks order, heads, heaps and levels. */
 bool memtree_is_sound(const struct memtree *tree);

@@ -111,11 +111,11 @@ HOT_INLINE bool version_holds(const struct memtree *tree, const _Atomic uint64_t
     return likely(atomic_load_explicit(version, memory_order_relaxed) == noted) || tree->frozen;
 }
 
-/* Locks, if nothing has changed since `noted`. It never waits, so locks cannot deadlock. */
+/* Locks, if nothing has changed since `noted`. It never waits, so locks cannot deadlock. It is a
+ * full barrier, for invariant 1 of dead_spans.h. */
 static inline bool version_lock(_Atomic uint64_t *version, uint64_t noted)
 {
-    if (!atomic_compare_exchange_strong_explicit(version, &noted, noted + 1, memory_order_acquire,
-                                                 memory_order_relaxed))
+    if (!atomic_compare_exchange_strong(version, &noted, noted + 1))
         return false;
     version_fence(memory_order_release);
     return true;
@@ -186,6 +186,14 @@ HOT_INLINE void *item_pointer(const struct item *item)
     memcpy(&pointer, item->value.data, sizeof pointer);
     __asm__("" : "+r"(pointer));
     return pointer;
+}
+
+static inline dt_bytes item_value(const struct item *item)
+{
+    if (likely(!(item->flags & RECORD_BLOB)))
+        return item->value;
+    const struct mem_blob *blob = item_pointer(item);
+    return bytes_of(blob->bytes, blob->cell.size - sizeof *blob);
 }
 
 HOT_INLINE struct mem_node *node_child(const struct mem_node *node, size_t position)

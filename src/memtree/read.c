@@ -74,14 +74,6 @@ static bool step_holds(const struct memtree *tree, const struct mem_path_step *s
     return version_holds(tree, &step->node->version, step->version);
 }
 
-static dt_bytes item_value(const struct item *item)
-{
-    if (likely(!(item->flags & RECORD_BLOB)))
-        return item->value;
-    const struct mem_blob *blob = item_pointer(item);
-    return bytes_of(blob->bytes, blob->cell.size - sizeof *blob);
-}
-
 HOT_INLINE struct entry entry_of(const struct item *item, dt_bytes key, dt_bytes value)
 {
     return (struct entry){

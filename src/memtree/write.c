@@ -20,11 +20,19 @@ struct change {
 struct restructure {
     struct memtree *tree;
     const struct mem_path *path;
+    const struct full_key *revived; /* what may be live afterwards and was not before, or NULL */
     size_t made_count, replaced_count;
     struct mem_node *made[2 * MEMTREE_MAX_HEIGHT + 1];
     struct mem_node *replaced[MEMTREE_MAX_HEIGHT + 1]; /* locked */
     uint8_t separators[2][DT_MAX_KEY_SIZE];            /* one level's, and the next one's */
 };
+
+/* Just before a change shows, with its leaf locked. */
+HOT_INLINE void note_revival(const struct memtree *tree, const struct full_key *revived)
+{
+    if (unlikely(dead_spans_are_kept(&tree->arena->dead_spans, tree)) && revived)
+        dead_spans_cut(&tree->arena->dead_spans, tree, revived);
+}
 
 static bool fits_in_place(const struct mem_node *node, const struct change *change)
 {
@@ -120,6 +128,7 @@ static dt_status replace_root(struct restructure *restructure, const struct chan
     }
     if (!version_lock(&tree->version, restructure->path->tree_version))
         return DT_MISMATCH;
+    note_revival(tree, restructure->revived);
     atomic_store_explicit(&tree->root, root, memory_order_release);
     version_unlock(&tree->version);
     return DT_OK;
@@ -137,6 +146,7 @@ static dt_status propagate(struct restructure *restructure, size_t depth, struct
             change->removed == node->cell.count)
             return replace_root(restructure, change); /* the root's only child takes its place */
         if (!node_is_frozen(restructure->tree->arena, node) && fits_in_place(node, change)) {
+            note_revival(restructure->tree, restructure->revived);
             apply_in_place(node, change);
             version_unlock(&restructure->replaced[--restructure->replaced_count]->version);
             return DT_OK;
@@ -149,8 +159,9 @@ static dt_status propagate(struct restructure *restructure, size_t depth, struct
 }
 
 static void restructure_begin(struct restructure *restructure, struct memtree *tree,
-                              const struct mem_path *path)
+                              const struct mem_path *path, const struct full_key *revived)
 {
+    restructure->revived = revived;
     restructure->tree = tree;
     restructure->path = path;
     restructure->made_count = restructure->replaced_count = 0;
@@ -179,10 +190,10 @@ static dt_status create_root(struct restructure *restructure, struct change *cha
 }
 
 static dt_status change_leaf(struct memtree *tree, const struct mem_path *path,
-                             struct change *change)
+                             struct change *change, const struct full_key *revived)
 {
     struct restructure restructure;
-    restructure_begin(&restructure, tree, path);
+    restructure_begin(&restructure, tree, path, revived);
     if (path->height == 0)
         return restructure_end(&restructure, create_root(&restructure, change));
     change->position = path->steps[path->height - 1].position;
@@ -235,6 +246,12 @@ static bool can_merge(const struct mem_node *a, const struct mem_node *b)
             node_count(a) + node_count(b) - 1 <= NEVER_SPLIT_ITEMS);
 }
 
+/* Removing a tombstone uncovers what lies below it. */
+static const struct full_key *revived_by_removal(const struct mem_path *path)
+{
+    return path->entry.deleted ? &path->entry.full_key : NULL;
+}
+
 /* Removes the path's entry by a merge, if its leaf and a neighbour have become sparse enough to
  * share a node: that is how removals give memory back. DT_END: they have not. */
 static dt_status remove_by_merge(struct memtree *tree, const struct mem_path *path)
@@ -256,7 +273,7 @@ static dt_status remove_by_merge(struct memtree *tree, const struct mem_path *pa
     if (!worthwhile)
         return DT_END;
     struct restructure restructure;
-    restructure_begin(&restructure, tree, path);
+    restructure_begin(&restructure, tree, path, revived_by_removal(path));
     return restructure_end(&restructure, merge_leaves(&restructure, neighbour, version, on_left));
 }
 
@@ -282,7 +299,7 @@ dt_status memtree_remove_at(struct memtree *tree, const struct mem_path *path)
     struct mem_blob *old_blob = blob_at(tree, path);
     dt_status status = path->height > 1 ? remove_by_merge(tree, path) : DT_END;
     if (status == DT_END || status == DT_ERR_NOMEM)
-        status = change_leaf(tree, path, &(struct change){.removed = 1});
+        status = change_leaf(tree, path, &(struct change){.removed = 1}, revived_by_removal(path));
     if (status == DT_OK)
         retire_blob(tree, old_blob);
     return status;
@@ -290,14 +307,16 @@ dt_status memtree_remove_at(struct memtree *tree, const struct mem_path *path)
 
 /* Most inserts end here. False: nothing was done, and the leaf is as it was. */
 HOT_INLINE bool insert_in_place(const struct memtree *tree, const struct mem_path_step *leaf,
-                                const struct item *item)
+                                const struct item *item, const struct full_key *revived)
 {
     struct mem_node *node = leaf->node;
     if (!version_lock(&node->version, leaf->version))
         return false;
     const bool fits = !node_is_frozen(tree->arena, node) && node_accepts(node, item);
-    if (fits)
+    if (fits) {
+        note_revival(tree, revived);
         node_insert(node, leaf->position, item);
+    }
     atomic_store_explicit(&node->version, leaf->version + (fits ? 2 : 0), memory_order_release);
     return fits;
 }
@@ -308,6 +327,7 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_path *path,
     assert(!tree->frozen);
     if (!path->found)
         filter_add_key(tree, &entry->full_key);
+    const struct full_key *revived = entry->deleted ? NULL : &entry->full_key;
     struct change change;
     change.removed = path->found;
     change.item_count = 1;
@@ -320,7 +340,7 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_path *path,
             (entry->deleted ? RECORD_DELETED : 0U) | (entry->covers_cold ? RECORD_COVERS_COLD : 0U),
     };
     if (likely(!path->found && path->height > 0 && entry->value.size <= INLINE_VALUE_MAX) &&
-        insert_in_place(tree, &path->steps[path->height - 1], &change.items[0]))
+        insert_in_place(tree, &path->steps[path->height - 1], &change.items[0], revived))
         return DT_OK;
     struct mem_blob *old_blob = blob_at(tree, path), *blob = NULL;
     if (unlikely(entry->value.size > INLINE_VALUE_MAX)) {
@@ -330,7 +350,7 @@ dt_status memtree_put_at(struct memtree *tree, const struct mem_path *path,
         change.items[0].value = bytes_of(&blob, sizeof(struct mem_blob *));
         change.items[0].flags |= RECORD_BLOB;
     }
-    const dt_status status = change_leaf(tree, path, &change);
+    const dt_status status = change_leaf(tree, path, &change, revived);
     retire_blob(tree, status == DT_OK ? old_blob : blob);
     return status;
 }

@@ -177,8 +177,7 @@ dt_status block_writer_release_tree(struct block_writer *blocks, const struct di
     return status;
 }
 
-dt_status block_writer_begin(dt_store *store, enum block_placement placement,
-                             struct block_writer **blocks)
+dt_status block_writer_begin(dt_store *store, struct block_writer **blocks)
 {
     TRY(require_writable(store));
     struct block_writer *begun = memory_zeroed(1, sizeof *begun);
@@ -187,7 +186,6 @@ dt_status block_writer_begin(dt_store *store, enum block_placement placement,
     begun->sink = (struct block_sink){write_block, release_block};
     begun->core = store->core;
     begun->origin.checkpoint = (uint32_t)store_checkpoint_number(store);
-    begun->claims.placement = placement;
     for (struct write_buffer *buffer = begun->buffers; buffer < begun->buffers + 2; buffer++)
         buffer->batch =
             (struct io_batch){store->core->info.file, IO_WRITING, buffer->requests, 0, NULL};
@@ -197,10 +195,11 @@ dt_status block_writer_begin(dt_store *store, enum block_placement placement,
 }
 
 dt_status block_writer_open_tree(struct block_writer *blocks, uint64_t tree_id,
-                                 const struct disktree *old, struct disk_writer **writer)
+                                 const struct disktree *old, const struct merge_options *options,
+                                 struct disk_writer **writer)
 {
     blocks->origin.tree = (uint32_t)tree_id;
-    return disk_writer_open(blocks->core->store.host.pool, &blocks->sink, old, writer);
+    return disk_writer_open(blocks->core->store.host.pool, &blocks->sink, old, options, writer);
 }
 
 void block_writer_end(struct block_writer *blocks)

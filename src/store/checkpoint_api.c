@@ -60,6 +60,15 @@ static dt_status produce_changes(void *context, struct disk_writer *writer)
     return DT_OK;
 }
 
+static dt_status merge_run(struct checkpoint *checkpoint, struct change_run run, size_t tree_count)
+{
+    struct tree_changes changes = {produce_changes, &run, .doubts_cold = true,
+                                   .tree_count = tree_count};
+    for (size_t i = 0; i < run.count; i++)
+        volume_add(&changes.volume, run.changes[i]->key.size, 0, run.changes[i]->deleted);
+    return checkpoint_merge(checkpoint, run.changes[0]->index, &changes);
+}
+
 static dt_status apply_batch(struct checkpoint *checkpoint, const dt_change *changes, size_t count)
 {
     const dt_change **sorted = memory_zeroed(count, sizeof(dt_change *));
@@ -68,12 +77,15 @@ static dt_status apply_batch(struct checkpoint *checkpoint, const dt_change *cha
     for (size_t i = 0; i < count; i++)
         sorted[i] = &changes[i];
     qsort(sorted, count, sizeof(dt_change *), in_batch_order);
+    size_t tree_count = 0;
+    for (size_t i = 0; i < count; i++)
+        tree_count += i == 0 || sorted[i]->index != sorted[i - 1]->index;
     dt_status status = DT_OK;
     for (size_t first = 0, end = 0; status == DT_OK && first < count; first = end) {
         while (end < count && sorted[end]->index == sorted[first]->index)
             end++;
-        status = checkpoint_change(checkpoint, sorted[first]->index, false, produce_changes,
-                                   &(struct change_run){sorted + first, end - first});
+        status =
+            merge_run(checkpoint, (struct change_run){sorted + first, end - first}, tree_count);
     }
     memory_free(sorted);
     return status;

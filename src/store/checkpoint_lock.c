@@ -4,17 +4,16 @@
 void checkpoint_lock_take(struct core *core)
 {
     pthread_mutex_lock(&core->mutex);
-    while (core->checkpoint_lock_is_held)
+    for (const uint64_t ticket = core->next_ticket++; ticket != core->served_ticket;)
         pthread_cond_wait(&core->checkpoint_lock_is_free, &core->mutex);
-    core->checkpoint_lock_is_held = true;
     pthread_mutex_unlock(&core->mutex);
 }
 
 bool checkpoint_lock_try(struct core *core)
 {
     pthread_mutex_lock(&core->mutex);
-    const bool was_free = !core->checkpoint_lock_is_held;
-    core->checkpoint_lock_is_held = true;
+    const bool was_free = core->next_ticket == core->served_ticket;
+    core->next_ticket += was_free;
     pthread_mutex_unlock(&core->mutex);
     return was_free;
 }
@@ -22,7 +21,7 @@ bool checkpoint_lock_try(struct core *core)
 void checkpoint_lock_release(struct core *core)
 {
     pthread_mutex_lock(&core->mutex);
-    core->checkpoint_lock_is_held = false;
-    pthread_cond_signal(&core->checkpoint_lock_is_free);
+    core->served_ticket++;
+    pthread_cond_broadcast(&core->checkpoint_lock_is_free);
     pthread_mutex_unlock(&core->mutex);
 }

@@ -32,6 +32,7 @@ struct core {
     struct store_info info;
     struct io_counters counters;
     struct space space;
+    struct delta_reads delta_reads;
     bool is_staged;
     atomic_size_t open_snapshots;
     atomic_size_t arena_bytes; /* in all arenas, those that only snapshots keep too */
@@ -43,13 +44,19 @@ struct core {
 
     pthread_mutex_t mutex; /* guards `store` and what follows */
     pthread_cond_t checkpoint_lock_is_free;
-    bool checkpoint_lock_is_held;
+    uint64_t next_ticket, served_ticket; /* of the checkpoint lock, which is free if they agree */
     /* The next set, or NULL. A checkpoint keeps one here, so that its end allocates nothing. */
     struct layer_set *spare;
     size_t slot_capacity, first_free_slot;
     uint64_t next_id, serial;
     struct named_index *names[NAME_BUCKETS];
     struct named_index *dropped_handles; /* callers may still hold them */
+
+    /* While there are spills, the store's disk_checkpoint is the last of those, and these are what
+     * the header still names. Otherwise NULL. */
+    struct disk_checkpoint *durable; /* a reference */
+    struct disktree *durable_trees;  /* by slot */
+    size_t durable_slot_count;
 
     /* Only for whoever has the checkpoint lock: */
     struct position next_position; /* what goes with the cold layer as it is in memory */
@@ -75,8 +82,8 @@ static inline dt_status require_writable(const dt_store *store)
                 is_snapshot(store) ? "a snapshot" : "this handle", store->core->info.path);
 }
 
-/* The checkpoint lock lets one checkpoint or drop run at a time. One thread may take it and another
- * release it. */
+/* The checkpoint lock lets one checkpoint or drop run at a time. Its waiters get it in turn. One
+ * thread may take it and another release it. */
 void checkpoint_lock_take(struct core *core);
 bool checkpoint_lock_try(struct core *core);
 void checkpoint_lock_release(struct core *core);
@@ -147,6 +154,20 @@ void layers_reclaim(struct index_host *host);
 
 void snapshot_release(dt_store *snapshot);
 
+/* ---- spill.c; with the mutex held ---- */
+
+/* Gives the live trees the DiskTrees of a snapshot, as far as spills have changed them since. */
+void spills_revert(struct core *core, const dt_store *snapshot);
+
+/* Lets go of the durable checkpoint, once the store's own is durable again. */
+static inline void spills_forget(struct core *core)
+{
+    disk_checkpoint_release(core->durable);
+    memory_free(core->durable_trees);
+    core->durable = NULL;
+    core->durable_trees = NULL;
+}
+
 /* ---- info.c ---- */
 
 /* With the mutex: makes a checkpoint the store's own, in place of the last. */
@@ -159,15 +180,5 @@ dt_status check_own_header(struct core *core);
 
 /* Syncs the blocks, and then writes and syncs the header that names them. */
 dt_status make_durable(struct core *core, const struct header *header);
-
-/* ---- checkpoint.c ---- */
-
-/* Writes every tree anew. */
-dt_status checkpoint_rewrite(struct checkpoint *checkpoint, struct progress_meter *meter);
-
-/* Makes the commit also replace the tree's overlay, by a tree of the current arena. The checkpoint
- * owns that from now on. */
-void checkpoint_set_overlay(struct checkpoint *checkpoint, const dt_index *tree,
-                            struct memtree *overlay);
 
 #endif

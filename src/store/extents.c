@@ -95,3 +95,16 @@ void extents_free(struct extents *set)
     memory_free(set->items);
     *set = (struct extents){0};
 }
+
+struct extent *extents_first_after(const struct extents *set, uint64_t offset)
+{
+    size_t low = 0;
+    for (size_t high = set->count - 1; low < high;) {
+        const size_t middle = (low + high) / 2;
+        if (set->items[middle].end <= offset)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return &set->items[low];
+}

@@ -34,6 +34,9 @@ bool extents_coalesce(struct extents *set, uint64_t *overlap);
 dt_status extents_intersect(struct extents *set, const struct extents *other);
 dt_status extents_subtract(struct extents *set, const struct extents *other);
 
+/* The first extent that ends after `offset`, in an ascending set whose last one is endless. */
+struct extent *extents_first_after(const struct extents *set, uint64_t offset);
+
 /* How many of its bytes lie below `limit`. */
 uint64_t extents_bytes(const struct extents *set, uint64_t limit);
 void extents_free(struct extents *set);

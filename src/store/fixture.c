@@ -1,7 +1,7 @@
 /* Composing an index out of given trees. */
 #include <inttypes.h>
 
-#include "core.h"
+#include "checkpoint.h"
 
 static struct entry entry_of(const dt_entry *given)
 {
@@ -59,7 +59,7 @@ static dt_status compose(struct core *core, struct checkpoint *checkpoint, const
 {
     dt_tree_content cold = fixture->disktree;
     TRY(checkpoint_write_frozen(checkpoint));
-    TRY(checkpoint_change(checkpoint, index, true, produce_entries, &cold));
+    TRY(checkpoint_replace(checkpoint, index, produce_entries, &cold));
 
     /* Only a checkpoint changes the arena, and this one has the checkpoint lock. */
     pthread_mutex_lock(&core->mutex);
@@ -103,6 +103,6 @@ dt_status dt_index_root(dt_index *index, dt_root *root)
     REQUIRE(root);
     struct disktree tree;
     TRY(index_disktree(index, &tree));
-    *root = (dt_root){tree.root.offset, tree.root.checksum, tree.entries, tree.height};
+    *root = (dt_root){tree.root.offset, tree.root.checksum, (uint64_t)tree.live, tree.height};
     return DT_OK;
 }

@@ -92,6 +92,7 @@ static dt_status fold_frozen(struct core *core, const struct layer_set *old, str
         status = memtree_each(&layers->frozen, put_entries, folded);
         if (status == DT_OK)
             status = memtree_each(layers->active, put_entries, folded);
+        folded->doubts_cold = true; /* the active entries knew of the frozen ones as cold */
         memtree_freeze(folded, &set->slots[slot].frozen);
     }
     if (status == DT_OK)

@@ -22,31 +22,18 @@ struct verify_callbacks {
  * Damage is reported to the callbacks, and is no error. */
 dt_status store_verify(dt_store *store, const struct verify_callbacks *callbacks);
 
-/* A change_producer that gives a DiskTree's entries, checking them as it goes. */
-struct tree_copy {
-    struct io_file *file;
-    struct disktree tree;
-    struct progress_meter *meter;
-    struct disk_writer *writer;
+/* How a compaction runs its steps. */
+struct compaction_host {
+    /* Makes one checkpoint, with a call of `step` after checkpoint_write_frozen(). When it returns,
+     * nothing of its own holds the checkpoint before that one. */
+    dt_status (*checkpoint)(void *context,
+                            dt_status (*step)(void *compaction, struct checkpoint *checkpoint),
+                            void *compaction);
+    void *context;
 };
 
-dt_status produce_copy(void *context, struct disk_writer *writer);
-
-/* The two checkpoints of a compaction, in order. */
-enum { COMPACTION_PASSES = 2 };
-
-struct compaction_pass {
-    size_t number;
-    const dt_progress *progress;
-};
-
-unsigned compaction_flags(const struct compaction_pass *pass);
-
-/* Rewrites every tree, after checkpoint_write_frozen(). */
-dt_status compaction_rewrite(void *context, struct checkpoint *checkpoint);
-
-/* Cuts off the end of the file, as far as no snapshot needs it by now. */
-void store_trim(dt_store *store);
+dt_status store_compact(dt_store *store, const struct compaction_host *host,
+                        const dt_progress *progress);
 
 /* A staged store that will be `destination`, with the identity and permissions of `source`. Its new
  * trees get numbers that `source` has not used. DT_DUPLICATE: that file exists. */

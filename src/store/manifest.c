@@ -1,5 +1,7 @@
 #include "manifest.h"
 
+enum { HAS_DELTAS = 0x80 }; /* in the byte of a tree's height */
+
 dt_status manifest_encode(const struct manifest *manifest, struct buffer *raw)
 {
     buffer_put_varint(raw, manifest->next_id);
@@ -12,8 +14,10 @@ dt_status manifest_encode(const struct manifest *manifest, struct buffer *raw)
         buffer_put_varint(raw, tree->id);
         buffer_put_sized(raw, tree->name);
         buffer_put_u8(raw, (uint8_t)tree->disk.kind);
-        buffer_put_u8(raw, (uint8_t)tree->disk.height);
+        buffer_put_u8(raw, tree->disk.height | (tree->disk.has_deltas ? HAS_DELTAS : 0));
         buffer_put_varint(raw, tree->disk.entries);
+        if (tree->disk.has_deltas)
+            buffer_put_varint(raw, (uint64_t)tree->disk.live);
         buffer_put(raw, bytes_of(root, sizeof root));
     }
     buffer_put_varint(raw, manifest->free.count);
@@ -42,18 +46,22 @@ static bool parse_tree(struct parser *parser, uint64_t next_id, struct manifest_
 {
     tree->id = parse_varint(parser);
     tree->name = parse_sized(parser);
-    const uint8_t kind = parse_u8(parser), height = parse_u8(parser);
+    const uint8_t kind = parse_u8(parser), form = parse_u8(parser);
+    const uint8_t height = form & (HAS_DELTAS - 1);
+    const bool has_deltas = form & HAS_DELTAS;
     const uint64_t entries = parse_varint(parser);
+    const uint64_t live = has_deltas ? parse_varint(parser) : entries;
     const dt_bytes root = parse_bytes(parser, BLOCK_REF_SIZE);
     if (parser->failed || tree->id == 0 || tree->id >= next_id || kind > TREE_VALUES ||
         height > DISKTREE_MAX_HEIGHT || tree->name.size > DT_MAX_NAME_SIZE ||
         memchr(tree->name.data, '\0', tree->name.size) ||
         (kind == TREE_VALUES && tree->name.size > 0))
         return false;
-    tree->disk = (struct disktree){block_ref_load(root.data), entries, height, kind};
+    tree->disk = (struct disktree){
+        block_ref_load(root.data), entries, (int64_t)live, kind, height, 0, has_deltas};
     if (height == 0)
-        return entries == 0 && tree->disk.root.stored_size == 0;
-    return entries > 0 && block_ref_is_plausible(tree->disk.root) &&
+        return !has_deltas && entries == 0 && tree->disk.root.stored_size == 0;
+    return live > 0 && live <= entries && block_ref_is_plausible(tree->disk.root) &&
            tree->disk.root.raw_size <= FRAME_MAX_RAW_SIZE;
 }
 

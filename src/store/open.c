@@ -117,7 +117,8 @@ static dt_status check_header(const struct core *core, const struct store_config
     if (size < header->file_size)
         return FAIL(DT_ERR_CORRUPT, "%s is truncated: it has %" PRIu64 " of its %" PRIu64 " bytes",
                     path, size, header->file_size);
-    if (config->any_features || header->required_features == config->features)
+    if (config->any_features ||
+        ((header->required_features ^ config->features) & FEATURE_TABLES) == 0)
         return DT_OK;
     return FAIL(DT_ERR_INVALID,
                 config->features & FEATURE_TABLES ? "%s is a bare store, not a table database"
@@ -223,6 +224,7 @@ static dt_status open_core(struct core *core, const char *path, const struct sto
     core->info.read_only = options->flags & DT_OPEN_READONLY;
     host->read_only = core->info.read_only && !config->is_table_store;
     host->is_table_store = config->is_table_store;
+    host->delta_reads = &core->delta_reads;
     host->reclaim = layers_reclaim;
     host->overlay_budget = options->overlay_bytes ? options->overlay_bytes : DEFAULT_BUDGET;
     host->overlay_limit = host->overlay_budget;

@@ -26,6 +26,15 @@ bool dt_store_checkpoint_due(dt_store *store)
     return store_overlay_usage(store).bytes >= limit - limit / 4;
 }
 
+void store_doubt_overlays(dt_store *store)
+{
+    pthread_mutex_lock(&store->core->mutex);
+    for (size_t slot = 0; slot < store->slot_count; slot++)
+        if (store->trees[slot])
+            current_layers(store->core)->slots[slot].active->doubts_cold = true;
+    pthread_mutex_unlock(&store->core->mutex);
+}
+
 /* An overlay that is never absorbed would fill its filter with entries that have left it. Writers
  * wait while a new one is made, so that is done only for a small overlay; and not while a stalled
  * call would make the old ones pile up, or a checkpoint needs the spare set. */
@@ -37,7 +46,7 @@ static void rebuild_filter(struct core *core, size_t slot)
     pthread_mutex_lock(&core->mutex);
     const struct layer_set *set = current_layers(core);
     const struct layers *layers = &set->slots[slot];
-    if (layers->id && !core->checkpoint_lock_is_held && core->retired_count == 0 &&
+    if (layers->id && core->next_ticket == core->served_ticket && core->retired_count == 0 &&
         memtree_estimate(layers->active, &SPAN_ALL) <= MOST_ENTRIES &&
         layers_reserve(core, 0) == DT_OK) {
         gate_close(&host->gate);

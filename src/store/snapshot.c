@@ -24,6 +24,7 @@ static dt_status reserve(struct core *core, dt_store **snapshot)
     **snapshot = (dt_store){
         .host = {.layers = (struct layer_set *)(memory + set_at),
                  .pool = core->store.host.pool,
+                 .delta_reads = &core->delta_reads,
                  .read_only = true,
                  .is_table_store = core->store.host.is_table_store},
         .core = core,
@@ -130,7 +131,12 @@ void store_revert(dt_store *store, const dt_store *snapshot)
                            snapshot->arena_snapshot);
     }
     arena_snapshot_restore(snapshot->arena_snapshot);
+    const bool had_spills = core->durable != NULL;
+    spills_revert(core, snapshot);
+    const uint64_t file_size = store->disk_checkpoint->header.file_size;
     pthread_mutex_unlock(&core->mutex);
+    if (had_spills && !core->durable && !core->is_broken)
+        space_trim(&core->space, core->info.file, file_size);
 }
 
 dt_status dt_index_count(dt_index *index, const dt_range *range, uint64_t *live)

@@ -125,33 +125,23 @@ static dt_status refresh(struct space *space)
     return DT_OK;
 }
 
-/* The first extent that ends after `offset`. The last one is endless. */
-static struct extent *first_after(const struct extents *set, uint64_t offset)
-{
-    size_t low = 0;
-    for (size_t high = set->count - 1; low < high;) {
-        const size_t middle = (low + high) / 2;
-        if (set->items[middle].end <= offset)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return &set->items[low];
-}
-
 /* First fit. Each size of request goes through the file once, however many blocks the block writer
  * has. */
-static struct extent *choose(const struct space *space, struct claims *claims, size_t size)
+static struct extent *first_fit(const struct space *space, struct claims *claims, size_t size)
 {
     struct extent *last = &space->available.items[space->available.count - 1];
-    if (claims->placement == PLACE_AT_END)
-        return last;
     uint64_t *searched = &claims->searched[63 - __builtin_clzll((size - 1) / IO_PAGE * 2 + 1)];
-    struct extent *candidate = first_after(&space->available, *searched);
+    struct extent *candidate = extents_first_after(&space->available, *searched);
     while (candidate < last && candidate->end - candidate->start < size)
         candidate++;
     *searched = candidate->start;
     return candidate;
+}
+
+static struct extent *choose(const struct space *space, struct claims *claims, size_t size)
+{
+    struct extent *roomy = first_fit(space, claims, max_size(size, claims->least_run));
+    return roomy->start < claims->soft_end ? roomy : first_fit(space, claims, size);
 }
 
 dt_status space_claim(struct space *space, struct claims *claims, size_t size, size_t shortfall,
@@ -160,7 +150,7 @@ dt_status space_claim(struct space *space, struct claims *claims, size_t size, s
     pthread_mutex_lock(&space->mutex);
     dt_status status = refresh(space);
     if (status == DT_OK) {
-        struct extent *from = first_after(&space->available, run->end);
+        struct extent *from = extents_first_after(&space->available, run->end);
         if (from->start != run->end || from->end - from->start < shortfall)
             from = choose(space, claims, size);
         const uint64_t wanted = max_size(round_up(size, IO_PAGE), LARGEST_RUN);

@@ -9,20 +9,22 @@
 
 #include "manifest.h"
 
-/* A checkpoint that has reached the disk. */
+/* A checkpoint that has reached the disk, or a spill. */
 struct disk_checkpoint {
     atomic_size_t references;
     _Atomic(struct disk_checkpoint *) next;
     struct disk_checkpoint *next_unlinked;
+    bool is_spill; /* it has the header and the position of the checkpoint before it */
     struct header header;
     struct extents free; /* coalesced; ends at EXTENT_INFINITY */
     struct position position;
 };
 
-/* The pages that one block writer has taken. Set `placement` and zero the rest. */
+/* The pages that one block writer has taken. They start as all zero. */
 struct claims {
     struct claims *next;
-    enum block_placement placement;
+    /* Holes smaller than the first are passed over, unless the file would grow past the second. */
+    uint64_t least_run, soft_end;
     struct extents pages;
     /* By the logarithm of a request's size: nothing below this offset was large enough. */
     uint64_t searched[32];

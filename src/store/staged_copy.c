@@ -21,23 +21,45 @@ dt_status store_stage_copy(dt_store *source, const char *destination, uint64_t f
     return DT_OK;
 }
 
+struct tree_copy {
+    const dt_store *source;
+    const struct disktree *tree;
+    struct progress_meter *meter;
+    struct disk_writer *writer;
+};
+
+static dt_status copy_entry(void *context, const struct entry *entry)
+{
+    const struct tree_copy *copy = context;
+    TRY(progress_meter_tick(copy->meter));
+    return disk_writer_apply(copy->writer, entry);
+}
+
+static dt_status produce_copy(void *context, struct disk_writer *writer)
+{
+    struct tree_copy *copy = context;
+    copy->writer = writer;
+    return disktree_each(&copy->source->host, copy->tree, copy_entry, copy);
+}
+
 /* The copy is new, so its slots are in the manifest's order. */
-static dt_status write_listed_trees(struct io_file *file, const struct manifest *manifest,
+static dt_status write_listed_trees(const dt_store *source, const struct manifest *manifest,
                                     dt_store *copy, struct checkpoint *checkpoint,
                                     const dt_progress *progress)
 {
     struct progress_meter meter = {progress, "copying", 0, 0};
     for (size_t i = 0; i < manifest->tree_count; i++)
-        meter.total += manifest->trees[i].disk.entries;
+        meter.total += (uint64_t)manifest->trees[i].disk.live;
     TRY(checkpoint_write_frozen(checkpoint));
     for (size_t i = 0; i < manifest->tree_count; i++)
-        TRY(checkpoint_change(checkpoint, store_tree_at(copy, i), true, produce_copy,
-                              &(struct tree_copy){file, manifest->trees[i].disk, &meter, NULL}));
+        TRY(checkpoint_replace(
+            checkpoint, store_tree_at(copy, i), produce_copy,
+            &(struct tree_copy){source, &manifest->trees[i].disk, &meter, NULL}));
     checkpoint_set_position(checkpoint, manifest->position);
     return checkpoint_commit(checkpoint);
 }
 
-static dt_status copy_listed_trees(struct io_file *file, const struct manifest *manifest,
+static dt_status copy_listed_trees(const dt_store *source, const struct manifest *manifest,
                                    dt_store *copy, const dt_progress *progress)
 {
     dt_status status = DT_OK;
@@ -54,7 +76,7 @@ static dt_status copy_listed_trees(struct io_file *file, const struct manifest *
     struct checkpoint *checkpoint;
     TRY(checkpoint_begin(copy, 0, &checkpoint));
     return checkpoint_end(checkpoint,
-                          write_listed_trees(file, manifest, copy, checkpoint, progress));
+                          write_listed_trees(source, manifest, copy, checkpoint, progress));
 }
 
 /* The snapshot's own list has the indexes that were created or dropped since, so the checkpoint's
@@ -69,7 +91,7 @@ dt_status store_copy_checkpoint(dt_store *snapshot, dt_store *copy, const dt_pro
     if (header->checkpoint > 0 && (status = manifest_read(file, header, &raw)) == DT_OK)
         status = manifest_decode(buffer_bytes(&raw), &manifest);
     if (status == DT_OK)
-        status = copy_listed_trees(file, &manifest, copy, progress);
+        status = copy_listed_trees(snapshot, &manifest, copy, progress);
     manifest_free(&manifest);
     buffer_free(&raw);
     return status;

@@ -10,7 +10,10 @@
  *   layers.c            replacing the layer set, to grow, freeze or thaw it
  *   retire.c            freeing replaced layer sets once no guard holds them
  *   overlay.c           the overlays' budget and cleanup
- *   checkpoint.c        the steps of a checkpoint
+ *   checkpoint.c        beginning, committing and ending a checkpoint
+ *   checkpoint_trees.c  the changes that it makes to the trees
+ *   checkpoint_space.c  the free space that it leaves, and its manifest
+ *   spill.c             writing the overlay out for one transaction alone
  *   checkpoint_api.c    dt_store_checkpoint(), and applying a caller's batch
  *   checkpoint_lock.c   one checkpoint or drop at a time
  *   durability.c        the order of syncs and header writes
@@ -19,8 +22,7 @@
  *   space.c             which pages may be written
  *   extents.c           sets of byte ranges
  *   block_writer.c      packing new blocks into pages, and writing them
- *   compact.c           rewriting every tree, and shrinking the file
- *   tree_copy.c         copying one DiskTree's entries
+ *   compact.c           making the trees dense and the file short, in steps
  *   staged_copy.c       copying a store to a new file
  *   verify.c            checking every block, and the free space
  *   salvage.c           searching a damaged file for leaves
@@ -44,15 +46,16 @@
 /* A file that has a required feature which a library does not know gives DT_ERR_VERSION. */
 enum store_feature {
     FEATURE_TABLES = 1 << 0, /* the trees are a table database's, which may have a log */
-    FEATURES_KNOWN = FEATURE_TABLES,
+    FEATURE_DELTAS = 1 << 1, /* a DiskTree has deltas; each checkpoint sets or clears it */
+    FEATURES_KNOWN = FEATURE_TABLES | FEATURE_DELTAS,
 };
 
 #define TREE_ID_LIMIT ((uint64_t)INT64_MAX) /* every tree's id is below it */
 
 struct store_config {
     dt_store_options options;
-    uint64_t features; /* of a new file; an old one must have just these */
-    bool any_features; /* or else any that are known */
+    uint64_t features; /* of a new file; an old one must agree about FEATURE_TABLES */
+    bool any_features; /* or else need not */
     /* Makes a new file, which takes its name only at store_publish() and vanishes without. */
     bool staged;
     /* The store that a staged one is a copy of. It gets that one's identity and permissions. */
@@ -124,21 +127,33 @@ dt_status snapshot_reserve(dt_store *store, dt_store **snapshot);
 void snapshot_fill(dt_store *snapshot);
 void snapshot_unreserve(dt_store *snapshot);
 
-/* Takes every overlay back to a snapshot that is younger than the last freeze. Nobody else may be
- * using the live trees. It cannot fail. */
+/* Says that the overlays' entries may be wrong about what they cover, until the next absorb. */
+void store_doubt_overlays(dt_store *store);
+
+/* The lookups that have gone through deltas since the last checkpoint, as the bytes of merging that
+ * would have cost as much. Each checkpoint merges that much more. */
+uint64_t store_read_debt(const dt_store *store);
+
+/* ---- For a table store's writer, with nobody else in the live trees and no checkpoint running. */
+
+/* Moves all of the overlays into new DiskTrees that no header names. Snapshots from now on see
+ * them, and the next checkpoint makes them durable. Nothing may be frozen. After a failure,
+ * `damaged_tree` is as checkpoint_damaged_tree() would say. */
+dt_status store_spill(dt_store *store, uint64_t *damaged_tree);
+
+/* Takes every overlay back to a snapshot that is younger than the last freeze, and undoes the
+ * spills since. It cannot fail. Without spills, a checkpoint may be running. */
 void store_revert(dt_store *store, const dt_store *snapshot);
 
 /* ---- Block writers: their blocks become part of the file if a checkpoint takes them in. ---- */
 
 struct block_writer;
 
-enum block_placement { PLACE_LOWEST, PLACE_AT_END };
-
 /* Any number may be open, beside a checkpoint too. Each belongs to one thread at a time. */
-dt_status block_writer_begin(dt_store *store, enum block_placement placement,
-                             struct block_writer **blocks);
+dt_status block_writer_begin(dt_store *store, struct block_writer **blocks);
 dt_status block_writer_open_tree(struct block_writer *blocks, uint64_t tree_id,
-                                 const struct disktree *old, struct disk_writer **writer);
+                                 const struct disktree *old, const struct merge_options *options,
+                                 struct disk_writer **writer);
 
 /* Writes out the last blocks, and gives back the pages that were claimed beyond them. */
 dt_status block_writer_finish(struct block_writer *blocks);
@@ -151,9 +166,8 @@ void block_writer_end(struct block_writer *blocks);
 struct checkpoint;
 
 enum checkpoint_flag {
-    CHECKPOINT_AT_END = 1 << 0,  /* write at the end of the file */
-    CHECKPOINT_SHRINK = 1 << 1,  /* give all free space at the end back to the system */
-    CHECKPOINT_NO_THAW = 1 << 2, /* if it fails, what was frozen stays cold */
+    CHECKPOINT_SHRINK = 1 << 0,  /* give all free space at the end back to the system */
+    CHECKPOINT_NO_THAW = 1 << 1, /* if it fails, what was frozen stays cold */
 };
 
 /* Waits for the checkpoint lock. On DT_OK the caller must call checkpoint_end(). */
@@ -172,11 +186,23 @@ dt_status checkpoint_freeze(struct checkpoint *checkpoint);
 /* Merges what is frozen into the DiskTrees. It comes before any other change to them. */
 dt_status checkpoint_write_frozen(struct checkpoint *checkpoint);
 
-/* Changes one tree's DiskTree: `produce` gives the writer its changes. With `from_empty`, they
- * replace all that it has. */
+/* Gives a writer its changes, in order. */
 typedef dt_status change_producer(void *context, struct disk_writer *writer);
-dt_status checkpoint_change(struct checkpoint *checkpoint, const dt_index *tree, bool from_empty,
-                            change_producer *produce, void *context);
+
+struct tree_changes {
+    change_producer *produce;
+    void *context;
+    struct change_volume volume;
+    bool doubts_cold;  /* their `covers_cold` may be wrong */
+    size_t tree_count; /* that get changes along with this one, which share the budget */
+};
+
+dt_status checkpoint_merge(struct checkpoint *checkpoint, const dt_index *tree,
+                           const struct tree_changes *changes);
+
+/* Replaces all that a tree's DiskTree has. */
+dt_status checkpoint_replace(struct checkpoint *checkpoint, const dt_index *tree,
+                             change_producer *produce, void *context);
 
 /* Replaces a tree's DiskTree by one that a finished block writer wrote from nothing. The block
  * writer must stay open until after checkpoint_end(). */
@@ -188,9 +214,6 @@ uint64_t checkpoint_damaged_tree(const struct checkpoint *checkpoint);
 
 /* Makes it all durable, and then visible. */
 dt_status checkpoint_commit(struct checkpoint *checkpoint);
-
-/* After a commit, begins another checkpoint of the same trees and position, with nothing frozen. */
-dt_status checkpoint_restart(struct checkpoint *checkpoint, unsigned flags);
 
 /* Undoes what was not committed, releases the checkpoint lock, and returns `status` with its error
  * text. */

@@ -6,6 +6,8 @@
 struct verification {
     const struct verify_callbacks *callbacks;
     const dt_index *tree;
+    struct disktree disk;
+    bool is_damaged; /* that tree, so far */
     struct progress_meter meter;
     struct extents space;
     bool has_hidden_blocks;
@@ -27,16 +29,33 @@ static dt_status note_block(void *verification, struct block_ref ref)
     return extents_add_block(&((struct verification *)verification)->space, ref);
 }
 
-static dt_status note_entry(void *verification, const struct entry *entry)
+/* The counts rest on what each entry of a delta says about the tiers below it. */
+static dt_status check_change(const struct verification *verification, const struct entry *entry,
+                              unsigned tier)
 {
-    (void)entry;
-    return progress_meter_tick(&((struct verification *)verification)->meter);
+    const struct pool_reader reader = {verification->tree->host->pool, guard_of_thread()};
+    if (!reader.guard)
+        return DT_ERR_NOMEM;
+    const dt_status found = disk_find_below(reader, &verification->disk, tier, &entry->full_key);
+    pool_reader_end(reader);
+    if (found < 0 || (found == DT_OK) == entry->covers_cold)
+        return found < 0 ? found : DT_OK;
+    return BLOCK_DAMAGED(reader.pool->file, verification->disk.root,
+                         "one of its deltas is wrong about the tiers below it");
+}
+
+static dt_status note_entry(void *context, const struct entry *entry, unsigned tier)
+{
+    struct verification *verification = context;
+    if (tier > 0 && !verification->is_damaged)
+        TRY(check_change(verification, entry, tier));
+    return progress_meter_tick(&verification->meter);
 }
 
 static dt_status note_damage(void *context, const struct disk_loss *loss)
 {
     struct verification *verification = context;
-    verification->has_hidden_blocks = true;
+    verification->has_hidden_blocks = verification->is_damaged = true;
     verification->callbacks->tree_damage(verification->callbacks->context, verification->tree,
                                          loss);
     return DT_OK;
@@ -89,13 +108,14 @@ static dt_status verify_all(dt_store *store, struct verification *verification)
     TRY(verify_manifests(store, verification));
     const struct disk_visitor visitor = {verification, note_block, note_entry, note_damage};
     for (size_t slot = 0; slot < store->slot_count; slot++) {
-        struct disktree tree;
+        struct disktree *tree = &verification->disk;
+        verification->is_damaged = false;
         if (!(verification->tree = store->trees[slot]))
             continue;
-        TRY(index_disktree(store->trees[slot], &tree));
-        const dt_status status = disk_walk(info->file, &tree, &visitor);
+        TRY(index_disktree(store->trees[slot], tree));
+        const dt_status status = disk_walk(info->file, tree, &visitor);
         if (status == DT_ERR_CORRUPT)
-            note_damage(verification, &(struct disk_loss){.block = tree.root, .status = status});
+            note_damage(verification, &(struct disk_loss){.block = tree->root, .status = status});
         else
             TRY(status);
     }

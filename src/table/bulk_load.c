@@ -1,10 +1,9 @@
 /* Bulk loads: each tree's new entries are sorted, and one checkpoint merges them all. */
 #include "build_watch.h"
-#include "checkpointer.h"
 #include "damaged_indexes.h"
+#include "large_txn.h"
 #include "moved_files.h"
 #include "sorted_insert.h"
-#include "txn.h"
 #include "write_lock.h"
 
 struct dt_load {
@@ -16,6 +15,7 @@ struct dt_load {
     struct id_bound highest;
     struct saved_error failure;
     size_t tree_count;
+    struct change_volume volumes[1 + DT_MAX_TABLE_INDEXES]; /* of the sorters */
     struct sorter *sorters[]; /* the rows', and then each index's; NULL if that has no tree */
 };
 
@@ -69,15 +69,22 @@ dt_status dt_load_begin(dt_txn *txn, const char *table, const dt_progress *progr
     return status;
 }
 
+static dt_status sort_entry(dt_load *load, size_t tree, const struct full_key *full_key,
+                            dt_bytes value)
+{
+    volume_add(&load->volumes[tree], full_key->key.size, value.size, false);
+    return sorter_add(load->sorters[tree], full_key, value);
+}
+
 static dt_status sort_row(dt_load *load, const struct row_image *image)
 {
     uint8_t key[ROW_KEY_SIZE];
     const struct full_key full_key = row_key(image->id, key);
     TRY(progress_meter_tick(&load->meter));
-    TRY(sorter_add(load->sorters[0], &full_key, buffer_bytes(&image->stored)));
+    TRY(sort_entry(load, 0, &full_key, buffer_bytes(&image->stored)));
     for (size_t i = 1; i < load->tree_count; i++)
         if (load->sorters[i])
-            TRY(sorter_add(load->sorters[i],
+            TRY(sort_entry(load, i,
                            &(struct full_key){image_key(image, i - 1), row_number(image->id)},
                            bytes_of(NULL, 0)));
     return DT_OK;
@@ -124,15 +131,15 @@ static dt_status write_trees(void *context, struct checkpoint *checkpoint)
         if (!input.sorter)
             continue;
         const struct tree_ref tree = i ? input.index->tree : table->rows;
-        TRY(checkpoint_change(checkpoint, tree_in(load->txn->db->store, tree), false, insert_sorted,
-                              &input));
+        TRY(checkpoint_merge(checkpoint, tree_in(load->txn->db->store, tree),
+                             &(struct tree_changes){insert_sorted, &input, load->volumes[i], false,
+                                                    load->tree_count}));
         sorter_destroy(load->sorters[i]);
         load->sorters[i] = NULL;
     }
     return moved_check(load->txn->db); /* again, since writing may have taken long */
 }
 
-/* Nothing may fail after the checkpoint, so the next version's memory is found before it. */
 static dt_status commit(dt_load *load)
 {
     dt_txn *txn = load->txn;
@@ -140,19 +147,8 @@ static dt_status commit(dt_load *load)
     if (load->failure.status != DT_OK)
         return error_restore(&load->failure);
     TRY(moved_check(db));
-    struct version *version;
-    TRY(version_reserve(db, &version));
-    const dt_status status =
-        absorb_transaction(txn, &(struct checkpoint_task){0, write_trees, load});
-    if (status != DT_OK) {
-        version_unreserve(version);
-        return status;
-    }
-    db->unlogged_checkpoint = store_checkpoint_number(db->store);
-    version_fill(version, txn->schema);
-    version->content_sequence = ++version->sequence;
-    head_set(db, version);
-    version_publish(db, version);
+    txn->changes_content = true;
+    TRY(txn_commit_by_checkpoint(txn, &(struct checkpoint_task){write_trees, load}));
     memset(db->scratch->highest, 0, sizeof db->scratch->highest);
     for (struct build_watch *build = db->builds; build; build = build->next)
         build->lost_track |= build->rows_tree_id == load->table->rows.id;
@@ -167,7 +163,6 @@ dt_status dt_load_commit(dt_load *load)
     load_free(load);
     if (status != DT_OK)
         return txn_refuse(txn, status);
-    txn->has_changes = false; /* what is committed is no longer the transaction's to undo */
     dt_txn_rollback(txn);
     return DT_OK;
 }

@@ -1,7 +1,7 @@
 #include "checkpoint_policy.h"
 
-#include "checkpointer.h"
 #include "damaged_indexes.h"
+#include "large_txn.h"
 
 /* How far the changes since the last freeze are on their way to a checkpoint: that is due at 1. */
 static double pressure(dt_db *db)
@@ -36,26 +36,47 @@ dt_status policy_before_transaction(dt_db *db)
     return DT_OK;
 }
 
+/* The log record counts twice, since a commit copies it. What the transaction keeps of the overlays
+ * that it has spilled counts too, up to half of the budget. */
+static bool has_room(dt_txn *txn)
+{
+    const size_t budget = txn->db->options.overlay_bytes;
+    return store_overlay_usage(txn->db->store).bytes + 2 * txn->db->scratch->redo.size +
+               min_size(txn_kept_overlay(txn)->spilled_bytes, budget / 2) <
+           budget;
+}
+
+/* DT_MISMATCH: it has failed and left its trees frozen, so nothing can be spilled, but the overlay
+ * is not full yet. */
+static dt_status wait_for_checkpoint(dt_txn *txn)
+{
+    const dt_status status = absorb_wait(txn->db);
+    if (status == DT_OK ||
+        store_overlay_usage(txn->db->store).bytes < txn->db->options.overlay_bytes)
+        return status == DT_OK ? DT_OK : DT_MISMATCH;
+    return txn_abort(txn, FAIL_WITHIN(status, "%s", "the overlay is full, as a checkpoint failed"));
+}
+
+/* The library's own transactions keep themselves small, and are always logged. */
 dt_status policy_before_write(dt_txn *txn)
 {
-    dt_db *db = txn->db;
-    const size_t budget = db->options.overlay_bytes;
-    const struct overlay_usage usage = store_overlay_usage(db->store);
-    if (likely(usage.bytes < budget && db->scratch->redo.size < budget))
+    if (likely(has_room(txn)))
         return DT_OK;
-    if (usage.active_bytes < budget && db->scratch->redo.size < budget) {
-        const dt_status status = absorb_wait_for_frozen(db);
-        if (store_overlay_usage(db->store).bytes < budget)
-            return DT_OK;
-        if (status != DT_OK)
-            return txn_abort(
-                txn, FAIL_WITHIN(status, "%s", "the overlay is full, as a checkpoint failed"));
-    }
-    return txn_abort(txn,
-                     FAIL(DT_ERR_FULL,
-                          "the transaction is too large for the overlay's budget of %zu bytes: "
-                          "split it, or use a bulk load",
-                          budget));
+    const dt_status waited = wait_for_checkpoint(txn);
+    if (waited != DT_OK || !txn->is_callers_writer || has_room(txn))
+        return waited < 0 ? waited : DT_OK;
+    txn_stop_logging(txn);
+    return has_room(txn) ? DT_OK : txn_spill(txn);
+}
+
+/* A savepoint keeps the overlay that it saw. Once savepoints keep too much, each new one is taken
+ * after a spill, and so keeps only roots. */
+dt_status policy_before_savepoint(dt_txn *txn)
+{
+    if (likely(txn_kept_overlay(txn)->spilled_bytes / 2 < txn->db->options.overlay_bytes) ||
+        store_overlay_usage(txn->db->store).bytes == 0)
+        return DT_OK;
+    return txn_spill(txn);
 }
 
 bool policy_wants_commit(dt_db *db)
@@ -69,13 +90,16 @@ uint64_t policy_after_commit(dt_db *db, uint64_t busy_ns)
 {
     enum { SHORTEST_PAUSE_NS = 100000, LONGEST_PAUSE_NS = 20000000 };
     const double level = pressure(db);
-    if (level <= 0.5)
+    const bool is_due = level >= 1 || store_read_debt(db->store) >= db->options.overlay_bytes / 4;
+    if (level <= 0.5 && !is_due)
         return 0;
     if (!absorb_is_running(db)) {
-        if (level >= 1)
+        if (is_due)
             absorb_in_background(db);
         return 0;
     }
+    if (level <= 0.5)
+        return 0;
     const double pause =
         level < 1 ? (double)busy_ns * (level - 0.5) / (1 - level) : LONGEST_PAUSE_NS;
     db->owed_pause_ns += pause < LONGEST_PAUSE_NS ? (uint64_t)pause : LONGEST_PAUSE_NS;

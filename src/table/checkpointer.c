@@ -41,21 +41,6 @@ static struct log_position position_now(const dt_db *db)
     return db->log ? log_position(db->log) : db->closed_position;
 }
 
-static void note_absorbed(dt_db *db, dt_status status)
-{
-    struct checkpoint_job *job = &db->checkpoint_job;
-    pthread_mutex_lock(&db->mutex);
-    if (status == DT_OK || job->leaves_frozen) {
-        error_save(&db->last_checkpoint, status);
-        db->is_behind = status != DT_OK;
-    }
-    if (status == DT_OK)
-        db->checkpointed_generation = job->position.generation;
-    job->leaves_frozen = db->is_absorbing = false;
-    pthread_cond_broadcast(&db->checkpoint_ended);
-    pthread_mutex_unlock(&db->mutex);
-}
-
 /* Records the outcome. Needs no lock. */
 static dt_status end_checkpoint(dt_db *db, dt_status status)
 {
@@ -63,20 +48,25 @@ static dt_status end_checkpoint(dt_db *db, dt_status status)
     if (status == DT_ERR_CORRUPT && checkpoint_damaged_tree(job->checkpoint))
         damage_note(db, checkpoint_damaged_tree(job->checkpoint));
     status = checkpoint_end(job->checkpoint, status);
-    note_absorbed(db, status);
     write_lock_request_cleanup(db);
     pthread_mutex_lock(&db->mutex);
+    if (status == DT_OK || job->leaves_frozen) {
+        error_save(&db->last_checkpoint, status);
+        db->is_behind = status != DT_OK;
+    }
+    if (status == DT_OK)
+        db->checkpointed_generation = job->position.generation;
     db->is_checkpointing = false;
     pthread_cond_broadcast(&db->checkpoint_ended);
     pthread_mutex_unlock(&db->mutex);
     return status;
 }
 
-/* Waits until one of the database's flags is false, and gives the last checkpoint's outcome. */
-static dt_status wait_while(dt_db *db, const bool *flag)
+/* Gives the last checkpoint's outcome. Needs no lock. */
+static dt_status wait_for_end(dt_db *db)
 {
     pthread_mutex_lock(&db->mutex);
-    while (*flag) {
+    while (db->is_checkpointing) {
         db->waiting_threads++;
         pthread_cond_wait(&db->checkpoint_ended, &db->mutex);
         db->waiting_threads--;
@@ -86,14 +76,9 @@ static dt_status wait_while(dt_db *db, const bool *flag)
     return status;
 }
 
-dt_status absorb_wait_for_frozen(dt_db *db)
-{
-    return wait_while(db, &db->is_absorbing);
-}
-
 dt_status absorb_wait(dt_db *db)
 {
-    const dt_status status = wait_while(db, &db->is_checkpointing);
+    const dt_status status = wait_for_end(db);
     if (db->checkpoint_job.has_thread)
         pthread_join(db->checkpoint_job.thread, NULL);
     db->checkpoint_job.has_thread = false;
@@ -115,7 +100,7 @@ static dt_status open_checkpoint(dt_db *db, unsigned flags)
     TRY(checkpoint_begin(db->store, flags, &db->checkpoint_job.checkpoint));
     db->checkpoint_job.leaves_frozen = flags & CHECKPOINT_NO_THAW;
     pthread_mutex_lock(&db->mutex);
-    db->is_checkpointing = db->is_absorbing = true;
+    db->is_checkpointing = true;
     pthread_mutex_unlock(&db->mutex);
     return DT_OK;
 }
@@ -165,12 +150,6 @@ static dt_status write_out(dt_db *db, const struct checkpoint_task *task)
 {
     struct checkpoint *checkpoint = db->checkpoint_job.checkpoint;
     TRY(checkpoint_write_frozen(checkpoint));
-    if (task && task->flags) {
-        TRY(commit(db));
-        note_absorbed(db, DT_OK);
-        write_lock_request_cleanup(db);
-        TRY(checkpoint_restart(checkpoint, task->flags));
-    }
     if (task)
         TRY(task->run(task->context, checkpoint));
     return commit(db);
@@ -226,7 +205,7 @@ static dt_status lock_between_checkpoints(dt_db *db)
         if (retries == 0 || !absorb_is_running(db))
             return DT_OK;
         write_lock_release(db);
-        wait_while(db, &db->is_checkpointing);
+        wait_for_end(db);
     }
 }
 

@@ -7,19 +7,14 @@
 /* Waits for a running checkpoint, and gives the last one's outcome. */
 dt_status absorb_wait(dt_db *db);
 
-/* The same, but only until it has committed what it froze. */
-dt_status absorb_wait_for_frozen(dt_db *db);
-
 bool absorb_is_running(dt_db *db); /* needs no lock */
 
 /* Begins a checkpoint, which goes on in a thread of its own if there may be one. A failure is
  * passed to the warning hook. */
 void absorb_in_background(dt_db *db);
 
-/* What a checkpoint does besides absorbing. With flags, which are for checkpoint_restart(), it is
- * long work that may be cancelled: the frozen trees are then committed first, by themselves. */
+/* What a checkpoint does besides absorbing. */
 struct checkpoint_task {
-    unsigned flags;
     dt_status (*run)(void *context, struct checkpoint *checkpoint); /* after the frozen trees */
     void *context;
 };
@@ -36,7 +31,7 @@ enum log_step {
 /* One checkpoint in the caller's thread, which keeps the lock. */
 dt_status absorb_holding_lock(dt_db *db, enum log_step step);
 
-/* A checkpoint of the open transaction's changes and `task`, which commits them. */
+/* A checkpoint of the open transaction's changes and `task`, which may be NULL. */
 dt_status absorb_transaction(dt_txn *txn, const struct checkpoint_task *task);
 
 /* Follows moved_check(), once no transaction's changes are left in the overlay. If a file has

@@ -70,8 +70,7 @@ struct dt_db {
     struct lock_waiter *waiters; /* oldest first */
     bool wants_cleanup;          /* see write_lock_request_cleanup() */
     bool is_checkpointing;
-    bool is_absorbing;     /* the running checkpoint has yet to commit what it froze */
-    atomic_bool is_behind; /* the last one failed at that, with this error: */
+    atomic_bool is_behind; /* the last one failed and left what it froze, with this error: */
     struct saved_error last_checkpoint;
     uint64_t checkpointed_generation; /* of the log, in the last checkpoint that succeeded */
 };

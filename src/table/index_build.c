@@ -117,7 +117,7 @@ static dt_status write_tree(struct build *build, struct sorting *sorting)
     struct progress_meter meter = {build->progress, "writing the index", 0, sorting->meter.done};
     struct disk_writer *writer;
     TRY(block_writer_open_tree(build->blocks, build->tree->id,
-                               &(struct disktree){.kind = index_tree_kind(index)}, &writer));
+                               &(struct disktree){.kind = index_tree_kind(index)}, NULL, &writer));
     dt_status status =
         insert_sorted(&(struct sorted_input){sorting->sorter, table, index, &meter}, writer);
     if (status == DT_OK)
@@ -136,14 +136,14 @@ static dt_status build_tree(struct build *build)
 {
     dt_db *db = build->db;
     struct sorting sorting = {NULL, {build->progress, "reading rows", 0, 0}};
-    TRY(block_writer_begin(db->store, PLACE_LOWEST, &build->blocks));
+    TRY(block_writer_begin(db->store, &build->blocks));
     dt_status status =
         sorter_create(store_info(db->store)->file, db->options.sort_bytes, &sorting.sorter);
     if (status == DT_OK)
         status = write_tree(build, &sorting);
     sorter_destroy(sorting.sorter);
     if (status == DT_OK)
-        status = absorb_now(db, &(struct checkpoint_task){0, adopt, build});
+        status = absorb_now(db, &(struct checkpoint_task){adopt, build});
     block_writer_end(build->blocks);
     return status;
 }

@@ -7,8 +7,11 @@ dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position)
     TRY(position_check(position));
     TRY(txn_need_writer(txn));
     TRY(policy_before_write(txn));
-    /* It is never erased, so it makes no difference whether there was one. */
-    return txn_change(txn, CATALOG_TREE, CHANGE_REPLACE,
+    const dt_status found = find_live(tree_in(txn->db->store, CATALOG_TREE), &CATALOG_POSITION_KEY,
+                                      &(dt_owner){0}, NULL);
+    if (found < 0)
+        return found;
+    return txn_change(txn, CATALOG_TREE, found == DT_OK ? CHANGE_REPLACE : CHANGE_ADD,
                       &(struct entry){.full_key = CATALOG_POSITION_KEY, .value = position});
 }
 

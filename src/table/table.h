@@ -9,7 +9,9 @@
  *   open.c               opening, replaying the log, and closing
  *   db.c                 the database's accessors, its health and its warnings
  *   txn_begin_commit.c   beginning, committing and rolling back a caller's transaction
- *   txn.c                a transaction's changes and savepoints, and making it the head
+ *   txn.c                a transaction's changes, and making it the head
+ *   savepoint.c          savepoints
+ *   large_txn.c          spilling a transaction, and committing it by a checkpoint
  *   write_lock.c         one writer at a time
  *   version.c            the head, and the version that readers see
  *   position.c           the caller's position

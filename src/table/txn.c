@@ -1,4 +1,4 @@
-/* A transaction's state: its changes, its savepoints, and making it the head or undoing it. */
+/* A transaction's state: its changes, and making it the head or undoing it. */
 #include "txn.h"
 
 #include "write_lock.h"
@@ -61,7 +61,7 @@ dt_status txn_change(dt_txn *txn, struct tree_ref tree, enum known_change change
     dt_db *db = txn->db;
     dt_index *target = tree_in(db->store, tree);
     txn->has_changes = true;
-    if (db->log)
+    if (db->log && !txn->is_unlogged)
         redo_put_change(&db->scratch->redo, target, change, entry);
     dt_status status = buffer_status(&db->scratch->redo);
     if (status == DT_OK)
@@ -81,7 +81,7 @@ dt_status txn_create_tree(dt_txn *txn, enum tree_kind kind, struct tree_ref *tre
                     "a database holds at most %d tables and indexes, counting those dropped or "
                     "cleared since its last checkpoint",
                     MAX_TREES - 1);
-    if (txn->db->log)
+    if (txn->db->log && !txn->is_unlogged)
         redo_put_creation(redo, created);
     if (redo->failed) {
         buffer_truncate(redo, redo_size);
@@ -110,11 +110,12 @@ dt_status txn_start(dt_db *db, dt_txn *txn)
                     .is_writer = true,
                     .base = version_retain(db->head)};
     txn->read_view.store = db->store;
+    txn->kept_by_base.current_bytes = store_overlay_usage(db->store).active_bytes;
     txn_set_schema(txn, schema_retain(db->head->schema));
     return DT_OK;
 }
 
-static void drop_savepoints(dt_txn *txn, size_t kept)
+void txn_drop_savepoints(dt_txn *txn, size_t kept)
 {
     while (txn->savepoint_count > kept)
         version_release(txn->savepoints[--txn->savepoint_count].version);
@@ -129,7 +130,7 @@ static void txn_forget(dt_txn *txn)
         if (redo->capacity > KEPT_REDO)
             buffer_free(redo);
     }
-    drop_savepoints(txn, 0);
+    txn_drop_savepoints(txn, 0);
     memory_free(txn->savepoints);
     memory_free(txn->fetched_values);
     buffer_free(&txn->fetched);
@@ -138,7 +139,7 @@ static void txn_forget(dt_txn *txn)
     version_release(txn->base);
 }
 
-static void return_to(dt_txn *txn, const struct version *version)
+void txn_return_to(dt_txn *txn, const struct version *version)
 {
     if (!txn->has_changes)
         return;
@@ -148,8 +149,8 @@ static void return_to(dt_txn *txn, const struct version *version)
 
 void txn_undo(dt_txn *txn)
 {
-    drop_savepoints(txn, 0);
-    return_to(txn, txn->base);
+    txn_drop_savepoints(txn, 0);
+    txn_return_to(txn, txn->base);
     txn_forget(txn);
 }
 
@@ -214,47 +215,5 @@ dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **com
         *committed = head;
     else
         version_release(head);
-    return DT_OK;
-}
-
-dt_status dt_txn_savepoint(dt_txn *txn, size_t *savepoint)
-{
-    REQUIRE_HANDLE(txn);
-    REQUIRE(savepoint);
-    TRY(txn_need_writer(txn));
-    TRY(ARRAY_RESERVE(txn->savepoints, txn->savepoint_capacity, txn->savepoint_count + 1));
-    struct savepoint *added = &txn->savepoints[txn->savepoint_count];
-    TRY(txn_version(txn, &added->version));
-    added->redo_size = txn->db->scratch->redo.size;
-    *savepoint = txn->savepoint_count++;
-    return DT_OK;
-}
-
-static dt_status check_savepoint(const dt_txn *txn, size_t savepoint)
-{
-    txn_note_use(txn);
-    return savepoint < txn->savepoint_count
-               ? DT_OK
-               : FAIL(DT_ERR_INVALID, "there is no savepoint %zu", savepoint);
-}
-
-dt_status dt_txn_rollback_to(dt_txn *txn, size_t savepoint)
-{
-    REQUIRE_HANDLE(txn);
-    TRY(check_savepoint(txn, savepoint));
-    drop_savepoints(txn, savepoint + 1);
-    const struct savepoint *target = &txn->savepoints[savepoint];
-    return_to(txn, target->version);
-    txn_set_schema(txn, schema_retain(target->version->schema));
-    buffer_truncate(&txn->db->scratch->redo, target->redo_size);
-    txn->abort = NULL;
-    return DT_OK;
-}
-
-dt_status dt_txn_release(dt_txn *txn, size_t savepoint)
-{
-    REQUIRE_HANDLE(txn);
-    TRY(check_savepoint(txn, savepoint));
-    drop_savepoints(txn, savepoint);
     return DT_OK;
 }

@@ -19,9 +19,16 @@ struct write_scratch {
 /* Replay frees no slot, so this leaves room for the garbage of several generations. */
 enum { MAX_TREES = DT_MAX_INDEXES / 4 };
 
+/* The overlay's memory that a transaction's base and savepoints keep. */
+struct kept_overlay {
+    size_t spilled_bytes; /* that spills have taken out of the overlay since */
+    size_t current_bytes; /* that the next spill would */
+};
+
 struct savepoint {
     struct version *version;
     size_t redo_size;
+    struct kept_overlay kept; /* by this one and all before it */
 };
 
 struct dt_txn {
@@ -39,6 +46,8 @@ struct dt_txn {
     /* A writer's: */
     struct schema *schema; /* a reference */
     bool has_changes, changes_content;
+    bool is_unlogged; /* it is large, so it keeps no log record and commits by a checkpoint */
+    struct kept_overlay kept_by_base;
     struct savepoint *savepoints;
     size_t savepoint_count, savepoint_capacity;
     struct saved_error *abort; /* why it is aborted, or NULL; kept in the scratch space */
@@ -71,6 +80,19 @@ dt_status txn_refuse(dt_txn *txn, dt_status status);
 
 /* Takes over the reference. */
 void txn_set_schema(dt_txn *txn, struct schema *schema);
+
+/* The state of the newest savepoint, or of the base if there is none. */
+static inline struct kept_overlay *txn_kept_overlay(dt_txn *txn)
+{
+    return txn->savepoint_count > 0 ? &txn->savepoints[txn->savepoint_count - 1].kept
+                                    : &txn->kept_by_base;
+}
+
+/* Forgets all savepoints but the first `kept`. */
+void txn_drop_savepoints(dt_txn *txn, size_t kept);
+
+/* Undoes all since one of the transaction's versions. */
+void txn_return_to(dt_txn *txn, const struct version *version);
 
 /* Refuses a reader, or an aborted transaction. */
 dt_status txn_need_writer(dt_txn *txn);

@@ -1,7 +1,7 @@
 /* Beginning and ending a caller's transaction: the write lock, the checkpoint policy, and the wait
  * for the log. */
 #include "checkpoint_policy.h"
-#include "checkpointer.h"
+#include "large_txn.h"
 #include "moved_files.h"
 #include "write_lock.h"
 
@@ -81,6 +81,16 @@ static dt_status explain_failed_append(dt_db *db)
     return absorb_if_moved(db, error_restore(&cause));
 }
 
+static dt_status commit_unlogged(dt_txn *txn)
+{
+    const dt_status status =
+        txn->abort ? error_restore(txn->abort) : txn_commit_by_checkpoint(txn, NULL);
+    if (status != DT_OK)
+        return txn_refuse(txn, status);
+    dt_txn_rollback(txn);
+    return DT_OK;
+}
+
 dt_status dt_txn_commit(dt_txn *txn)
 {
     REQUIRE_HANDLE(txn);
@@ -93,6 +103,8 @@ dt_status dt_txn_commit(dt_txn *txn)
     const dt_status located = txn->has_changes ? moved_check(db) : DT_OK;
     if (unlikely(located != DT_OK))
         return txn_refuse(txn, located);
+    if (unlikely(txn->is_unlogged))
+        return commit_unlogged(txn);
     struct version *committed = NULL;
     dt_status status = txn_accept(txn, &committed);
     if (unlikely(status == DT_ERR_IO))

@@ -76,7 +76,7 @@ static dt_status write_copy(struct backup *backup, struct checkpoint *checkpoint
         if (!copies[slot])
             continue;
         backup->tree = store_tree_at(backup->snapshot, slot);
-        TRY(checkpoint_change(checkpoint, copies[slot], true, produce_merged, backup));
+        TRY(checkpoint_replace(checkpoint, copies[slot], produce_merged, backup));
     }
     return checkpoint_commit(checkpoint);
 }

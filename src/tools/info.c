@@ -28,6 +28,21 @@ static dt_status add_block(void *context, struct block_ref ref)
     return DT_OK;
 }
 
+static dt_status count_deltas(const dt_index *tree, const struct disktree *disk, dt_tree_info *info)
+{
+    const struct pool_reader reader = {tree->host->pool, guard_of_thread()};
+    if (!reader.guard)
+        return DT_ERR_NOMEM;
+    struct tiers tiers;
+    const dt_status status = disk_tiers(reader, disk, &tiers);
+    pool_reader_end(reader);
+    for (size_t tier = 1; status == DT_OK && tier < tiers.count; tier++) {
+        info->deltas += tiers.trees[tier].height > 0;
+        info->delta_entries += tiers.trees[tier].entries;
+    }
+    return status;
+}
+
 /* `tree` is NULL for an index that has none. */
 static dt_status add_tree(struct file_record *file, dt_store *store, dt_index *tree,
                           dt_tree_info info)
@@ -50,7 +65,7 @@ static dt_status add_tree(struct file_record *file, dt_store *store, dt_index *t
                   &(struct disk_visitor){.context = &record->info, .block = add_block}));
     record->info.height = disk.height;
     file->info.tree_bytes += record->info.bytes;
-    return DT_OK;
+    return count_deltas(tree, &disk, &record->info);
 }
 
 static dt_status describe_store(struct file_record *file, dt_store *store)

@@ -6,6 +6,7 @@
  *   check.c        verifying blocks, rows and indexes, and reporting findings
  *   backup.c       writing a checked copy
  *   recover.c      copying what can be read of a damaged file into a new one
+ *   rescue         the part of that which saves one tree
  *   repair.c       making the catalog and the rows of that copy agree
  *   maintenance.c  checkpointing and compacting a file by its path */
 #ifndef TOOLS_TOOLS_H

@@ -100,12 +100,15 @@ static void a_copy_takes_declared_types_or_those_of_its_values(void **state)
     "CREATE TABLE t AS WITH c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c WHERE n < 12000) " \
     "SELECT n, zeroblob(500) AS b FROM c;"
 
-static void a_copy_outside_a_transaction_may_outgrow_the_overlay(void **state)
+static void a_copy_in_or_outside_a_transaction_may_outgrow_the_overlay(void **state)
 {
     (void)state;
     const char *path = scratch_path(), *metrics = scratch_path();
-    const char *const copy = LARGE_COPY, *const in_transaction = "BEGIN;" LARGE_COPY;
-    assert_contains(RUN(1, "sql", path, "--overlay=4", in_transaction).errors, "overlay");
+    const char *const copy = LARGE_COPY, *const in_transaction = "BEGIN;" LARGE_COPY "COMMIT;";
+    RUN(0, "sql", path, "--overlay=4", in_transaction);
+    assert_string_equal(
+        OUTPUT("sql", path, "SELECT count(*) AS n FROM t; DROP TABLE t", "--format=csv"),
+        "n\r\n12000\r\n");
     RUN(0, "sql", path, "--overlay=4", copy);
     assert_string_equal(OUTPUT("sql", path, "SELECT rowid AS id FROM t WHERE n = 11000",
                                "--format=csv", "--auto-index", "--metrics", metrics),
@@ -314,7 +317,7 @@ int main(void)
         cmocka_unit_test(definitions_and_rows_outlast_the_command),
         cmocka_unit_test(schema_changes_roll_back_with_their_transaction),
         cmocka_unit_test(a_copy_takes_declared_types_or_those_of_its_values),
-        cmocka_unit_test(a_copy_outside_a_transaction_may_outgrow_the_overlay),
+        cmocka_unit_test(a_copy_in_or_outside_a_transaction_may_outgrow_the_overlay),
         cmocka_unit_test(what_would_not_be_kept_is_refused_by_name),
         cmocka_unit_test(input_is_cut_only_at_the_ends_of_statements),
         cmocka_unit_test(a_pipe_gets_each_answer_at_once_and_an_interrupt_rolls_back),

@@ -79,7 +79,8 @@ static void rewrite(struct fixture *fixture, size_t from, size_t to, size_t step
 {
     struct tree_model *model = fixture->model;
     struct disk_writer *writer;
-    assert_ok(disk_writer_open(fixture->reader.pool, &fixture->sink, &fixture->tree, &writer));
+    assert_ok(
+        disk_writer_open(fixture->reader.pool, &fixture->sink, &fixture->tree, NULL, &writer));
     for (size_t at = from; at < to; at += step) {
         dt_row_id row = 0;
         const uint32_t old = model->stamps[at];
@@ -106,9 +107,10 @@ static dt_status see_block(void *context, struct block_ref ref)
     return DT_OK;
 }
 
-static dt_status see_entry(void *context, const struct entry *entry)
+static dt_status see_entry(void *context, const struct entry *entry, unsigned tier)
 {
     struct fixture *fixture = context;
+    assert_int_equal(tier, 0);
     size_t at = fixture->walked_entries;
     while (at + 1 < fixture->model->count && !fixture->model->stamps[at])
         at++;
@@ -275,7 +277,7 @@ static dt_status remove_a_third(struct fixture *fixture, struct disktree *tree)
 {
     struct disk_writer *writer = NULL;
     dt_status status =
-        disk_writer_open(fixture->reader.pool, &fixture->sink, &fixture->tree, &writer);
+        disk_writer_open(fixture->reader.pool, &fixture->sink, &fixture->tree, NULL, &writer);
     for (size_t at = 0; status == DT_OK && at < fixture->model->count; at += 3)
         status = disk_writer_apply(
             writer, &(struct entry){.full_key = fixture->model->full_keys[at], .deleted = true});

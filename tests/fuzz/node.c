@@ -63,6 +63,7 @@ static bool plant(dt_bytes input, struct disktree *tree)
     tree->kind = parse_u8(&parser) % (TREE_VALUES + 1);
     tree->height = parse_u8(&parser);
     tree->entries = parse_varint(&parser);
+    tree->live = (int64_t)tree->entries;
     struct block_ref refs[MAX_BLOCKS];
     struct buffer raw = {0};
     ram_write(PATH, IO_PAGE, text(""));
@@ -80,8 +81,9 @@ static bool plant(dt_bytes input, struct disktree *tree)
            block_ref_is_plausible(tree->root) && tree->root.raw_size <= FRAME_MAX_RAW_SIZE;
 }
 
-static dt_status count_entry(void *context, const struct entry *entry)
+static dt_status count_entry(void *context, const struct entry *entry, unsigned tier)
 {
+    (void)tier;
     struct census *census = context;
     const size_t position = census->count++, next = census->sample_count;
     const uint64_t hash = hash_of(entry);
@@ -195,7 +197,7 @@ static void rewrite(const struct subject *subject)
     const bool has_values = subject->tree.kind == TREE_VALUES;
     struct block_sink sink = {write_block, release_block};
     struct disk_writer *writer;
-    assert_ok(disk_writer_open(subject->reader.pool, &sink, &subject->tree, &writer));
+    assert_ok(disk_writer_open(subject->reader.pool, &sink, &subject->tree, NULL, &writer));
     uint64_t sum = old->sum;
     dt_status status = DT_OK;
     for (size_t i = 0; status == DT_OK && i < old->sample_count; i++) {

@@ -72,7 +72,7 @@ static void writers_slow_down_by_degrees_only_while_a_checkpoint_lags(void **sta
     struct ledger ledger =
         ledger_open((dt_db_options){.durability = DT_DURABLE_LOG, .log_bytes = LOG_BYTES}, 1);
     assert_int_equal(pause_at_percent(&ledger, 75), 0);
-    assert_ok(absorb_now(ledger.db, &(struct checkpoint_task){0, write_while_it_lags, &ledger}));
+    assert_ok(absorb_now(ledger.db, &(struct checkpoint_task){write_while_it_lags, &ledger}));
     assert_int_equal(pause_at_percent(&ledger, 91), 0);
     ledger_close(&ledger);
 }
@@ -118,8 +118,8 @@ static void a_checkpoint_that_waits_for_another_lets_writers_pass(void **state)
     (void)state;
     const dt_db_options options = {.durability = DT_DURABLE_NONE, .busy_timeout_ms = 20000};
     struct queued_checkpoint queued = {.ledger = ledger_open(options, 1), .status = DT_END};
-    assert_ok(absorb_now(queued.ledger.db,
-                         &(struct checkpoint_task){0, queue_another_and_commit, &queued}));
+    assert_ok(
+        absorb_now(queued.ledger.db, &(struct checkpoint_task){queue_another_and_commit, &queued}));
     join_thread(queued.thread);
     assert_ok(queued.status);
     assert_int_equal(store_overlay_usage(db_store(queued.ledger.db)).bytes, 0);

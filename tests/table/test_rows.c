@@ -232,37 +232,6 @@ static void reader_keeps_its_instant_and_cannot_write(void **state)
     ledger_close(&ledger);
 }
 
-static void overfill(dt_txn *txn, int64_t id)
-{
-    dt_status status = DT_OK;
-    for (; status == DT_OK && id < 1000000; id++)
-        status = dt_row_insert(txn, ACCOUNTS, plain_account(id), 0, NULL);
-    assert_error(status, DT_ERR_FULL, "bulk load");
-    assert_that(id > 1000);
-    assert_status(dt_row_delete(txn, ACCOUNTS, 1), DT_ERR_FULL);
-}
-
-static void oversize_transaction_is_aborted_and_the_next_one_works(void **state)
-{
-    (void)state;
-    struct ledger ledger = ledger_open((dt_db_options){.overlay_bytes = 1 << 20}, 3);
-    dt_txn *txn = writer_of(&ledger);
-    overfill(txn, 4);
-    assert_status(dt_txn_commit(txn), DT_ERR_FULL);
-    assert_ledger_plain(&ledger, 3);
-
-    txn = writer_of(&ledger);
-    insert_plain(txn, 4, 5);
-    const size_t savepoint = savepoint_in(txn);
-    overfill(txn, 6);
-    assert_ok(dt_txn_rollback_to(txn, savepoint));
-    insert_plain(txn, 6, 500);
-    assert_ok(dt_txn_commit(txn));
-    ledger_reopen(&ledger);
-    assert_ledger_plain(&ledger, 500);
-    ledger_close(&ledger);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -275,7 +244,6 @@ int main(void)
         cmocka_unit_test(a_fetched_row_and_the_position_outlast_each_other),
         cmocka_unit_test(rows_restored_by_a_savepoint_survive_the_reuse_of_space),
         cmocka_unit_test(reader_keeps_its_instant_and_cannot_write),
-        cmocka_unit_test(oversize_transaction_is_aborted_and_the_next_one_works),
     };
     return cmocka_run_group_tests(tests, spy_install, spy_remove);
 }

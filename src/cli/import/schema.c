@@ -224,10 +224,7 @@ static enum exit_code add_index(const struct import *import, dt_txn *txn, const 
     index.name = name.data;
     const dt_status status = dt_table_add_index(txn, import->table, &index);
     text_free(&name);
-    const enum exit_code code = report_file_status(import->path, status);
-    if (status == DT_ERR_FULL && !import->is_new_table)
-        print_error(FAILURE, "index a large table first, with `dualtree index create`");
-    return code;
+    return report_file_status(import->path, status);
 }
 
 /* The option's value is a column's whole name, whatever is in it, or else a list. */
