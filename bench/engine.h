@@ -12,7 +12,8 @@
 
 struct setup {
     dt_index_kind kind;
-    size_t pool_bytes, overlay_bytes; /* dualtree's budgets; 0 for the defaults */
+    size_t pool_bytes,
+        overlay_bytes; /* 0 for the defaults; of the peers, only RocksDB takes them */
 };
 
 struct engine {

@@ -22,10 +22,13 @@ static void check(const char *error)
         fail("RocksDB: %s", error);
 }
 
-static rocksdb_options_t *tuned_options(void)
+/* With budgets it bypasses the page cache, as dualtree does. Its two write buffers share
+ * the overlay's, and its filters stay outside both. */
+static rocksdb_options_t *tuned_options(struct setup setup)
 {
     rocksdb_block_based_table_options_t *table = rocksdb_block_based_options_create();
-    rocksdb_cache_t *cache = rocksdb_cache_create_lru(PEER_CACHE_BYTES);
+    rocksdb_cache_t *cache =
+        rocksdb_cache_create_lru(setup.pool_bytes ? setup.pool_bytes : PEER_CACHE_BYTES);
     rocksdb_block_based_options_set_block_cache(table, cache);
     rocksdb_block_based_options_set_filter_policy(table,
                                                   rocksdb_filterpolicy_create_bloom_full(10));
@@ -33,7 +36,10 @@ static rocksdb_options_t *tuned_options(void)
     rocksdb_options_set_block_based_table_factory(options, table);
     rocksdb_options_set_create_if_missing(options, 1);
     rocksdb_options_set_compression(options, rocksdb_lz4_compression);
-    rocksdb_options_set_write_buffer_size(options, 256 * MIB);
+    rocksdb_options_set_write_buffer_size(options, setup.overlay_bytes ? setup.overlay_bytes / 2
+                                                                       : 256 * MIB);
+    rocksdb_options_set_use_direct_reads(options, setup.pool_bytes > 0);
+    rocksdb_options_set_use_direct_io_for_flush_and_compaction(options, setup.pool_bytes > 0);
     rocksdb_options_set_memtable_prefix_bloom_size_ratio(options, 0.02);
     rocksdb_options_set_memtable_whole_key_filtering(options, 1);
     rocksdb_block_based_options_destroy(table);
@@ -44,7 +50,7 @@ static rocksdb_options_t *tuned_options(void)
 static void *open_database(const char *directory, struct setup setup)
 {
     struct client *client = allocate(1, sizeof *client);
-    rocksdb_options_t *options = tuned_options();
+    rocksdb_options_t *options = tuned_options(setup);
     char *error = NULL;
     client->rocks = rocksdb_open(options, directory, &error);
     check(error);

@@ -11,8 +11,9 @@
 #define MAX_ENTRIES 100000000
 
 static const struct suite *const suites[] = {
-    &core_suite,   &guards_suite, &overlay_suite, &writers_suite, &latency_suite, &disk_suite,
-    &memory_suite, &growth_suite, &scale_suite,   &tables_suite,  &sql_suite};
+    &core_suite,  &guards_suite,  &overlay_suite, &writers_suite, &latency_suite,
+    &disk_suite,  &memory_suite,  &growth_suite,  &scale_suite,   &scatter_suite,
+    &uuids_suite, &deletes_suite, &tables_suite,  &sql_suite};
 
 typedef const char *name_source(size_t number);
 
@@ -92,8 +93,9 @@ static _Noreturn void print_help(void)
          "  --directory PATH  where the engines' files go\n"
          "  --chart PATH      where to draw the core suite, as SVG\n\n"
          "WiredTiger, SQLite and RocksDB load once and read 3 rounds in core.\n"
-         "Outside it only tables has one of them, SQLite; it runs when shape A is chosen.\n"
-         "--engines narrows core, guards and scale; --workloads those and overlay.\n");
+         "Outside it, scatter has RocksDB, and deletes, tables and sql have SQLite.\n"
+         "A suite with data of its own runs when shape A is chosen.\n"
+         "--engines narrows core, guards, scale and scatter; --workloads those and overlay.\n");
     for (size_t i = 0; i < COUNT_OF(suites); i++)
         printf("  %-17s %s\n", suites[i]->name, suites[i]->description);
     exit(EXIT_SUCCESS);

@@ -36,17 +36,6 @@ static const char *name_of(enum side side)
     return side == MODULE ? OURS : sqlite_tables.name;
 }
 
-/* `make bench` installs dualtree beside this program. */
-static char *installed_prefix(void)
-{
-    char *program = realpath("/proc/self/exe", NULL);
-    if (!program)
-        fail("cannot find this program's folder");
-    char *prefix = text_of("%.*s/prefix", (int)(strrchr(program, '/') - program), program);
-    free(program);
-    return prefix;
-}
-
 /* ---- Importing ---- */
 
 static void write_csv(const struct contest *contest)

@@ -4,6 +4,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
 #include <time.h>
 
 void fail(const char *format, ...)
@@ -46,6 +48,13 @@ double now_seconds(void)
     return (double)time.tv_sec + (double)time.tv_nsec * 1e-9;
 }
 
+uint64_t process_bytes_written(void)
+{
+    struct rusage usage;
+    getrusage(RUSAGE_SELF, &usage);
+    return (uint64_t)usage.ru_oublock * 512;
+}
+
 static int compare_doubles(const void *left, const void *right)
 {
     double a = *(const double *)left, b = *(const double *)right;
@@ -81,4 +90,14 @@ uint64_t random_below(uint64_t *state, uint64_t bound)
 {
     *state += 0x9e3779b97f4a7c15;
     return scramble(*state) % bound;
+}
+
+char *installed_prefix(void)
+{
+    char *program = realpath("/proc/self/exe", NULL);
+    if (!program)
+        fail("cannot find this program's folder");
+    char *prefix = text_of("%.*s/prefix", (int)(strrchr(program, '/') - program), program);
+    free(program);
+    return prefix;
 }

@@ -15,7 +15,13 @@ void *allocate(size_t count, size_t size);
 /* Formatted text, for free(). */
 char *text_of(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* Where `make bench` has installed dualtree, beside this program. For free(). */
+char *installed_prefix(void);
+
 double now_seconds(void);
+
+/* What all threads of this process have handed to the disks so far. */
+uint64_t process_bytes_written(void);
 
 /* Sorts the values and returns the one at `fraction` of the way up; 0.5 gives the median. */
 double quantile(double *values, size_t count, double fraction);
