@@ -47,7 +47,7 @@ typedef struct {
     uint64_t offset;   /* of the root block in the file */
     uint64_t checksum; /* of the root block, and so of every block below it */
     uint64_t entries;
-    uint64_t height; /* 1 for a single leaf */
+    uint64_t height; /* 1 for a single leaf; with deltas, one more than the tallest tier's */
 } dt_root;
 
 /* The root that the index reads now. DT_ERR_INVALID: it has been dropped. */

@@ -135,8 +135,9 @@ dt_status dt_db_build_index(dt_db *db, const char *table, const dt_index_definit
 /* Builds an index anew from its rows, in the same way. The old one serves until then. */
 dt_status dt_db_rebuild_index(dt_db *db, const char *index, const dt_progress *progress);
 
-/* Creates an index as part of a transaction. Its entries go through the overlay, so this is for new
- * and small tables. DT_DUPLICATE is as for dt_db_build_index(). */
+/* Creates an index as part of a transaction. The table may be of any size, but other writers wait,
+ * and for a large one dt_db_build_index() is quicker. DT_DUPLICATE is as for dt_db_build_index().
+ */
 dt_status dt_table_add_index(dt_txn *txn, const char *table, const dt_index_definition *index);
 
 /* The space comes back with the next checkpoint. */

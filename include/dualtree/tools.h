@@ -104,13 +104,14 @@ dt_status dt_file_recover(const char *path, const char *destination,
 dt_status dt_file_checkpoint(const char *path, const dt_progress *progress);
 
 /* Makes every tree dense and free of deltas, moves it to the start of the file, and cuts the file
- * there. It works in steps of up to 16 MiB, or the overlay's budget if that is less, and needs room
+ * there. It works in steps of a 32nd of the data, from 1 to 16 MiB, and needs room
  * on the disk for a few of those. Each step is a checkpoint, so neither a crash nor `progress`,
- * which is called between steps, undoes the earlier ones: the next call passes over their work.
+ * which is called between steps, undoes the earlier ones: the next call goes on from there.
  *
  * Readers and writers go on, but what an open snapshot or transaction can reach is not given back,
- * and what is written meanwhile may be left as it falls. A bare store's overlay is left alone. A
- * database waits for the write lock before and after each step, as dt_txn_begin() does. */
+ * so one that lasts can cost a second copy of the data, and what is written meanwhile may be left
+ * as it falls. A bare store's overlay is left alone. A database waits for the write lock before and
+ * after each step, as dt_txn_begin() does. */
 dt_status dt_file_compact(const char *path, const dt_progress *progress);
 dt_status dt_store_compact(dt_store *store, const dt_progress *progress);
 dt_status dt_db_compact(dt_db *db, const dt_progress *progress);

@@ -63,8 +63,8 @@ const struct command COMPACT_COMMAND = {
     .min_operands = 1,
     .max_operands = 1,
     .summary = "Shrink the file",
-    .details = "It needs room on the disk for one more copy of the data. A crash or Ctrl-C\n"
-               "loses nothing.\n",
+    .details = "It works in small steps, and needs little more room on the disk. After a crash\n"
+               "or Ctrl-C nothing is lost, and the next run goes on from the last step.\n",
     .example = "shop.dt",
     .run = run_compact,
 };

@@ -72,7 +72,7 @@ dt_status disktree_each(const struct index_host *host, const struct disktree *tr
                                .delta_reads = &(struct delta_reads){0},
                                .read_only = true};
     dt_index index = {.host = &alone, .id = 1, .kind = tree->kind, .name = ""};
-    const dt_status status = each_with_flags(&index, DT_SCAN_COLD, each, context);
+    const dt_status status = each_with_flags(&index, SCAN_WITHOUT_OVERLAY, each, context);
     memory_free(set);
     return status;
 }

@@ -12,6 +12,9 @@
 
 #include "access.h"
 
+/* A flag beside the public ones: the index has no real overlay, and so no dead spans. */
+enum { SCAN_WITHOUT_OVERLAY = 1 << 30 };
+
 enum source_name { ACTIVE, FROZEN, BASE, FIXED_SOURCES };
 enum { MERGED_MAX_ENTRIES = 64, MAX_SOURCES = FIXED_SOURCES + MAX_TIERS - 1 };
 

@@ -119,60 +119,6 @@ static void cut_back(struct merge *merge)
     }
 }
 
-/* ---- Dead stretches ---- */
-
-/* The overlay's dead spans are about all the layers together, without their tombstones. */
-static bool shows_live_entries(const struct merge *merge)
-{
-    return !(merge->flags & (DT_SCAN_DELETED | DT_SCAN_OVERLAY | DT_SCAN_COLD));
-}
-
-/* The position is only known to be where the scan stands while some source has nothing left, as it
- * is at each refill. */
-static void skip_dead_span(struct merge *merge, const struct memtree *overlay)
-{
-    keep_dead_start(merge);
-    if (!memtree_skip_dead(overlay, merge->serial, is_reverse(merge), position_of(merge),
-                           position_key_of(merge)))
-        return;
-    merge->dead.was_skipped_into = true;
-    drop_all_batches(merge);
-    for (size_t i = 0; i < merge->source_count; i++)
-        merge->sources[i]->batch.wanted = SMALLEST_BATCH;
-}
-
-/* Passing a few tombstones costs less than remembering them. A stretch that is known is lengthened
- * sooner, since it is probably the head of a queue. */
-static void close_dead_stretch(struct merge *merge, struct cut end)
-{
-    enum { WORTH_ADDING = 4, WORTH_NOTING = 64 };
-    const struct dead_stretch *dead = &merge->dead;
-    const bool was_open = dead->is_open;
-    merge->dead.is_open = false;
-    struct index_access access;
-    if (likely(!was_open ||
-               dead->tombstones < (dead->was_skipped_into ? WORTH_ADDING : WORTH_NOTING)) ||
-        !shows_live_entries(merge) || access_begin(&access, merge->index, false) != DT_OK)
-        return;
-    const struct cut start = dead->has_start ? dead->start : *position_of(merge);
-    if (access.set->serial == merge->serial)
-        memtree_note_dead(access.layers->active, merge->serial, merge->watch_count,
-                          is_reverse(merge) ? &(struct span){end, start}
-                                            : &(struct span){start, end},
-                          dead->tombstones >= WORTH_NOTING);
-    access_end(&access);
-}
-
-void merge_end_dead_stretch(struct merge *merge, const struct full_key *live)
-{
-    if (live)
-        close_dead_stretch(merge, (struct cut){is_reverse(merge) ? CUT_AFTER : CUT_BEFORE, *live});
-    else
-        close_dead_stretch(merge, is_reverse(merge) ? merge->span.low : merge->span.high);
-}
-
-/* ---- Reading the layers ---- */
-
 /* Whether a source must read its tree. One that the flags leave out is finished here. */
 static bool must_read(const struct merge *merge, struct source *source, bool is_empty)
 {
@@ -195,6 +141,88 @@ static dt_status read_memtree(struct merge *merge, struct source *source,
         batch_clear(&source->batch);
     return status;
 }
+
+/* ---- Dead stretches ---- */
+
+static bool uses_dead_spans(const struct merge *merge)
+{
+    return !(merge->flags & (DT_SCAN_OVERLAY | SCAN_WITHOUT_OVERLAY));
+}
+
+/* A scan that gives every entry of the overlay finds a stretch dead only where that has none. */
+static struct dead_view dead_view_of(const struct merge *merge, const struct index_access *access)
+{
+    return (struct dead_view){access->layers->active, merge->serial,
+                              merge->flags & (DT_SCAN_DELETED | DT_SCAN_COLD)};
+}
+
+/* Brings a jump over the cold layer's dead span back to the overlay's next entry. */
+static dt_status stop_at_overlay(struct merge *merge, const struct index_access *access,
+                                 struct cut *end)
+{
+    struct source *active = &merge->fixed[ACTIVE];
+    TRY(read_memtree(merge, active, access->layers->active, false));
+    if (!access_is_current(access))
+        return DT_MISMATCH;
+    const struct full_key *next = &active->batch.entries[active->next].full_key;
+    if (!is_used_up(active) && cut_is_below(merge->index->kind, end, next) == is_reverse(merge))
+        *end = (struct cut){is_reverse(merge) ? CUT_AFTER : CUT_BEFORE, *next};
+    return DT_OK;
+}
+
+/* The position is only known to be where the scan stands while some source has nothing left, as it
+ * is at each refill. */
+static __attribute__((noinline)) dt_status skip_dead_span(struct merge *merge,
+                                                          const struct index_access *access)
+{
+    const struct dead_view view = dead_view_of(merge, access);
+    struct cut end = *position_of(merge);
+    uint8_t key[DT_MAX_KEY_SIZE];
+    if (!memtree_skip_dead(&view, is_reverse(merge), &end, key))
+        return DT_OK;
+    if (view.is_cold_only)
+        TRY(stop_at_overlay(merge, access, &end));
+    keep_dead_start(merge);
+    set_cut(position_of(merge), position_key_of(merge), end.side, &end.full_key);
+    merge->dead.was_skipped_into = true;
+    drop_all_batches(merge);
+    for (size_t i = 0; i < merge->source_count; i++)
+        merge->sources[i]->batch.wanted = SMALLEST_BATCH;
+    return DT_OK;
+}
+
+/* Passing a few tombstones costs less than remembering them. A stretch that is known is lengthened
+ * sooner, since it is probably the head of a queue. */
+static void close_dead_stretch(struct merge *merge, struct cut end)
+{
+    enum { WORTH_ADDING = 4, WORTH_NOTING = 64 };
+    const struct dead_stretch *dead = &merge->dead;
+    const bool was_open = dead->is_open;
+    merge->dead.is_open = false;
+    struct index_access access;
+    if (likely(!was_open ||
+               dead->tombstones < (dead->was_skipped_into ? WORTH_ADDING : WORTH_NOTING)) ||
+        !uses_dead_spans(merge) || access_begin(&access, merge->index, false) != DT_OK)
+        return;
+    const struct cut start = dead->has_start ? dead->start : *position_of(merge);
+    const struct dead_view view = dead_view_of(merge, &access);
+    if (access.set->serial == merge->serial)
+        memtree_note_dead(&view, merge->watch_count,
+                          is_reverse(merge) ? &(struct span){end, start}
+                                            : &(struct span){start, end},
+                          dead->tombstones >= WORTH_NOTING);
+    access_end(&access);
+}
+
+void merge_end_dead_stretch(struct merge *merge, const struct full_key *live)
+{
+    if (live)
+        close_dead_stretch(merge, (struct cut){is_reverse(merge) ? CUT_AFTER : CUT_BEFORE, *live});
+    else
+        close_dead_stretch(merge, is_reverse(merge) ? merge->span.low : merge->span.high);
+}
+
+/* ---- Reading the layers ---- */
 
 static struct disk_scan scan_of(const struct merge *merge, struct source *source)
 {
@@ -310,8 +338,7 @@ static dt_status meet_layers(struct merge *merge, const struct index_access *acc
     merge->has_read = true;
     merge->dead.is_open = false;
     merge->serial = access->set->serial;
-    merge->watch_count =
-        shows_live_entries(merge) ? memtree_watch_count(access->layers->active) : 0;
+    merge->watch_count = uses_dead_spans(merge) ? memtree_watch_count(access->layers->active) : 0;
     return DT_OK;
 }
 
@@ -332,7 +359,7 @@ static dt_status read_layers(struct merge *merge, const struct index_access *acc
         merge->dead.tombstones = 0;
     }
     if (unlikely(merge->watch_count > 0))
-        skip_dead_span(merge, layers->active);
+        TRY(skip_dead_span(merge, access));
     note_delta_reads(access, merge->index, REFILL_IN_LOOKUPS);
     TRY(read_deltas(merge, access->reader, &tiers));
 

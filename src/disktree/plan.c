@@ -97,7 +97,11 @@ dt_status plan_drain(struct pool_reader reader, const struct full_key *start, ui
                      struct tier_plan *plan)
 {
     plan->top = MAX_TIERS - 1;
-    full_key_copy_set(&plan->hands[0], start);
+    struct limit first = {.is_set = false};
+    for (size_t tier = 1; tier < plan->old.count; tier++)
+        TRY(survey_start(reader, &plan->old.trees[tier], &first));
+    const bool skips = first.is_set && limit_is_above(plan->old.trees[0].kind, &first, start);
+    full_key_copy_set(&plan->hands[0], skips ? &first.key.full_key : start);
     return plan_sweep(reader, plan, 0, bytes);
 }
 

@@ -34,7 +34,8 @@ dt_status plan_begin(struct pool_reader reader, const struct disktree *tree,
 dt_status plan_changes(struct pool_reader reader, const struct merge_options *options,
                        struct tier_plan *plan);
 
-/* Plans nothing but one sweep into the base, over about so many bytes of each tier. */
+/* Plans nothing but one sweep into the base, over about so many bytes of each tier. It begins
+ * at `start`, or where the deltas do if that is later. */
 dt_status plan_drain(struct pool_reader reader, const struct full_key *start, uint64_t bytes,
                      struct tier_plan *plan);
 

@@ -3,7 +3,7 @@
 #include "fetch.h"
 
 /* Reading a block takes this many times less of a step than rewriting it. */
-enum { READ_DISCOUNT = 4 };
+enum { READ_DISCOUNT = 8 };
 
 struct repack {
     struct pool_reader reader;
@@ -68,6 +68,21 @@ static dt_status move_values(struct repack *repack, const struct frame *leaf, si
     return DT_OK;
 }
 
+/* Nearly every leaf of values is read, so one that the pool lacks brings its siblings along. */
+static dt_status read_ahead(const struct repack *repack, const struct frame *parent,
+                            size_t position)
+{
+    const struct frame *leaf;
+    const struct readahead_plan ahead = {.these = {parent, position, view_of(parent)->count - 1U},
+                                         .entries = LONG_SCAN - 1};
+    const dt_status status =
+        frame_find(repack->reader, PIN_SCRATCH, node_child(parent, position).ref, true)
+            ? DT_OK
+            : fetch_with_siblings(repack->reader, &ahead, USE_SCAN, &leaf);
+    pool_reader_end(repack->reader);
+    return status;
+}
+
 /* `start` leads to the leaf. */
 static dt_status visit_leaf(struct repack *repack, struct child child, const struct full_key *start,
                             bool is_wanted)
@@ -122,6 +137,8 @@ static dt_status visit_children(struct repack *repack, const struct frame *node)
             TRY(visit_inner(repack, node_child(node, i).ref, view->level - 1U));
             continue;
         }
+        if (view->kind == TREE_VALUES)
+            TRY(read_ahead(repack, node, i));
         node_copy_key(node, i, &repack->key);
         TRY(visit_leaf(repack, node_child(node, i),
                        repack->is_at_cursor ? cursor : &repack->key.full_key, is_sparse));

@@ -1,5 +1,5 @@
-/* Finding the leaves and values of a tier that a compaction should rewrite. It keeps no record of
- * what was done before: what is dense and well placed is passed over. */
+/* Finding the leaves and values of a tier that a compaction should rewrite. What is dense and
+ * well placed is passed over. */
 #ifndef DISKTREE_REPACK_H
 #define DISKTREE_REPACK_H
 

@@ -67,6 +67,22 @@ dt_status survey_size(struct pool_reader reader, const struct disktree *tier, ui
     return DT_OK;
 }
 
+dt_status survey_start(struct pool_reader reader, const struct disktree *tier, struct limit *limit)
+{
+    if (tier->height == 0)
+        return DT_OK;
+    const struct frame *root;
+    const dt_status status =
+        fetch_node(reader, tier->root, tier->kind, tier->height - 1U, USE_LOOKUP, &root);
+    if (status == DT_OK) {
+        struct full_key_copy first;
+        node_copy_key(root, 0, &first);
+        limit_lower(tier->kind, limit, &first.full_key);
+    }
+    pool_reader_end(reader);
+    return status;
+}
+
 static dt_status find_reach(struct pool_reader reader, const struct disktree *tier,
                             const struct full_key *start, uint64_t bytes, struct limit *end)
 {

@@ -41,6 +41,9 @@ dt_status reader_for_writing(struct bufpool *pool, struct pool_reader *reader);
 /* About the size of all the leaves, going by some in the middle. */
 dt_status survey_size(struct pool_reader reader, const struct disktree *tier, uint64_t *bytes);
 
+/* Lowers `limit` to a full key that none of the tier's entries is below. */
+dt_status survey_start(struct pool_reader reader, const struct disktree *tier, struct limit *limit);
+
 /* Lowers `end` to where the leaves from `start` on come to `bytes`, if they do. It stays above
  * `start`. */
 dt_status survey_reach(struct pool_reader reader, const struct disktree *tier,

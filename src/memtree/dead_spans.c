@@ -2,15 +2,17 @@
 
 enum { MOST_BYTES = 1 << 20, LONGEST_WAIT_NS = 2 * NS_PER_MS };
 
-#define SHARED 0 /* the owner of a watched span; no generation is 0 */
+#define SHARED 0                       /* the owner of a watched span; no generation is 0 */
+#define COLD_OWNER ((uint64_t)1 << 63) /* with an epoch in the other bits */
 #define UNCONFIRMED UINT64_MAX
 
 struct dead_span {
     uint32_t tree;
-    uint64_t owner;       /* SHARED, or the one generation that it is for */
+    uint64_t owner;       /* SHARED, a COLD_OWNER, or the one generation that it is for */
     uint64_t dead_from;   /* a generation, or UNCONFIRMED */
     uint64_t watched_at;  /* the generation when the watch began; it covers all later ones */
     uint64_t watch_count; /* just after that */
+    uint64_t undone_from; /* the first generation that a revert has undone since, or UNCONFIRMED */
     struct span span;
     uint8_t keys[];
 };
@@ -223,6 +225,8 @@ void dead_spans_revert(struct dead_spans *spans, uint64_t generation)
     if (spans->kept_trees == 0 || !lock_for_writer(spans))
         return;
     forget(spans, is_confirmed_after, generation);
+    for (size_t i = 0; i < spans->count; i++)
+        spans->items[i]->undone_from = min_size(spans->items[i]->undone_from, generation + 1);
     pthread_mutex_unlock(&spans->mutex);
 }
 
@@ -253,15 +257,18 @@ static const struct cut *skip_in(const struct group *group, bool reverse, const 
     }
 }
 
-bool dead_spans_skip(struct dead_spans *spans, const struct memtree *tree, uint64_t epoch,
-                     bool reverse, struct cut *cut, uint8_t key[DT_MAX_KEY_SIZE])
+bool dead_spans_skip(struct dead_spans *spans, const struct dead_view *view, bool reverse,
+                     struct cut *cut, uint8_t key[DT_MAX_KEY_SIZE])
 {
-    if (!dead_spans_are_kept(spans, tree) || !lock_for_reader(spans, epoch, 0))
+    const struct memtree *tree = view->tree;
+    if (!dead_spans_are_kept(spans, tree) || !lock_for_reader(spans, view->epoch, 0))
         return false;
     const struct cut *end = cut;
-    if (tree->frozen)
+    if (view->is_cold_only)
+        end = skip_in(&(struct group){spans, tree, COLD_OWNER | view->epoch}, reverse, end);
+    else if (tree->frozen)
         end = skip_in(&(struct group){spans, tree, tree->generation}, reverse, end);
-    if (epoch == spans->epoch)
+    if (!view->is_cold_only && view->epoch == spans->epoch)
         end = skip_in(&(struct group){spans, tree, SHARED}, reverse, end);
     if (end != cut) {
         bytes_copy(key, end->full_key.key);
@@ -276,8 +283,10 @@ static bool may_confirm(const struct group *group, const struct dead_span *span,
                         uint64_t watch_count)
 {
     const struct dead_spans *spans = group->spans;
+    const uint64_t generation = group->tree->generation;
     if (group->tree->frozen)
-        return group->tree->generation >= max_size(span->watched_at, spans->reverted_generation);
+        return generation >= span->watched_at &&
+               (generation < span->undone_from || generation >= spans->reverted_generation);
     return watch_count >= max_size(span->watch_count, spans->reverted_watch_count);
 }
 
@@ -321,7 +330,8 @@ static void join_neighbours(const struct group *group, size_t at, size_t end)
                                          .owner = a->owner,
                                          .dead_from = max_size(a->dead_from, b->dead_from),
                                          .watched_at = max_size(a->watched_at, b->watched_at),
-                                         .watch_count = max_size(a->watch_count, b->watch_count)};
+                                         .watch_count = max_size(a->watch_count, b->watch_count),
+                                         .undone_from = min_size(a->undone_from, b->undone_from)};
         if (!should_join(group, a, b) ||
             !insert_at(group->spans, at + 2, &joined, (struct span){a->span.low, b->span.high}))
             continue;
@@ -338,9 +348,10 @@ static bool watch(const struct group *group, size_t at, struct span span)
     spans->kept_trees |= (uint64_t)1 << group->tree->number % 64;
     const struct dead_span model = {.tree = group->tree->number,
                                     .owner = group->owner,
-                                    .dead_from = group->owner ? group->owner : UNCONFIRMED,
+                                    .dead_from = group->owner == SHARED ? UNCONFIRMED : 0,
                                     .watched_at = *spans->generation,
-                                    .watch_count = ++spans->watch_count};
+                                    .watch_count = ++spans->watch_count,
+                                    .undone_from = UNCONFIRMED};
     return insert_at(spans, at, &model, span);
 }
 
@@ -364,15 +375,18 @@ static void add(const struct group *group, uint64_t watch_count, const struct sp
     join_neighbours(group, first, at);
 }
 
-void dead_spans_note(struct dead_spans *spans, const struct memtree *tree, uint64_t epoch,
-                     uint64_t watch_count, const struct span *span, bool was_costly)
+void dead_spans_note(struct dead_spans *spans, const struct dead_view *view, uint64_t watch_count,
+                     const struct span *span, bool was_costly)
 {
-    if (!lock_for_reader(spans, epoch, was_costly ? LONGEST_WAIT_NS : 0))
+    const struct memtree *tree = view->tree;
+    if (!lock_for_reader(spans, view->epoch, was_costly ? LONGEST_WAIT_NS : 0))
         return;
     keep_within_bounds(spans);
-    if (epoch == spans->epoch)
+    if (!view->is_cold_only && view->epoch == spans->epoch)
         add(&(struct group){spans, tree, SHARED}, watch_count, span);
-    if (tree->frozen && was_costly)
+    if (view->is_cold_only)
+        add(&(struct group){spans, tree, COLD_OWNER | view->epoch}, 0, span);
+    else if (tree->frozen && was_costly)
         add(&(struct group){spans, tree, tree->generation}, 0, span);
     pthread_mutex_unlock(&spans->mutex);
 }

@@ -8,6 +8,7 @@
  * 2. A scan confirms a span only if the watch began before the state that the scan read. The span
  *    is then dead in that generation of the arena and in all later ones.
  * 3. A frozen tree that is too old to confirm anything keeps spans of its own, which need no watch.
+ *    So does each cold layer, for the scans that want the overlay's tombstones or none of it.
  * 4. Whoever cannot get the mutex goes on without it. A writer then has all spans forgotten. */
 #ifndef MEMTREE_DEAD_SPANS_H
 #define MEMTREE_DEAD_SPANS_H
@@ -47,9 +48,9 @@ void dead_spans_revert(struct dead_spans *spans, uint64_t generation);
 
 /* memtree.h describes these three. */
 uint64_t dead_spans_watch_count(const struct dead_spans *spans, const struct memtree *tree);
-bool dead_spans_skip(struct dead_spans *spans, const struct memtree *tree, uint64_t epoch,
-                     bool reverse, struct cut *cut, uint8_t key[DT_MAX_KEY_SIZE]);
-void dead_spans_note(struct dead_spans *spans, const struct memtree *tree, uint64_t epoch,
-                     uint64_t watch_count, const struct span *span, bool was_costly);
+bool dead_spans_skip(struct dead_spans *spans, const struct dead_view *view, bool reverse,
+                     struct cut *cut, uint8_t key[DT_MAX_KEY_SIZE]);
+void dead_spans_note(struct dead_spans *spans, const struct dead_view *view, uint64_t watch_count,
+                     const struct span *span, bool was_costly);
 
 #endif

@@ -173,19 +173,26 @@ struct change_volume memtree_volume(const struct memtree *tree);
 /* ---- Dead spans: where the tree, laid over its cold layer, has no live entry. ----
  *
  * They are a cache, which a live tree shares with its frozen trees. No function waits for long or
- * fails: it forgets instead. `epoch` names the cold layer, and rises when that changes. */
+ * fails: it forgets instead. */
+
+/* What a scan reads. */
+struct dead_view {
+    const struct memtree *tree;
+    uint64_t epoch;    /* names the cold layer, and rises when that changes */
+    bool is_cold_only; /* its spans say nothing of the tree's own entries */
+};
 
 /* Before a scan's first read: what memtree_note_dead() will want. 0 if the tree has no spans. */
 uint64_t memtree_watch_count(const struct memtree *tree);
 
 /* If `cut` is in a dead span, moves it to that span's far end and says so. `key` is room for the
  * cut's key. */
-bool memtree_skip_dead(const struct memtree *tree, uint64_t epoch, bool reverse, struct cut *cut,
+bool memtree_skip_dead(const struct dead_view *view, bool reverse, struct cut *cut,
                        uint8_t key[DT_MAX_KEY_SIZE]);
 
 /* A scan has found the span dead. `was_costly`: it is worth keeping even for one frozen tree. */
-void memtree_note_dead(const struct memtree *tree, uint64_t epoch, uint64_t watch_count,
-                       const struct span *span, bool was_costly);
+void memtree_note_dead(const struct dead_view *view, uint64_t watch_count, const struct span *span,
+                       bool was_costly);
 
 /* For tests, with no writer: checks order, heads, heaps and levels. */
 bool memtree_is_sound(const struct memtree *tree);

@@ -94,14 +94,14 @@ uint64_t memtree_watch_count(const struct memtree *tree)
     return dead_spans_watch_count(&tree->arena->dead_spans, tree);
 }
 
-bool memtree_skip_dead(const struct memtree *tree, uint64_t epoch, bool reverse, struct cut *cut,
+bool memtree_skip_dead(const struct dead_view *view, bool reverse, struct cut *cut,
                        uint8_t key[DT_MAX_KEY_SIZE])
 {
-    return dead_spans_skip(&tree->arena->dead_spans, tree, epoch, reverse, cut, key);
+    return dead_spans_skip(&view->tree->arena->dead_spans, view, reverse, cut, key);
 }
 
-void memtree_note_dead(const struct memtree *tree, uint64_t epoch, uint64_t watch_count,
-                       const struct span *span, bool was_costly)
+void memtree_note_dead(const struct dead_view *view, uint64_t watch_count, const struct span *span,
+                       bool was_costly)
 {
-    dead_spans_note(&tree->arena->dead_spans, tree, epoch, watch_count, span, was_costly);
+    dead_spans_note(&view->tree->arena->dead_spans, view, watch_count, span, was_costly);
 }

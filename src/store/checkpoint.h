@@ -24,9 +24,17 @@ struct checkpoint {
     uint64_t next_id;
     struct memtree *overlay; /* replaces the active tree of `overlay_slot`, or NULL */
     size_t overlay_slot;
+    const struct compaction_mark *mark; /* set by a step of a compaction, or NULL */
     uint64_t damaged_tree;
     bool lost_track; /* damage hid some blocks of a dropped or replaced tree */
 };
+
+/* Whether it has, so far, neither written a block nor freed one. */
+static inline bool checkpoint_changes_nothing(const struct checkpoint *checkpoint)
+{
+    return checkpoint->blocks->used.count == 0 && checkpoint->blocks->released_count == 0 &&
+           checkpoint->core->dropped_count == 0;
+}
 
 /* ---- checkpoint_trees.c ---- */
 

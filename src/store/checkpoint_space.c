@@ -111,6 +111,10 @@ dt_status checkpoint_write_manifest(struct checkpoint *checkpoint, struct disk_c
     *header = (struct header){.required_features = features_of(checkpoint, old->required_features),
                               .identity = old->identity,
                               .checkpoint = old->checkpoint + 1};
+    header->compaction = checkpoint->mark ? *checkpoint->mark : old->compaction;
+    header->compaction.is_stale |=
+        !checkpoint->mark && old->compaction.size > 0 &&
+        (!checkpoint_changes_nothing(checkpoint) || checkpoint->core->durable);
     next->position = checkpoint->position;
     TRY(next_free_space(checkpoint, &next->free));
     struct buffer raw = {0};

@@ -20,13 +20,15 @@ dt_status check_own_header(struct core *core)
 {
     if (core->is_broken)
         return error_restore(&core->fatal_error);
-    const struct header *own = &core->store.disk_checkpoint->header;
+    pthread_mutex_lock(&core->mutex); /* a rollback of spills takes no checkpoint lock */
+    const struct header own = core->store.disk_checkpoint->header;
+    pthread_mutex_unlock(&core->mutex);
     struct header found;
     const dt_status status = header_read(core->info.file, &found, &(struct header_state){0});
     if (status != DT_OK && status != DT_ERR_CORRUPT && status != DT_ERR_VERSION)
         return status;
-    if (status == DT_OK && found.identity == own->identity && found.checkpoint == own->checkpoint &&
-        found.manifests[0].checksum == own->manifests[0].checksum)
+    if (status == DT_OK && found.identity == own.identity && found.checkpoint == own.checkpoint &&
+        found.manifests[0].checksum == own.manifests[0].checksum)
         return DT_OK;
     return break_store(core,
                        FAIL(DT_ERR_CORRUPT, "%s has been overwritten or damaged while it was open",

@@ -13,8 +13,14 @@ enum {
     CHECKPOINT_AT = 40,
     FILE_SIZE_AT = 48,
     MANIFEST_AT = 56,
+    MARK_SIZE_AT = 104,
+    MARK_IS_STALE_AT = 106,
+    MARK_AT = 107,
     CHECKSUM_AT = IO_PAGE - 8,
 };
+
+/* A writer that does not know an optional feature clears it. */
+enum { OPTIONAL_COMPACTION_MARK = 1 << 0 };
 
 void header_encode(const struct header *header, uint8_t page[IO_PAGE])
 {
@@ -22,12 +28,16 @@ void header_encode(const struct header *header, uint8_t page[IO_PAGE])
     memcpy(page, MAGIC, sizeof MAGIC);
     store_le32(page + VERSION_AT, FORMAT_VERSION);
     store_le64(page + REQUIRED_FEATURES_AT, header->required_features);
-    store_le64(page + OPTIONAL_FEATURES_AT, header->optional_features);
+    store_le64(page + OPTIONAL_FEATURES_AT,
+               header->compaction.size > 0 ? OPTIONAL_COMPACTION_MARK : 0);
     store_le64(page + IDENTITY_AT, header->identity);
     store_le64(page + CHECKPOINT_AT, header->checkpoint);
     store_le64(page + FILE_SIZE_AT, header->file_size);
     for (size_t i = 0; i < MANIFEST_COPIES; i++)
         block_ref_store(page + MANIFEST_AT + i * BLOCK_REF_SIZE, header->manifests[i]);
+    store_le16(page + MARK_SIZE_AT, header->compaction.size);
+    page[MARK_IS_STALE_AT] = header->compaction.is_stale;
+    memcpy(page + MARK_AT, header->compaction.bytes, header->compaction.size);
     store_le64(page + CHECKSUM_AT, checksum_of(bytes_of(page, CHECKSUM_AT)));
 }
 
@@ -44,11 +54,16 @@ dt_status header_decode(const uint8_t page[IO_PAGE], struct header *header)
                     FORMAT_VERSION);
     *header = (struct header){
         .required_features = load_le64(page + REQUIRED_FEATURES_AT),
-        .optional_features = load_le64(page + OPTIONAL_FEATURES_AT),
         .identity = load_le64(page + IDENTITY_AT),
         .checkpoint = load_le64(page + CHECKPOINT_AT),
         .file_size = load_le64(page + FILE_SIZE_AT),
     };
+    struct compaction_mark *mark = &header->compaction;
+    if (load_le64(page + OPTIONAL_FEATURES_AT) & OPTIONAL_COMPACTION_MARK) {
+        mark->size = (uint16_t)min_size(load_le16(page + MARK_SIZE_AT), sizeof mark->bytes);
+        mark->is_stale = page[MARK_IS_STALE_AT];
+        memcpy(mark->bytes, page + MARK_AT, mark->size);
+    }
     const uint64_t unknown = header->required_features & ~(uint64_t)FEATURES_KNOWN;
     if (unknown)
         return FAIL(DT_ERR_VERSION, "it needs features (0x%" PRIx64 ") of a newer library",

@@ -11,13 +11,20 @@ enum {
     HEADERS_SIZE = HEADER_COPIES * IO_PAGE
 };
 
+/* How far the last compaction came, in bytes that compaction_mark.c writes and reads. */
+struct compaction_mark {
+    uint16_t size; /* 0 for none */
+    bool is_stale; /* the trees have changed since */
+    uint8_t bytes[320];
+};
+
 struct header {
     uint64_t required_features;
-    uint64_t optional_features; /* a writer that does not know one clears it */
     uint64_t identity;
     uint64_t checkpoint;
     uint64_t file_size;                          /* a shorter file is truncated */
     struct block_ref manifests[MANIFEST_COPIES]; /* none before the first checkpoint */
+    struct compaction_mark compaction;
 };
 
 void header_encode(const struct header *header, uint8_t page[IO_PAGE]);

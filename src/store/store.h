@@ -23,6 +23,7 @@
  *   extents.c           sets of byte ranges
  *   block_writer.c      packing new blocks into pages, and writing them
  *   compact.c           making the trees dense and the file short, in steps
+ *   compaction_mark.c   the format of how far that has come
  *   staged_copy.c       copying a store to a new file
  *   verify.c            checking every block, and the free space
  *   salvage.c           searching a damaged file for leaves

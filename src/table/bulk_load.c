@@ -137,7 +137,7 @@ static dt_status write_trees(void *context, struct checkpoint *checkpoint)
         sorter_destroy(load->sorters[i]);
         load->sorters[i] = NULL;
     }
-    return moved_check(load->txn->db); /* again, since writing may have taken long */
+    return DT_OK;
 }
 
 static dt_status commit(dt_load *load)

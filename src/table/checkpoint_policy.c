@@ -69,12 +69,14 @@ dt_status policy_before_write(dt_txn *txn)
     return has_room(txn) ? DT_OK : txn_spill(txn);
 }
 
-/* A savepoint keeps the overlay that it saw. Once savepoints keep too much, each new one is taken
- * after a spill, and so keeps only roots. */
+/* A savepoint keeps the overlay that it saw. Once savepoints keep too much, a new one is taken
+ * after a spill, and so keeps only roots. But a spill that is kept costs more than a few rows do.
+ */
 dt_status policy_before_savepoint(dt_txn *txn)
 {
-    if (likely(txn_kept_overlay(txn)->spilled_bytes / 2 < txn->db->options.overlay_bytes) ||
-        store_overlay_usage(txn->db->store).bytes == 0)
+    const size_t budget = txn->db->options.overlay_bytes;
+    if (likely(txn_kept_overlay(txn)->spilled_bytes / 2 < budget) ||
+        store_overlay_usage(txn->db->store).bytes <= budget / 16)
         return DT_OK;
     return txn_spill(txn);
 }

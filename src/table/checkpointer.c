@@ -10,16 +10,37 @@
 #include "txn.h"
 #include "write_lock.h"
 
-/* Drops the trees that neither the head nor an index build has. */
-static dt_status collect_garbage(dt_db *db, struct checkpoint *checkpoint)
+/* By slot, whether the head or an index build has the tree. The caller frees it. */
+static bool *find_trees_in_use(dt_db *db)
 {
-    const size_t slots = store_slot_count(db->store);
-    bool *in_use = memory_zeroed(slots, sizeof *in_use);
+    bool *in_use = memory_zeroed(store_slot_count(db->store), sizeof *in_use);
     if (!in_use)
-        return DT_ERR_NOMEM;
+        return NULL;
     schema_mark_trees(db->head->schema, in_use);
     for (const struct build_watch *build = db->builds; build; build = build->next)
         in_use[build->tree.slot] |= build->tree.id != 0;
+    return in_use;
+}
+
+bool has_garbage_on_disk(dt_db *db)
+{
+    bool *in_use = find_trees_in_use(db), has_garbage = !in_use;
+    for (size_t slot = 0; !has_garbage && slot < store_slot_count(db->store); slot++) {
+        dt_index *tree = store_tree_at(db->store, slot);
+        struct disktree disk;
+        has_garbage =
+            tree && !in_use[slot] && (index_disktree(tree, &disk) != DT_OK || disk.height > 0);
+    }
+    memory_free(in_use);
+    return has_garbage;
+}
+
+static dt_status collect_garbage(dt_db *db, struct checkpoint *checkpoint)
+{
+    const size_t slots = store_slot_count(db->store);
+    bool *in_use = find_trees_in_use(db);
+    if (!in_use)
+        return DT_ERR_NOMEM;
     dt_status status = DT_OK;
     for (size_t slot = 0; status == DT_OK && slot < slots; slot++)
         if (!in_use[slot] && store_tree_at(db->store, slot))

@@ -13,6 +13,10 @@ bool absorb_is_running(dt_db *db); /* needs no lock */
  * passed to the warning hook. */
 void absorb_in_background(dt_db *db);
 
+/* Whether a tree that has been dropped or cleared may still take space, which the next checkpoint
+ * would free, unless that commits a transaction. */
+bool has_garbage_on_disk(dt_db *db);
+
 /* What a checkpoint does besides absorbing. */
 struct checkpoint_task {
     dt_status (*run)(void *context, struct checkpoint *checkpoint); /* after the frozen trees */
@@ -31,7 +35,7 @@ enum log_step {
 /* One checkpoint in the caller's thread, which keeps the lock. */
 dt_status absorb_holding_lock(dt_db *db, enum log_step step);
 
-/* A checkpoint of the open transaction's changes and `task`, which may be NULL. */
+/* A checkpoint of the open transaction's changes and `task`, which commits them. */
 dt_status absorb_transaction(dt_txn *txn, const struct checkpoint_task *task);
 
 /* Follows moved_check(), once no transaction's changes are left in the overlay. If a file has

@@ -1,6 +1,7 @@
 #include "large_txn.h"
 
 #include "damaged_indexes.h"
+#include "moved_files.h"
 
 void txn_stop_logging(dt_txn *txn)
 {
@@ -30,13 +31,28 @@ dt_status txn_spill(dt_txn *txn)
     return DT_OK;
 }
 
+struct commit_task {
+    dt_db *db;
+    const struct checkpoint_task *task;
+};
+
+/* The files are looked for again, since writing the trees may have taken long. */
+static dt_status run_task(void *context, struct checkpoint *checkpoint)
+{
+    const struct commit_task *commit = context;
+    if (commit->task)
+        TRY(commit->task->run(commit->task->context, checkpoint));
+    return moved_check(commit->db);
+}
+
 /* Nothing may fail after the checkpoint, so the next version's memory is found before it. */
 dt_status txn_commit_by_checkpoint(dt_txn *txn, const struct checkpoint_task *task)
 {
     dt_db *db = txn->db;
     struct version *version;
     TRY(version_reserve(db, &version));
-    const dt_status status = absorb_transaction(txn, task);
+    const dt_status status = absorb_transaction(
+        txn, &(struct checkpoint_task){run_task, &(struct commit_task){db, task}});
     if (status != DT_OK) {
         version_unreserve(version);
         return status;
@@ -48,6 +64,8 @@ dt_status txn_commit_by_checkpoint(dt_txn *txn, const struct checkpoint_task *ta
         txn->changes_content ? version->sequence : version->content_sequence;
     head_set(db, version);
     version_publish(db, version);
-    txn->has_changes = false; /* what is committed is no longer the transaction's to undo */
+    txn->has_changes = false;    /* what is committed is no longer the transaction's to undo */
+    if (has_garbage_on_disk(db)) /* with an empty overlay, no checkpoint would fall due for long */
+        absorb_in_background(db);
     return DT_OK;
 }

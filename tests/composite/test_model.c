@@ -1,4 +1,6 @@
 /* Seeded random operations, each answer checked against two plain arrays. */
+#include <dualtree/tools.h>
+
 #include "support/rig.h"
 
 #include "base/base.h"
@@ -21,6 +23,7 @@ struct run {
     uint64_t random;
     enum key_shape shape;
     size_t keys, slots_per_key;
+    size_t most_deltas;
     struct model live, snapshots[MAX_SNAPSHOTS];
 };
 
@@ -134,6 +137,18 @@ static void compare_delete(struct run *run, size_t slot)
         *overlay = (struct slot){0};
 }
 
+static void absorb(struct run *run)
+{
+    struct model *model = &run->live;
+    rig_absorb(&model->rig);
+    run->most_deltas = max_size(run->most_deltas, rig_deltas(&model->rig));
+    for (size_t slot = 0; slot < slot_count(run); slot++) {
+        const struct slot seen = seen_at(model, slot, 0);
+        model->cold[slot] = seen.owner.deleted ? (struct slot){0} : seen;
+        model->overlay[slot] = (struct slot){0};
+    }
+}
+
 /* One kind of write, scattered or over neighbouring slots so that whole nodes fill and empty. */
 static void write_burst(struct run *run)
 {
@@ -143,8 +158,11 @@ static void write_burst(struct run *run)
     const size_t slots = slot_count(run), start = pick(run, slots);
     const size_t length = 1 + pick(run, pick(run, 8) ? 20 : slots / 3);
     const bool scattered = pick(run, 2);
-    for (size_t i = 0; i < length; i++)
+    for (size_t i = 0; i < length; i++) {
+        if (dt_store_checkpoint_due(run->live.rig.store))
+            absorb(run);
         write(run, scattered ? pick(run, slots) : (start + i) % slots);
+    }
 }
 
 /* ---- Reads ---- */
@@ -267,17 +285,6 @@ static void read_somewhere(struct run *run)
 
 /* ---- The store ---- */
 
-static void absorb(struct run *run)
-{
-    struct model *model = &run->live;
-    rig_absorb(&model->rig);
-    for (size_t slot = 0; slot < slot_count(run); slot++) {
-        const struct slot seen = seen_at(model, slot, 0);
-        model->cold[slot] = seen.owner.deleted ? (struct slot){0} : seen;
-        model->overlay[slot] = (struct slot){0};
-    }
-}
-
 static void apply_batch(struct run *run)
 {
     static struct key_room rooms[MAX_CHANGES];
@@ -285,8 +292,9 @@ static void apply_batch(struct run *run)
     dt_change changes[MAX_CHANGES];
     size_t slots[MAX_CHANGES];
     const size_t count = 1 + pick(run, MAX_CHANGES), start = pick(run, slot_count(run));
+    const size_t spread = pick(run, 2) ? count : slot_count(run);
     for (size_t i = 0; i < count; i++) {
-        slots[i] = (start + pick(run, count)) % slot_count(run);
+        slots[i] = (start + pick(run, spread)) % slot_count(run);
         const dt_bytes key = shaped_key(run->shape, slots[i] / run->slots_per_key, &rooms[i]);
         changes[i] = (dt_change){model->rig.index, key, pick_row(run, slots[i]), false};
         changes[i].deleted = pick(run, 2);
@@ -362,11 +370,13 @@ static void take_step(struct run *run)
     steps[i].step(run);
 }
 
-static void run_every_shape(dt_index_kind kind, dt_store_options options, uint64_t stream,
-                            size_t steps)
+/* Returns the most deltas that the index had. */
+static size_t run_every_shape(dt_index_kind kind, dt_store_options options, uint64_t stream,
+                              size_t steps)
 {
     static const size_t rows_per_key[SHAPE_COUNT] = {3, 512, 16, 4, 2};
     static struct run run;
+    size_t most_deltas = 0;
     for (enum key_shape shape = 0; shape < SHAPE_COUNT; shape++) {
         memset(&run, 0, sizeof run);
         run.random = test_seed() << 16 ^ stream << 8 ^ shape;
@@ -380,12 +390,21 @@ static void run_every_shape(dt_index_kind kind, dt_store_options options, uint64
         absorb(&run);
         reopen(&run);
         rig_close(&run.live.rig);
+        assert_ok(dt_file_check(run.live.rig.path, NULL));
+        most_deltas = max_size(most_deltas, run.most_deltas);
     }
+    return most_deltas;
 }
 
 static void random_operations_agree_with_the_model(void **state)
 {
     run_every_shape(kind_under_test(state), (dt_store_options){0}, 0, 1200);
+}
+
+static void they_agree_with_it_over_the_deltas_that_a_small_overlay_makes(void **state)
+{
+    const dt_store_options options = {.flags = DT_OPEN_BUFFERED, .overlay_bytes = 16 << 10};
+    assert_in_range(run_every_shape(kind_under_test(state), options, 3, 500), 2, 6);
 }
 
 static void direct_and_buffered_files_agree_with_it_in_a_pool_of_a_few_blocks(void **state)
@@ -409,6 +428,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         test_of_both_kinds(random_operations_agree_with_the_model),
+        test_of_both_kinds(they_agree_with_it_over_the_deltas_that_a_small_overlay_makes),
         test_of_both_kinds(direct_and_buffered_files_agree_with_it_in_a_pool_of_a_few_blocks),
         test_of_both_kinds(every_search_path_agrees_with_it),
     };

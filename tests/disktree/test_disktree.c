@@ -1,77 +1,6 @@
-/* The DiskTree against a model: writing, reading and walking it. */
-#include "base/tree_model.h"
-#include "disktree/disktree.h"
+/* A DiskTree without deltas against a model: writing, reading and walking it. */
 #include "disktree/node.h"
-
-enum { MAX_BLOCKS = 1 << 16 };
-
-/* A tree in a file that only grows, with a ledger of the blocks written and not yet released. */
-struct fixture {
-    struct block_sink sink;
-    struct tree_model *model;
-    struct io_counters counters;
-    struct io_file *file;
-    struct pool_reader reader;
-    struct disktree tree;
-    uint64_t end;
-    size_t written, live, nodes_written, walked_blocks, walked_entries;
-    uint64_t offsets[MAX_BLOCKS];
-    bool released[MAX_BLOCKS];
-};
-
-static dt_status write_block(struct block_sink *sink, dt_bytes raw, frame_prepare *prepare,
-                             enum block_use use, struct block_ref *ref)
-{
-    (void)use;
-    static uint8_t stored[BLOCK_LABEL_SIZE + MODEL_MAX_VALUE];
-    struct fixture *fixture = (struct fixture *)sink;
-    assert_that(raw.size <= MODEL_MAX_VALUE && fixture->written < MAX_BLOCKS);
-    *ref = block_pack(raw, (struct block_origin){0}, stored);
-    fixture->offsets[fixture->written++] = ref->offset = fixture->end;
-    fixture->end += ref->stored_size;
-    fixture->live++;
-    fixture->nodes_written += prepare != NULL;
-    return io_write(fixture->file, stored, ref->stored_size, ref->offset);
-}
-
-static size_t find_live(const struct fixture *fixture, struct block_ref ref)
-{
-    const size_t at = search_sorted(fixture->offsets, fixture->written, ref.offset);
-    assert_that(at < fixture->written && fixture->offsets[at] == ref.offset);
-    assert_that(!fixture->released[at]);
-    return at;
-}
-
-static dt_status release_block(struct block_sink *sink, struct block_ref ref)
-{
-    struct fixture *fixture = (struct fixture *)sink;
-    fixture->released[find_live(fixture, ref)] = true;
-    fixture->live--;
-    return DT_OK;
-}
-
-static void for_each_case(unsigned cases, void (*run)(struct fixture *))
-{
-    for (unsigned number = 0; number < cases; number++) {
-        struct fixture *fixture = calloc(1, sizeof *fixture);
-        assert_that(fixture);
-        fixture->sink = (struct block_sink){write_block, release_block};
-        fixture->model = model_create(number);
-        fixture->tree.kind = fixture->model->kind;
-        fixture->end = (uint64_t)2 * IO_PAGE;
-        fixture->reader.guard = guard_of_thread();
-        allocator_start();
-        assert_ok(
-            io_open(scratch_path(), IO_WRITE | IO_CREATE, &fixture->counters, &fixture->file));
-        assert_ok(bufpool_create(fixture->file, 1 << 20, &fixture->reader.pool));
-        run(fixture);
-        bufpool_destroy(fixture->reader.pool);
-        io_close(fixture->file);
-        assert_int_equal(allocator_stop(), 0);
-        model_free(fixture->model);
-        free(fixture);
-    }
-}
+#include "fixture.h"
 
 /* Makes the next tree, in which every `step`th full key of [from, to) is put or removed. */
 static void rewrite(struct fixture *fixture, size_t from, size_t to, size_t step,
@@ -97,14 +26,6 @@ static void rewrite(struct fixture *fixture, size_t from, size_t to, size_t step
     }
     assert_ok(disk_writer_finish(writer, &fixture->tree));
     disk_writer_close(writer);
-}
-
-static dt_status see_block(void *context, struct block_ref ref)
-{
-    struct fixture *fixture = context;
-    find_live(fixture, ref);
-    fixture->walked_blocks++;
-    return DT_OK;
 }
 
 static dt_status see_entry(void *context, const struct entry *entry, unsigned tier)
@@ -170,37 +91,6 @@ static void check_scan(struct fixture *fixture, struct model_scan scan)
         progress += batch.count;
     } while (model_take_batch(fixture->model, fixture->model->stamps, &scan, &batch));
     buffer_free(&batch.bytes);
-}
-
-static void check_lookups(struct fixture *fixture)
-{
-    struct tree_model *model = fixture->model;
-    struct disk_lookup lookups[DISK_FIND_MANY_MAX];
-    size_t picks[DISK_FIND_MANY_MAX];
-    for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
-        picks[i] = model_pick(model);
-        lookups[i].full_key = model->full_keys[picks[i]];
-        lookups[i].hash = full_key_hash(TREE_UNIQUE, &lookups[i].full_key);
-    }
-    const bool has_many = model->kind == TREE_UNIQUE;
-    if (has_many)
-        assert_ok(disk_find_many(fixture->reader, &fixture->tree, lookups, DISK_FIND_MANY_MAX));
-    for (size_t i = 0; i < DISK_FIND_MANY_MAX; i++) {
-        const uint32_t stamp = model->stamps[picks[i]];
-        struct buffer value = {0};
-        dt_row_id row = 0;
-        assert_status(disk_find(fixture->reader, &fixture->tree, &model->full_keys[picks[i]], &row,
-                                model->kind == TREE_VALUES ? &value : NULL),
-                      stamp ? DT_OK : DT_NOT_FOUND);
-        if (has_many)
-            assert_that(lookups[i].found == (stamp != 0) &&
-                        (!stamp || lookups[i].full_key.row == row));
-        if (stamp)
-            model_expect(
-                model, picks[i], stamp,
-                &(struct entry){.full_key = lookups[i].full_key, .value = buffer_bytes(&value)});
-        buffer_free(&value);
-    }
 }
 
 static void check(struct fixture *fixture)

@@ -1,5 +1,7 @@
 /* A bare store beside a call that stands still. */
-#include "support/rig.h"
+#include <errno.h>
+
+#include "scatter.h"
 
 #include <stdatomic.h>
 
@@ -111,9 +113,39 @@ static void a_writer_that_reads_the_disk_lets_a_checkpoint_pass_and_looks_again(
     rig_close(&rig);
 }
 
+enum { FOLDED = LARGE / 4, FOLDED_FEW = 200 };
+
+static void fail_to_absorb(void *rig)
+{
+    assert_status(dt_store_checkpoint(((struct rig *)rig)->store, NULL), DT_ERR_FULL);
+}
+
+static void delete_the_frozen_entries(void *rig)
+{
+    for (size_t i = FOLDED; i < FOLDED + FOLDED_FEW; i++)
+        assert_ok(rig_mask(rig, random_key(i), i));
+}
+
+static void counts_stay_exact_when_a_failed_absorb_is_folded_into_the_next(void **state)
+{
+    (void)state;
+    struct rig rig = open_loaded(DT_UNIQUE, FOLDED);
+    for (size_t i = FOLDED; i < FOLDED + FOLDED_FEW; i++)
+        assert_ok(rig_insert(&rig, random_key(i), i, 0, NULL));
+    spy_hold_to_the_end();
+    spy_fail_at(SPY_WRITE, 1, ENOSPC);
+    assert_true(spy_overlap(SPY_WRITE, 1, fail_to_absorb, delete_the_frozen_entries, &rig));
+    rig_absorb(&rig);
+    assert_holds(&rig, 0, FOLDED, 1);
+    close_and_check(&rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test_setup_teardown(
+            counts_stay_exact_when_a_failed_absorb_is_folded_into_the_next, spy_install,
+            spy_remove),
         cmocka_unit_test_setup_teardown(
             a_stopped_reader_delays_nothing_and_keeps_one_overlay_at_most, spy_install, spy_remove),
         cmocka_unit_test_setup_teardown(

@@ -1,8 +1,8 @@
 #include "rig.h"
 
-#include <inttypes.h>
+#include "composite/composite.h"
 
-#include "base/base.h"
+#include <inttypes.h>
 
 dt_index_kind kinds_under_test[2] = {DT_UNIQUE, DT_NONUNIQUE};
 
@@ -183,6 +183,20 @@ dt_root rig_root(const struct rig *rig)
     dt_root root;
     assert_ok(dt_index_root(rig->index, &root));
     return root;
+}
+
+size_t rig_deltas(const struct rig *rig)
+{
+    const struct pool_reader reader = {rig->index->host->pool, guard_of_thread()};
+    struct disktree tree;
+    struct tiers tiers;
+    assert_ok(index_disktree(rig->index, &tree));
+    assert_ok(disk_tiers(reader, &tree, &tiers));
+    pool_reader_end(reader);
+    size_t deltas = 0;
+    for (size_t tier = 1; tier < tiers.count; tier++)
+        deltas += tiers.trees[tier].height > 0;
+    return deltas;
 }
 
 uint64_t rig_count(const struct rig *rig, const dt_range *range)

@@ -45,6 +45,7 @@ dt_status rig_apply(const struct rig *rig, const dt_change *changes, size_t coun
 dt_store_stats rig_stats(const struct rig *rig);
 uint64_t rig_blocks_touched(const struct rig *rig); /* in the pool or the file, since opening */
 dt_root rig_root(const struct rig *rig);
+size_t rig_deltas(const struct rig *rig); /* the tiers above its base that are not empty */
 uint64_t rig_count(const struct rig *rig, const dt_range *range);
 
 /* The calls that both kinds have, by the rig's kind. A unique lookup ignores the row. */

@@ -54,7 +54,7 @@ static bool commit_and_cancel(void *ledger, const char *phase, uint64_t done, ui
     return cancel(NULL, phase, done, total);
 }
 
-static void a_transaction_beside_a_compaction_has_the_room_that_it_froze(void **state)
+static void a_transaction_between_the_steps_of_a_compaction_has_room(void **state)
 {
     (void)state;
     struct ledger ledger = ledger_open((dt_db_options){.overlay_bytes = BUDGET}, 1);
@@ -132,7 +132,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(cancelled_compactions_leave_the_overlay_and_the_log_empty),
-        cmocka_unit_test(a_transaction_beside_a_compaction_has_the_room_that_it_froze),
+        cmocka_unit_test(a_transaction_between_the_steps_of_a_compaction_has_room),
         cmocka_unit_test_setup_teardown(the_next_transaction_makes_good_a_failed_checkpoint,
                                         spy_install, spy_remove),
         cmocka_unit_test(filters_of_large_indexes_leave_room_in_a_small_overlay),

@@ -180,6 +180,7 @@ static void random_transactions_match_the_model_through_reopens_and_crashes(void
     for (int round = 0; round < 48 / SOLO_STRIDE; round++) {
         ledger.options.durability = (dt_durability)draw(3);
         ledger.options.log_bytes = draw(2) ? 32 << 10 : 0;
+        ledger.options.overlay_bytes = draw(4) ? 0 : 32 << 10; /* many transactions then spill */
         if (ledger.options.durability != DT_DURABLE_NONE && draw(2))
             ledger_crash_after(&ledger, play_round);
         else

@@ -133,6 +133,48 @@ static void spills_reuse_the_space_of_earlier_spills(void **state)
     close_and_check(&ledger, MANY);
 }
 
+static void a_table_that_large_transactions_clear_gives_its_space_back(void **state)
+{
+    (void)state;
+    struct ledger ledger = open_small(DT_DURABLE_NONE, MANY);
+    const uint64_t first_bytes = ledger_stats(&ledger).file_bytes;
+    for (int round = 0; round < 8; round++) {
+        dt_txn *txn = writer_of(&ledger);
+        assert_ok(dt_table_clear(txn, ACCOUNTS));
+        insert_plain(txn, 1, MANY);
+        assert_ok(dt_txn_commit(txn));
+    }
+    assert_in_range(ledger_stats(&ledger).file_bytes, 1, 4 * first_bytes);
+    close_and_check(&ledger, MANY);
+}
+
+struct race {
+    struct ledger ledger;
+    dt_txn *txn;
+};
+
+static void check_the_header(void *race)
+{
+    assert_ok(store_check_header(db_store(((struct race *)race)->ledger.db)));
+}
+
+static void roll_back(void *race)
+{
+    dt_txn_rollback(((struct race *)race)->txn);
+}
+
+/* An index build looks at the header whenever it writes. */
+static void a_rollback_of_spills_may_pass_a_look_at_the_header(void **state)
+{
+    (void)state;
+    struct race race = {open_small(DT_DURABLE_NONE, 3), NULL};
+    race.txn = writer_of(&race.ledger);
+    insert_plain(race.txn, 4, MANY);
+    spy_hold_to_the_end();
+    assert_true(spy_overlap(SPY_READ, 1, check_the_header, roll_back, &race));
+    close_and_check(&race.ledger, 3);
+}
+
 static void a_query_keeps_its_rows_after_its_transaction_is_rolled_back(void **state)
 {
     (void)state;
@@ -236,6 +278,9 @@ int main(void)
         cmocka_unit_test(savepoints_lead_back_across_spills_and_to_before_them),
         cmocka_unit_test(many_savepoints_keep_a_bounded_amount_of_memory),
         cmocka_unit_test(spills_reuse_the_space_of_earlier_spills),
+        cmocka_unit_test(a_table_that_large_transactions_clear_gives_its_space_back),
+        cmocka_unit_test_setup_teardown(a_rollback_of_spills_may_pass_a_look_at_the_header,
+                                        spy_install, spy_remove),
         cmocka_unit_test(a_query_keeps_its_rows_after_its_transaction_is_rolled_back),
         cmocka_unit_test(a_crash_loses_an_open_one_whole_and_keeps_a_committed_one),
         cmocka_unit_test_setup_teardown(a_failed_spill_aborts_the_transaction_until_a_savepoint,
