@@ -40,7 +40,7 @@ static bool was_ever_allowed(const struct run *run, size_t moment, const struct 
 }
 
 static dt_status recover(struct run *run, const struct crash_point *point, enum crash crash,
-                         struct machine *machine)
+                         struct machine *machine, unsigned *situations)
 {
     struct disk *disk = machine->disk;
     if (point->promise.has_no_log)
@@ -53,7 +53,7 @@ static dt_status recover(struct run *run, const struct crash_point *point, enum 
     if (looks_first)
         TRY(run_read_file(run, DATABASE, DT_OPEN_READONLY, &seen));
     EXPECT(machine->changes == 0);
-    TRY(run_read_file(run, DATABASE, 0, &found));
+    TRY(run_probe_file(run, DATABASE, 0, &found, run->plan.is_tight ? situations : NULL));
     EXPECT(!looks_first || state_equal(&seen, &found));
     if (point->may_lose_log_tail ? !was_ever_allowed(run, point->moment, &found)
                                  : !history_allows(&run->history, point->moment, crash, &found))
@@ -69,6 +69,8 @@ static dt_status examine_sequel(struct run *run, const struct crash_point *point
     struct plan plan = plan_of(random_next(&run->random));
     plan.subject = run->plan.subject;
     plan.keys = run->plan.keys;
+    plan.is_tight = run->plan.is_tight;
+    plan.large_tree = run->plan.large_tree;
     plan.missing_sync = run->plan.missing_sync;
     plan.is_relentless = run->plan.is_relentless;
     plan.steps = plan.is_relentless ? 1 : run_below(run, 3);
@@ -101,8 +103,13 @@ static dt_status examine_point(struct run *run, const struct crash_point *point,
     struct disk *kept = depth > 0 && run_below(run, rarity) == 0 ? disk_copy(machine.disk) : NULL;
 
     machine_use(&machine);
-    dt_status status = recover(run, point, promised, &machine);
+    unsigned situations = point->situations;
+    dt_status status = recover(run, point, promised, &machine, &situations);
     machine_use(NULL);
+    if (run->plan.is_tight) {
+        tally->tight_crashes++;
+        coverage_add(&tally->coverage, situations);
+    }
     assert_that(!machine_has_open_files(&machine));
     disk_free(machine.disk);
     if (status == DT_ERR_CORRUPT && plan_has_lying_disk(&run->plan)) {

@@ -1,5 +1,7 @@
 #include "run.h"
 
+#include "base/base.h"
+
 struct plan plan_of(uint64_t seed)
 {
     const uint64_t kind = seed % SETUPS / 2;
@@ -12,6 +14,17 @@ struct plan plan_of(uint64_t seed)
                          .sampling = 1};
 }
 
+struct plan tight_plan_of(uint64_t seed)
+{
+    struct plan plan = plan_of(seed);
+    plan.is_tight = true;
+    plan.large_tree = random_below(&seed, TREES);
+    plan.steps = 60;
+    plan.keys = MAX_KEYS;
+    plan.sampling = 4;
+    return plan;
+}
+
 bool plan_has_lying_disk(const struct plan *plan)
 {
     return plan->fault == FAULT_LOST || plan->fault == FAULT_MISDIRECTED;
@@ -22,10 +35,41 @@ bool run_has_faulted(const struct run *run)
     return run->plan.fault == FAULT_MEMORY ? allocator_has_failed() : run->machine.has_faulted;
 }
 
+static void set_situations(struct run *run, unsigned situations)
+{
+    if (!run->has_noted_fault && run_has_faulted(run)) {
+        run->has_noted_fault = true;
+        run->fault_situations = run->situations;
+    }
+    if (!run->has_armed_fault && (situations & run->plan.fault_awaits)) {
+        run->has_armed_fault = true;
+        run->machine.fault = run->plan.fault;
+        allocator_fail_at(run->plan.fault == FAULT_MEMORY ? run->plan.fault_at : 0);
+    }
+    run->situations = situations;
+}
+
+void run_enter(struct run *run, enum situation situation)
+{
+    set_situations(run, run->situations | 1U << situation);
+}
+
+void run_leave(struct run *run, enum situation situation)
+{
+    set_situations(run, run->situations & ~(1U << situation));
+}
+
 static void mark_point(struct run *run, unsigned sampling)
 {
     const struct machine *machine = &run->machine;
     const size_t moment = run->history.now++;
+    /* These are brief, and would seldom be sampled. */
+    if (run->situations & (1U << IN_SPILLED_COMMIT | 1U << IN_COMMIT_AFTER_UNDONE_SPILL |
+                           1U << IN_STEP_AFTER_SPILLED_ROLLBACK))
+        sampling = (sampling + 3) / 4;
+    /* A bulk load makes many changes to the disk, and other plans have enough of those. */
+    if (run->plan.is_tight && run_needs_filling(run))
+        sampling *= 16;
     if (sampling == 0 || random_below(&run->sampling_random, sampling) != 0 ||
         (run->plan.fault != FAULT_NONE && !run_has_faulted(run)))
         return;
@@ -34,7 +78,8 @@ static void mark_point(struct run *run, unsigned sampling)
         disk_copy(machine->disk), moment, run->promise, machine->has_dropped_data,
         /* The first sync is that of the group itself, and the second brings the proof. */
         plan_has_lying_disk(&run->plan) && machine->fault_hit_log_write &&
-            machine->log_syncs_since_fault < 2};
+            machine->log_syncs_since_fault < 2,
+        run->situations};
 }
 
 /* A disk that has lied about one copy of the header must not also tear the other. */
@@ -54,7 +99,7 @@ struct run *run_create(const struct plan *plan, struct disk *disk, const struct 
     run->machine = (struct machine){.disk = disk,
                                     .random = random_next(&seed),
                                     .missing_sync = plan->missing_sync,
-                                    .fault = plan->fault,
+                                    .fault = plan->fault_awaits ? FAULT_NONE : plan->fault,
                                     .calls_until_fault = plan->fault_at,
                                     .before_change = before_change,
                                     .context = run};
@@ -86,6 +131,14 @@ uint32_t run_stamp(struct run *run)
     return ++run->last_stamp;
 }
 
+bool run_needs_filling(const struct run *run)
+{
+    uint32_t entries = 0;
+    for (uint32_t number = 0; number < run->plan.keys; number++)
+        entries += run->state.trees[run->plan.large_tree].stamps[number] != 0;
+    return entries < run->plan.keys / 4;
+}
+
 dt_status run_settle(struct run *run, dt_status status, enum crash survived)
 {
     if (status == DT_OK) {
@@ -114,12 +167,38 @@ static dt_status close_after(const struct subject *subject, void *handle, dt_sta
     return status == DT_OK ? closed : error_restore(&first);
 }
 
+dt_status run_probe_file(const struct run *run, const char *path, unsigned flags,
+                         struct state *state, unsigned *situations)
+{
+    const struct subject *subject = run->plan.subject;
+    void *handle;
+    TRY(subject->open(run, path, flags, &handle));
+    dt_status status = subject->read(handle, state);
+    if (status == DT_OK && situations) {
+        struct delta_census census;
+        status = probe_deltas(subject->store_of(handle), &census);
+        *situations |= situations_of(census);
+    }
+    return close_after(subject, handle, status);
+}
+
 dt_status run_read_file(const struct run *run, const char *path, unsigned flags,
                         struct state *state)
 {
-    void *handle;
-    TRY(run->plan.subject->open(run, path, flags, &handle));
-    return close_after(run->plan.subject, handle, run->plan.subject->read(handle, state));
+    return run_probe_file(run, path, flags, state, NULL);
+}
+
+static bool note_compaction_step(void *run, const char *phase, uint64_t done, uint64_t total)
+{
+    (void)phase, (void)total;
+    (is_amid_phase(done) ? run_enter : run_leave)(run, IN_LATER_COMPACTION_STEP);
+    return true;
+}
+
+dt_status run_compact(struct run *run)
+{
+    const dt_progress progress = {note_compaction_step, run};
+    return run_checkpointed(run, run->plan.subject->compact(run->handle, &progress));
 }
 
 dt_status run_backup(struct run *run)
@@ -220,11 +299,29 @@ static dt_status take_step(struct run *run)
     }
 }
 
+/* A probe would use up a fault that is armed. */
+static dt_status begin_step(struct run *run)
+{
+    struct delta_census census = {0};
+    if (run->plan.fault_awaits && !run->has_armed_fault && run->handle)
+        TRY(probe_deltas(run->plan.subject->store_of(run->handle), &census));
+    set_situations(run, run->next_situations | situations_of(census));
+    run->next_situations = 0;
+    return DT_OK;
+}
+
 dt_status run_work(struct run *run)
 {
+    enum { STEPS_ONCE_ARMED = 4 };
     machine_use(&run->machine);
-    for (unsigned step = 0; step <= run->plan.steps; step++) {
+    /* What this thread has read in other runs would change how far a checkpoint sweeps. */
+    guard_of_thread()->delta_reads = 0;
+    for (unsigned step = 0, armed_steps = 0;
+         step <= run->plan.steps && armed_steps < STEPS_ONCE_ARMED; step++) {
+        TRY(begin_step(run));
         const dt_status status = excuse(run, take_step(run));
+        set_situations(run, 0);
+        armed_steps += run->has_armed_fault;
         if (status != DT_OK)
             return FAIL_WITHIN(status, "step %u", step);
         mark_point(run, run->plan.sampling);

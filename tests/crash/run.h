@@ -3,6 +3,7 @@
 #ifndef CRASH_RUN_H
 #define CRASH_RUN_H
 
+#include "coverage.h"
 #include "machine.h"
 #include "model.h"
 
@@ -28,6 +29,8 @@ struct subject {
     dt_status (*read)(void *handle, struct state *state);
     dt_status (*step)(struct run *run); /* one random piece of work */
     dt_status (*backup)(void *handle);
+    dt_status (*compact)(void *handle, const dt_progress *progress);
+    dt_store *(*store_of)(void *handle);
     bool is_durable_when_open_or_closed;
 };
 
@@ -41,18 +44,26 @@ struct plan {
     unsigned flags;
     unsigned steps;
     uint32_t keys;
+    bool is_tight;     /* the overlay is far smaller than the trees, and than some transactions */
+    size_t large_tree; /* the one that gets most of the work then */
     unsigned sampling; /* one crash point in so many is kept; 0 for none */
     bool
         is_relentless; /* kills at each point, and goes on after all that leave data in the cache */
     enum sync_role missing_sync;
     enum fault fault;
     long fault_at; /* with a fault, only the crash points after it are kept */
+    /* If not 0, calls count only from the first of these situations, and the run ends soon after.
+     */
+    unsigned fault_awaits;
 };
 
 enum { SETUPS = 8 };
 
 /* A short run. Seeds take turns through the store and the three modes, direct and buffered. */
 struct plan plan_of(uint64_t seed);
+
+/* A longer one, in which trees get deltas, transactions spill and a compaction takes many steps. */
+struct plan tight_plan_of(uint64_t seed);
 
 struct promise {
     enum { BACKUP_NONE, BACKUP_WHOLE_OR_ABSENT, BACKUP_WHOLE } backup;
@@ -66,6 +77,7 @@ struct crash_point {
     struct promise promise;
     bool has_dropped_data; /* so a kill is no better than a power cut */
     bool may_lose_log_tail;
+    unsigned situations; /* of what the run is doing */
 };
 
 struct run {
@@ -79,6 +91,10 @@ struct run {
     struct history history;
     struct promise promise;
     bool has_reported_fault;
+    unsigned situations;       /* of what it is doing, and while a fault awaits one, of its trees */
+    unsigned next_situations;  /* those that its next step starts with */
+    unsigned fault_situations; /* those in which the fault came */
+    bool has_armed_fault, has_noted_fault;
     struct crash_point *points;
     size_t point_count;
 };
@@ -99,6 +115,10 @@ bool plan_has_lying_disk(const struct plan *plan);
 dt_status run_read_file(const struct run *run, const char *path, unsigned flags,
                         struct state *state);
 
+/* The same, and it adds the file's situations to the set. */
+dt_status run_probe_file(const struct run *run, const char *path, unsigned flags,
+                         struct state *state, unsigned *situations);
+
 /* ---- For subjects ---- */
 
 static inline uint32_t run_below(struct run *run, uint32_t limit)
@@ -116,6 +136,14 @@ dt_status run_settle(struct run *run, dt_status status, enum crash survived);
 dt_status run_checkpointed(struct run *run, dt_status status);
 
 dt_status run_backup(struct run *run);
+dt_status run_compact(struct run *run);
+
+/* Whether the large tree of a tight plan has too few entries to get deltas. */
+bool run_needs_filling(const struct run *run);
+
+/* The run is in this situation until its step ends, or it leaves it. */
+void run_enter(struct run *run, enum situation situation);
+void run_leave(struct run *run, enum situation situation);
 
 #define EXPECT(condition)                                                                   \
     do {                                                                                    \
@@ -127,6 +155,8 @@ dt_status run_backup(struct run *run);
 
 struct tally {
     uint64_t runs, crashes, kills, in_recovery, reported;
+    uint64_t tight_crashes;
+    struct coverage coverage; /* of those */
 };
 
 /* Crashes at each of the run's points, and recovers. Some recoveries go on as runs of their own,

@@ -1,7 +1,7 @@
 /* Random work on a bare store with a unique and a non-unique index. A stamp is the row id. */
 #include "run.h"
 
-enum { MAX_CHANGES = 96, KEY_CAPACITY = 400 };
+enum { MAX_CHANGES = 96, KEY_CAPACITY = 400, TIGHT_OVERLAY = 16 << 10 };
 
 static const char *const NAMES[TREES] = {"unique", "pairs"};
 static const dt_index_kind KINDS[TREES] = {DT_UNIQUE, DT_NONUNIQUE};
@@ -18,8 +18,10 @@ static dt_bytes key_of(uint32_t number, uint8_t key[KEY_CAPACITY])
 
 static dt_status open_store(const struct run *run, const char *path, unsigned flags, void **handle)
 {
-    const dt_store_options options = {
-        .size = sizeof options, .flags = run->plan.flags | flags, .pool_bytes = 64 << 10};
+    const dt_store_options options = {.size = sizeof options,
+                                      .flags = run->plan.flags | flags,
+                                      .pool_bytes = 64 << 10,
+                                      .overlay_bytes = run->plan.is_tight ? TIGHT_OVERLAY : 0};
     dt_store *store;
     TRY(dt_store_open(path, &options, &store));
     *handle = store;
@@ -84,17 +86,19 @@ static dt_status write_overlay(struct run *run, size_t which)
     TRY((tree->exists ? dt_index_open : dt_index_create)(run->handle, NAMES[which], KINDS[which],
                                                          &index));
     tree->exists = true;
-    for (uint32_t left = run_below(run, 1 + run->plan.keys / 2); left > 0; left--) {
+    const uint32_t most = run->plan.is_tight ? 16 : run->plan.keys / 2;
+    for (uint32_t left = run_below(run, 1 + most); left > 0; left--) {
         uint8_t bytes[KEY_CAPACITY];
         const uint32_t number = run_below(run, run->plan.keys), old = tree->stamps[number];
         const uint32_t stamp = old ? 0 : run_stamp(run);
         const dt_bytes key = key_of(number, bytes);
-        if (stamp)
-            TRY(insert(index, KINDS[which], key, stamp));
-        else if (KINDS[which] == DT_UNIQUE)
-            TRY(dt_unique_mask_as_deleted(index, key, old));
-        else
-            TRY(dt_nonunique_mask_as_deleted(index, key, old));
+        const dt_status status = stamp ? insert(index, KINDS[which], key, stamp)
+                                 : KINDS[which] == DT_UNIQUE
+                                     ? dt_unique_mask_as_deleted(index, key, old)
+                                     : dt_nonunique_mask_as_deleted(index, key, old);
+        if (status == DT_ERR_FULL && run->plan.is_tight)
+            break;
+        TRY(status);
         tree->stamps[number] = stamp;
     }
     return DT_OK;
@@ -114,7 +118,7 @@ static dt_status checkpoint(struct run *run, struct state *next, dt_checkpoint_o
 static dt_status absorb(struct run *run, size_t which)
 {
     run->has_overlay = true;
-    if (run->state.trees[which].exists && run_below(run, 8) == 0) {
+    if (run->state.trees[which].exists && run_below(run, run->plan.is_tight ? 64 : 8) == 0) {
         TRY(dt_index_drop(run->handle, NAMES[which]));
         run->state.trees[which] = (struct tree_state){0};
     } else {
@@ -126,16 +130,18 @@ static dt_status absorb(struct run *run, size_t which)
     return checkpoint(run, &next, (dt_checkpoint_options){0});
 }
 
-static dt_status apply_batch(struct run *run, size_t which)
+/* Adds or deletes up to `most` keys, from `first` on, whose numbers are up to `gap` apart. */
+static dt_status apply_batch(struct run *run, size_t which, uint32_t first, uint32_t gap,
+                             size_t most)
 {
-    static uint8_t keys[MAX_CHANGES][KEY_CAPACITY];
-    dt_change changes[MAX_CHANGES];
+    static uint8_t keys[MAX_KEYS][KEY_CAPACITY];
+    static dt_change changes[MAX_KEYS];
     dt_index *index;
     TRY(dt_index_open(run->handle, NAMES[which], KINDS[which], &index));
     struct state next = run->state;
     size_t count = 0;
-    for (uint32_t number = run_below(run, run->plan.keys);
-         number < run->plan.keys && count < MAX_CHANGES; number += 1 + run_below(run, 4), count++) {
+    for (uint32_t number = first; number < run->plan.keys && count < most;
+         number += 1 + run_below(run, gap), count++) {
         const uint32_t old = next.trees[which].stamps[number], stamp = old ? 0 : run_stamp(run);
         changes[count] = (dt_change){index, key_of(number, keys[count]), old | stamp, old != 0};
         next.trees[which].stamps[number] = stamp;
@@ -145,16 +151,33 @@ static dt_status apply_batch(struct run *run, size_t which)
                           .mode = DT_CHECKPOINT_BATCH, .changes = changes, .change_count = count});
 }
 
+/* One index is large, and gets a few scattered changes at a time. */
+static dt_status step_tight_store(struct run *run)
+{
+    const size_t which = run_below(run, 8) == 0 ? 1 - run->plan.large_tree : run->plan.large_tree;
+    const uint32_t choice = run_below(run, 40);
+    if (run->has_overlay || !run->state.trees[which].exists)
+        return absorb(run, which);
+    if (run_needs_filling(run))
+        return apply_batch(run, which, 0, which == run->plan.large_tree ? 3 : 64, MAX_KEYS);
+    if (choice < 22)
+        return absorb(run, which);
+    if (choice < 38)
+        return apply_batch(run, which, run_below(run, 64), 128, MAX_KEYS);
+    return choice == 38 ? run_compact(run) : run_backup(run);
+}
+
 static dt_status step_store(struct run *run)
 {
+    if (run->plan.is_tight)
+        return step_tight_store(run);
     const size_t which = run_below(run, TREES);
     const uint32_t choice = run_below(run, 10);
     if (run->has_overlay || !run->state.trees[which].exists || choice < 6)
         return absorb(run, which);
     if (choice < 8)
-        return apply_batch(run, which);
-    return choice == 8 ? run_checkpointed(run, dt_store_compact(run->handle, NULL))
-                       : run_backup(run);
+        return apply_batch(run, which, run_below(run, run->plan.keys), 4, MAX_CHANGES);
+    return choice == 8 ? run_compact(run) : run_backup(run);
 }
 
 static dt_status back_up_store(void *store)
@@ -162,5 +185,15 @@ static dt_status back_up_store(void *store)
     return dt_store_backup(store, BACKUP, NULL);
 }
 
-const struct subject bare_store = {open_store, close_store,   read_store,
-                                   step_store, back_up_store, false};
+static dt_status compact_store(void *store, const dt_progress *progress)
+{
+    return dt_store_compact(store, progress);
+}
+
+static dt_store *store_itself(void *store)
+{
+    return store;
+}
+
+const struct subject bare_store = {open_store,    close_store,   read_store,   step_store,
+                                   back_up_store, compact_store, store_itself, false};

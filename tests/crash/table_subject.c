@@ -5,7 +5,7 @@
 #include "table/db.h"
 
 enum { ID, STAMP, GROUP, NOTE, COLUMNS };
-enum { INDEXES = 2, NOTE_CAPACITY = 10000 };
+enum { INDEXES = 2, NOTE_CAPACITY = 10000, TIGHT_OVERLAY = 24 << 10 };
 
 static const char *const TABLES[TREES] = {"left", "right"};
 static const dt_column SCHEMA[COLUMNS] = {
@@ -54,7 +54,7 @@ static dt_status open_db(const struct run *run, const char *path, unsigned flags
                                    .flags = run->plan.flags | flags | DT_OPEN_NO_THREAD,
                                    .durability = run->plan.durability,
                                    .pool_bytes = 64 << 10,
-                                   .overlay_bytes = 512 << 10,
+                                   .overlay_bytes = run->plan.is_tight ? TIGHT_OVERLAY : 512 << 10,
                                    .sort_bytes = 16 << 10,
                                    .log_bytes = 24 << 10};
     dt_db *db;
@@ -152,6 +152,7 @@ struct work {
     dt_txn *txn;
     size_t which;
     struct state next;
+    bool has_undone_spill;
 };
 
 static enum crash commits_survive(const struct run *run)
@@ -160,12 +161,12 @@ static enum crash commits_survive(const struct run *run)
     return mode == DT_DURABLE_SYNC ? POWER_CUT : mode == DT_DURABLE_LOG ? KILL : NO_CRASH;
 }
 
-static dt_status write_rows(struct work *work)
+static dt_status write_so_many_rows(struct work *work, uint32_t count)
 {
     struct run *run = work->run;
     const char *table = TABLES[work->which];
     uint32_t *stamps = work->next.trees[work->which].stamps;
-    for (uint32_t left = 1 + run_below(run, run_below(run, 4) ? 6 : 60); left > 0; left--) {
+    for (uint32_t left = count; left > 0; left--) {
         struct row_storage storage;
         const uint32_t id = run_below(run, run->plan.keys), old = stamps[id];
         stamps[id] = old && run_below(run, 2) ? 0 : run_stamp(run);
@@ -175,16 +176,26 @@ static dt_status write_rows(struct work *work)
             TRY(dt_row_update(work->txn, table, id, row_of(id, stamps[id], &storage), 0));
         else
             TRY(dt_row_insert(work->txn, table, row_of(id, stamps[id], &storage), 0, NULL));
+        if (probe_spill(work->txn))
+            run_enter(run, IN_SPILLED_TRANSACTION);
     }
     return DT_OK;
 }
 
-static dt_status write_rows_in_vain(struct work *work)
+static dt_status write_rows(struct work *work)
+{
+    struct run *run = work->run;
+    return write_so_many_rows(work, 1 + run_below(run, run_below(run, 4) ? 6 : 60));
+}
+
+static dt_status write_in_vain(struct work *work, dt_status (*write)(struct work *))
 {
     struct work undone = *work;
     size_t savepoint;
     TRY(dt_txn_savepoint(work->txn, &savepoint));
-    TRY(write_rows(&undone));
+    const uint64_t spill = probe_spill(work->txn);
+    TRY(write(&undone));
+    work->has_undone_spill |= probe_spill(work->txn) > spill;
     return dt_txn_rollback_to(work->txn, savepoint);
 }
 
@@ -211,9 +222,36 @@ static dt_status write_anything(struct work *work)
     } else if (choice < 7) {
         TRY(toggle_index(work));
     } else if (choice < 10) {
-        TRY(write_rows_in_vain(work));
+        TRY(write_in_vain(work, write_rows));
     }
     return write_rows(work);
+}
+
+static dt_status write_many_rows(struct work *work)
+{
+    return write_so_many_rows(work, 30 + run_below(work->run, 60));
+}
+
+static dt_status write_anything_and_many_rows(struct work *work)
+{
+    TRY(write_anything(work));
+    return work->next.trees[work->which].exists ? write_many_rows(work) : DT_OK;
+}
+
+/* It spills before a savepoint, after it or both, and then reads its own writes. */
+static dt_status write_beyond_the_overlay(struct work *work)
+{
+    const uint32_t choice = run_below(work->run, 4);
+    TRY(choice > 0 ? write_many_rows(work) : write_rows(work));
+    if (choice < 2)
+        TRY(write_in_vain(work, write_anything_and_many_rows));
+    if (choice == 2)
+        TRY(toggle_index(work));
+    TRY(write_rows(work));
+    struct tree_state found = {0};
+    TRY(read_table(work->txn, work->which, &found));
+    EXPECT(memcmp(&found, &work->next.trees[work->which], sizeof found) == 0);
+    return DT_OK;
 }
 
 /* Sets a new position, makes sure that the table exists, and writes. */
@@ -238,10 +276,17 @@ static dt_status transact(struct run *run, size_t which, dt_status (*write)(stru
 {
     struct work work = {.run = run, .which = which};
     TRY(begin_work(&work, write));
-    if (run_below(run, 16) == 0) {
+    const bool has_spilled = probe_spill(work.txn) > 0;
+    run_leave(run, IN_SPILLED_TRANSACTION);
+    if (run_below(run, has_spilled ? 4 : 16) == 0) {
         dt_txn_rollback(work.txn);
+        run->next_situations |= (unsigned)has_spilled << IN_STEP_AFTER_SPILLED_ROLLBACK;
         return DT_OK;
     }
+    if (has_spilled)
+        run_enter(run, IN_SPILLED_COMMIT);
+    if (work.has_undone_spill)
+        run_enter(run, IN_COMMIT_AFTER_UNDONE_SPILL);
     history_propose(&run->history, &work.next);
     return run_settle(run, dt_txn_commit(work.txn), commits_survive(run));
 }
@@ -255,7 +300,10 @@ static dt_status load_rows(struct run *run, size_t which)
     if (status != DT_OK)
         dt_txn_rollback(work.txn);
     uint32_t *stamps = work.next.trees[which].stamps;
-    for (uint32_t left = run->plan.keys; status == DT_OK && left > 0; left--) {
+    const bool adds_few =
+        run->plan.is_tight && (which != run->plan.large_tree || !run_needs_filling(run));
+    const uint32_t tries = adds_few ? 32 : run->plan.keys;
+    for (uint32_t left = tries; status == DT_OK && left > 0; left--) {
         struct row_storage storage;
         const uint32_t id = run_below(run, run->plan.keys);
         if (stamps[id] == 0)
@@ -320,14 +368,36 @@ static dt_status build_index(struct run *run, size_t which)
     return error_restore(&build.writer_outcome);
 }
 
+/* One table is large, and most transactions change a few scattered rows of it. */
+static dt_status step_tight_db(struct run *run)
+{
+    if (run_needs_filling(run))
+        return load_rows(run, run->plan.large_tree);
+    const size_t which = run_below(run, 8) == 0 ? 1 - run->plan.large_tree : run->plan.large_tree;
+    const uint32_t choice = run_below(run, 40);
+    if (choice == 0)
+        return run_compact(run);
+    if (choice == 1)
+        return run_backup(run);
+    if (choice < 4)
+        return choice == 2 && run->state.trees[which].exists ? build_index(run, which)
+                                                             : load_rows(run, which);
+    return transact(run, which,
+                    choice < 10   ? write_beyond_the_overlay
+                    : choice < 20 ? write_anything
+                                  : write_rows);
+}
+
 static dt_status step_db(struct run *run)
 {
+    if (run->plan.is_tight)
+        return step_tight_db(run);
     const size_t which = run_below(run, TREES);
     switch (run_below(run, 20)) {
     case 0:
         return run_checkpointed(run, dt_db_checkpoint(run->handle));
     case 1:
-        return run_checkpointed(run, dt_db_compact(run->handle, NULL));
+        return run_compact(run);
     case 2:
         return run_backup(run);
     case 3:
@@ -346,4 +416,15 @@ static dt_status back_up_db(void *db)
     return dt_db_backup(db, BACKUP, NULL);
 }
 
-const struct subject table_store = {open_db, close_db, read_db, step_db, back_up_db, true};
+static dt_status compact_db(void *db, const dt_progress *progress)
+{
+    return dt_db_compact(db, progress);
+}
+
+static dt_store *store_of_db(void *db)
+{
+    return db_store(db);
+}
+
+const struct subject table_store = {open_db,    close_db,   read_db,     step_db,
+                                    back_up_db, compact_db, store_of_db, true};

@@ -3,6 +3,7 @@
 
 #include "log/format.h"
 #include "run.h"
+#include "store/store.h"
 
 /* ---- A closed database ---- */
 
@@ -44,6 +45,92 @@ static struct run *closed_database(const struct subject *subject)
             return run;
         run_free(run);
     }
+}
+
+/* Its large tree has several deltas, with tombstones. */
+static struct run *closed_database_with_deltas(const struct subject *subject)
+{
+    enum { MOST_RUNS = 100, WANTED = 1U << WITH_SEVERAL_DELTAS | 1U << WITH_TOMBSTONES };
+    for (uint64_t i = 0; i < MOST_RUNS; i++) {
+        struct plan plan = tight_plan_of(test_seed() + i);
+        plan.subject = subject;
+        plan.sampling = 0;
+        struct run *run = run_create(&plan, disk_create(), NULL);
+        assert_ok(run_work(run));
+        assert_ok(run_close(run));
+        struct state found;
+        unsigned situations = 0;
+        assert_ok(run_probe_file(run, DATABASE, DT_OPEN_READONLY, &found, &situations));
+        if ((situations & WANTED) == WANTED)
+            return run;
+        run_free(run);
+    }
+    test_failed(__FILE__, __LINE__, "no run has left several deltas");
+}
+
+struct block_list {
+    struct block_ref *refs;
+    size_t count;
+};
+
+static dt_status list_block(void *context, struct block_ref ref)
+{
+    struct block_list *list = context;
+    list->refs = array_resize(list->refs, list->count + 1, sizeof ref);
+    list->refs[list->count++] = ref;
+    return DT_OK;
+}
+
+static struct block_list blocks_of_trees_with_deltas(const struct run *run)
+{
+    struct block_list list = {0};
+    void *handle;
+    assert_ok(run->plan.subject->open(run, DATABASE, DT_OPEN_READONLY, &handle));
+    dt_store *store = run->plan.subject->store_of(handle);
+    for (size_t slot = 0; slot < store_slot_count(store); slot++) {
+        struct disktree tree = {0};
+        if (store_tree_at(store, slot))
+            assert_ok(index_disktree(store_tree_at(store, slot), &tree));
+        if (tree.has_deltas)
+            assert_ok(disk_walk(store_info(store)->file, &tree,
+                                &(struct disk_visitor){.context = &list, .block = list_block}));
+    }
+    assert_ok(run->plan.subject->close(handle));
+    return list;
+}
+
+/* Every block of every tier gets its turn, and so does the list of the tiers. */
+static void flipped_bit_in_a_tree_with_deltas_gives_the_right_answer_or_an_error(void **subject)
+{
+    struct run *run = closed_database_with_deltas(*subject);
+    const struct content *file = &disk_file_named(run->machine.disk, DATABASE)->cached;
+    const struct block_list blocks = blocks_of_trees_with_deltas(run);
+    struct verdicts verdicts = {0};
+    for (size_t i = 0; i < blocks.count * (SANITIZED ? 1 : 4); i++) {
+        const struct block_ref ref = blocks.refs[i % blocks.count];
+        const uint64_t offset =
+            ref.offset + BLOCK_LABEL_SIZE + run_below(run, ref.stored_size - BLOCK_LABEL_SIZE);
+        uint8_t byte;
+        content_read(file, &byte, 1, offset);
+        byte ^= (uint8_t)(1U << run_below(run, 8));
+        judge(run, offset, &byte, 1, &verdicts);
+    }
+    print_message("%zu flips were harmless and %zu reported\n", (size_t)verdicts.right,
+                  (size_t)verdicts.reported);
+    assert_true(verdicts.reported > verdicts.right);
+    free(blocks.refs);
+    run_free(run);
+}
+
+static void zeroed_page_of_a_file_with_deltas_gives_the_right_answer_or_an_error(void **subject)
+{
+    struct run *run = closed_database_with_deltas(*subject);
+    const uint64_t file_size = disk_file_named(run->machine.disk, DATABASE)->cached.size;
+    struct verdicts verdicts = {0};
+    for (uint64_t offset = 0; offset < file_size; offset += (SANITIZED ? 5 : 1) * IO_PAGE)
+        judge(run, offset, page_bytes(NULL), IO_PAGE, &verdicts);
+    assert_true(verdicts.right > 0 && verdicts.reported > 0);
+    run_free(run);
 }
 
 /* With DT_EVERY_BIT set it takes minutes; otherwise it samples, densely in the header's fields. */
@@ -287,6 +374,14 @@ int main(void)
         cmocka_unit_test_prestate(flipped_bit_gives_the_right_answer_or_an_error, tables),
         cmocka_unit_test_prestate(zeroed_block_gives_the_right_answer_or_an_error, store),
         cmocka_unit_test_prestate(zeroed_block_gives_the_right_answer_or_an_error, tables),
+        cmocka_unit_test_prestate(
+            flipped_bit_in_a_tree_with_deltas_gives_the_right_answer_or_an_error, store),
+        cmocka_unit_test_prestate(
+            flipped_bit_in_a_tree_with_deltas_gives_the_right_answer_or_an_error, tables),
+        cmocka_unit_test_prestate(
+            zeroed_page_of_a_file_with_deltas_gives_the_right_answer_or_an_error, store),
+        cmocka_unit_test_prestate(
+            zeroed_page_of_a_file_with_deltas_gives_the_right_answer_or_an_error, tables),
         cmocka_unit_test(failed_read_of_the_log_fails_the_open_and_the_next_has_every_commit),
         cmocka_unit_test(damage_in_the_log_is_reported_unless_it_is_in_the_last_group),
         cmocka_unit_test(foreign_older_later_or_missing_log_is_reported),

@@ -4,18 +4,22 @@
 
 #include "run.h"
 
-/* Returns false if the run has fewer calls than that. */
+/* Returns false if the run, or the situation that the fault awaits, has fewer calls than that. */
 static bool fail_once(struct plan plan, struct tally *tally)
 {
     allocator_start();
     struct run *run = run_create(&plan, disk_create(), NULL);
-    allocator_fail_at(plan.fault == FAULT_MEMORY ? plan.fault_at : 0);
+    allocator_fail_at(plan.fault == FAULT_MEMORY && !plan.fault_awaits ? plan.fault_at : 0);
     dt_status status = run_work(run);
     if (status == DT_OK)
         status = run_close(run);
-    const bool has_faulted = run_has_faulted(run);
+    const bool has_faulted =
+        plan.fault_awaits ? (run->fault_situations & plan.fault_awaits) != 0 : run_has_faulted(run);
     allocator_fail_at(0);
-    if (status == DT_ERR_CORRUPT && plan_has_lying_disk(&plan)) {
+    const bool has_found_damage =
+        status == DT_ERR_CORRUPT ||
+        (status == DT_ERR_IO && strstr(dt_last_error(), "a sort's temporary file"));
+    if (has_found_damage && plan_has_lying_disk(&plan)) {
         tally->reported++;
         status = DT_OK;
     }
@@ -51,6 +55,57 @@ static struct tally fail_each_call(enum fault fault, unsigned sampling)
     assert_true(tally.runs >= SETUPS);
     return tally;
 }
+
+/* Fails calls of the first such situation in a run: with DT_EVERY_FAULT set each in turn, and
+ * otherwise ever fewer. Returns how many. */
+static uint64_t fail_calls_in(struct plan plan, enum situation situation, struct tally *tally)
+{
+    const bool fails_all = getenv("DT_EVERY_FAULT") != NULL;
+    uint64_t faults = 0, random = plan.seed;
+    plan.fault_awaits = 1U << situation;
+    plan.sampling = 100;
+    for (plan.fault_at = fails_all ? 1 : 1 + (long)random_below(&random, 4); fail_once(plan, tally);
+         faults++) {
+        const uint64_t gap = (uint64_t)plan.fault_at * (SANITIZED ? 256 : 4);
+        plan.fault_at += fails_all ? 1 : 1 + (long)random_below(&random, gap);
+    }
+    return faults;
+}
+
+/* The runs on tables take turns through the modes. */
+static void fail_calls_in_each_situation(enum fault fault, const struct subject *subject)
+{
+    enum { MOST_PLANS = 200 };
+    const bool has_tables = subject == &table_store;
+    uint64_t seed = test_seed() + 1000 * (uint64_t)fault;
+    struct tally tally = {0};
+    struct coverage coverage = {0};
+    for (enum situation situation = 0; situation < possible_situations(has_tables); situation++) {
+        for (int i = 0; i < MOST_PLANS && coverage.counts[situation] == 0; i++) {
+            struct plan plan = tight_plan_of(seed += 3);
+            plan.subject = subject;
+            plan.fault = fault;
+            coverage.counts[situation] = fail_calls_in(plan, situation, &tally);
+        }
+    }
+    assert_covered(&coverage, has_tables,
+                   has_tables ? "faults of tables" : "faults of a bare store");
+}
+
+static void calls_may_fail_amid_deltas_spills_and_compaction_steps(void **state)
+{
+    const enum fault fault = *(const enum fault *)*state;
+    fail_calls_in_each_situation(fault, &bare_store);
+    fail_calls_in_each_situation(fault, &table_store);
+}
+
+#define test_of_fault(test, which)                             \
+    {                                                          \
+#test " (" #which ")", test, NULL, NULL, &(enum fault) \
+        {                                                      \
+            which                                              \
+        }                                                      \
+    }
 
 static void any_allocation_may_fail(void **state)
 {
@@ -104,6 +159,10 @@ int main(void)
         cmocka_unit_test(any_transfer_may_be_short_without_an_error),
         cmocka_unit_test(a_lost_write_gives_the_right_answer_or_an_error),
         cmocka_unit_test(a_misdirected_write_gives_the_right_answer_or_an_error),
+        test_of_fault(calls_may_fail_amid_deltas_spills_and_compaction_steps, FAULT_MEMORY),
+        test_of_fault(calls_may_fail_amid_deltas_spills_and_compaction_steps, FAULT_EIO),
+        test_of_fault(calls_may_fail_amid_deltas_spills_and_compaction_steps, FAULT_ENOSPC),
+        test_of_fault(calls_may_fail_amid_deltas_spills_and_compaction_steps, FAULT_LOST),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
