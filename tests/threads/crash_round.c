@@ -13,6 +13,7 @@ struct sample {
     enum tag_index tag_index;
     bool has_dropped_data; /* so a kill is no better than a power cut */
     bool has_faulted, is_in_background, is_in_group_commit;
+    bool is_in_spilled_transaction, is_amid_compaction_phase;
 };
 
 /* All but the table's round is guarded by the machine's lock. */
@@ -53,7 +54,9 @@ static struct sample take_sample(void)
                            .has_dropped_data = simulation.machine.has_dropped_data,
                            .has_faulted = simulation.machine.has_faulted,
                            .is_in_background = is_library_thread(),
-                           .is_in_group_commit = table->committing > 1};
+                           .is_in_group_commit = table->committing > 1,
+                           .is_in_spilled_transaction = table->spilled_writers > 0,
+                           .is_amid_compaction_phase = table->is_amid_compaction_phase};
 }
 
 /* Reservoir sampling. */
@@ -85,14 +88,23 @@ static void arm_fault_if_due(void)
         count_event(EVENT_BACKGROUND_FAULT);
 }
 
+/* In a tight round, most changes to the disk are those of loads and plain checkpoints, which would
+ * crowd out the spills. */
+static bool is_worth_sampling(void)
+{
+    const struct table_round *table = &simulation.table;
+    return !table->plan.is_tight || table->spilled_writers > 0 ||
+           random_below(&simulation.random, table->is_amid_compaction_phase ? 2 : 8) == 0;
+}
+
 static void before_change(void *context)
 {
     (void)context;
     own_disk_changes++;
-    if (simulation.plan.fault == FAULT_NONE || simulation.machine.has_faulted)
-        sample_by_chance();
-    else
+    if (simulation.plan.fault != FAULT_NONE && !simulation.machine.has_faulted)
         arm_fault_if_due();
+    else if (is_worth_sampling())
+        sample_by_chance();
 }
 
 /* ---- Recovery ---- */
@@ -119,6 +131,8 @@ static dt_status check_promises(const struct sample *sample, enum crash crash,
         EXPECT(found->has_tag_index == (sample->tag_index == TAG_INDEX_READY));
     if (found->commit < sample->acknowledged)
         count_event(EVENT_LOST_COMMIT);
+    if (found->deltas.has_one_delta || found->deltas.has_several_deltas)
+        count_event(EVENT_CRASH_WITH_DELTAS);
     return DT_OK;
 }
 
@@ -153,6 +167,10 @@ static dt_status examine_samples(void)
             count_event(EVENT_CRASH_IN_BACKGROUND_CHECKPOINT);
         if (sample->is_in_group_commit)
             count_event(EVENT_CRASH_IN_GROUP_COMMIT);
+        if (sample->is_in_spilled_transaction)
+            count_event(EVENT_CRASH_IN_SPILLED_TRANSACTION);
+        if (sample->is_amid_compaction_phase)
+            count_event(EVENT_CRASH_IN_LATER_COMPACTION_STEP);
         if (sample->has_faulted)
             count_event(EVENT_CRASH_AFTER_FAULT);
     }

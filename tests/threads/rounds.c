@@ -36,6 +36,21 @@ static const char *const EVENT_NAMES[EVENTS] = {
     [EVENT_LOST_COMMIT] = "crashes that lost a commit that they were allowed to",
     [EVENT_REPORTED_FAULT] = "calls that reported an I/O error",
     [EVENT_BACKGROUND_FAULT] = "I/O errors in a background checkpoint",
+    [EVENT_READ_OF_ONE_DELTA] = "reads of a tree with one delta",
+    [EVENT_READ_OF_SEVERAL_DELTAS] = "reads of a tree with several deltas",
+    [EVENT_READ_OF_TOMBSTONES] = "reads of a delta with tombstones",
+    [EVENT_READ_BESIDE_SPILL] = "reads beside a transaction that has spilled",
+    [EVENT_SPILLED_COMMIT] = "commits of a transaction that has spilled",
+    [EVENT_SPILLED_ROLLBACK] = "rollbacks of a transaction that has spilled",
+    [EVENT_SPILL_UNDONE_BY_SAVEPOINT] = "rollbacks to a savepoint from before a spill",
+    [EVENT_LATER_COMPACTION_STEP] = "later steps of a compaction's phase",
+    [EVENT_SCAN_OF_DEAD_SPAN] = "scans over a remembered dead span",
+    [EVENT_INSERT_IN_DEAD_SPAN] = "inserts into a remembered dead span",
+    [EVENT_UNCOVERED_IN_DEAD_SPAN] = "tombstones removed from a remembered dead span",
+    [EVENT_ROLLBACK_OF_DEAD_SPAN] = "rollbacks of the deletes of a remembered dead span",
+    [EVENT_CRASH_WITH_DELTAS] = "crashes that left deltas",
+    [EVENT_CRASH_IN_SPILLED_TRANSACTION] = "crash points in a transaction that has spilled",
+    [EVENT_CRASH_IN_LATER_COMPACTION_STEP] = "crash points in a later step of a compaction's phase",
 };
 
 static _Atomic uint64_t event_counts[EVENTS];
@@ -43,6 +58,38 @@ static _Atomic uint64_t event_counts[EVENTS];
 void count_event(enum event event)
 {
     atomic_fetch_add_explicit(&event_counts[event], 1, memory_order_relaxed);
+}
+
+dt_status count_read_of_deltas(dt_store *snapshot)
+{
+    struct delta_census census;
+    TRY(probe_deltas(snapshot, &census));
+    if (census.has_one_delta)
+        count_event(EVENT_READ_OF_ONE_DELTA);
+    if (census.has_several_deltas)
+        count_event(EVENT_READ_OF_SEVERAL_DELTAS);
+    if (census.has_tombstones)
+        count_event(EVENT_READ_OF_TOMBSTONES);
+    return DT_OK;
+}
+
+static bool note_compaction_step(void *context, const char *phase, uint64_t done, uint64_t total)
+{
+    struct compaction_watch *watch = context;
+    const bool goes_on =
+        progress_report(&watch->cancellation.progress, phase, done, total) == DT_OK;
+    if (goes_on && is_amid_phase(done))
+        count_event(EVENT_LATER_COMPACTION_STEP);
+    if (watch->is_amid_phase)
+        *watch->is_amid_phase = goes_on && is_amid_phase(done);
+    return goes_on;
+}
+
+const dt_progress *watch_compaction(struct worker *worker, struct compaction_watch *watch)
+{
+    cancel_by_chance(worker, &watch->cancellation);
+    watch->progress = (dt_progress){note_compaction_step, watch};
+    return &watch->progress;
 }
 
 static const char *missing_event(const struct series *series)

@@ -36,10 +36,37 @@ enum event {
     EVENT_LOST_COMMIT,
     EVENT_REPORTED_FAULT,
     EVENT_BACKGROUND_FAULT,
+    EVENT_READ_OF_ONE_DELTA,
+    EVENT_READ_OF_SEVERAL_DELTAS,
+    EVENT_READ_OF_TOMBSTONES,
+    EVENT_READ_BESIDE_SPILL,
+    EVENT_SPILLED_COMMIT,
+    EVENT_SPILLED_ROLLBACK,
+    EVENT_SPILL_UNDONE_BY_SAVEPOINT,
+    EVENT_LATER_COMPACTION_STEP,
+    EVENT_SCAN_OF_DEAD_SPAN,
+    EVENT_INSERT_IN_DEAD_SPAN,
+    EVENT_UNCOVERED_IN_DEAD_SPAN,
+    EVENT_ROLLBACK_OF_DEAD_SPAN,
+    EVENT_CRASH_WITH_DELTAS,
+    EVENT_CRASH_IN_SPILLED_TRANSACTION,
+    EVENT_CRASH_IN_LATER_COMPACTION_STEP,
     EVENTS,
 };
 
 void count_event(enum event event);
+
+/* Counts a read of the snapshot, for each kind of delta that it has. */
+dt_status count_read_of_deltas(dt_store *snapshot);
+
+/* cancel_by_chance() for a compaction, whose later steps it counts. */
+struct compaction_watch {
+    dt_progress progress;
+    struct cancellation cancellation;
+    atomic_bool *is_amid_phase; /* it keeps this up to date, unless it is NULL */
+};
+
+const dt_progress *watch_compaction(struct worker *worker, struct compaction_watch *watch);
 
 struct series {
     dt_status (*round)(uint64_t seed, const void *context);

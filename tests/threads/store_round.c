@@ -53,7 +53,7 @@ static dt_status check_snapshot(struct worker *worker, dt_store *snapshot,
     }
     TRY(count_slice(index, slice, &count));
     EXPECT(count == live);
-    return DT_OK;
+    return round->plan.is_tight ? count_read_of_deltas(snapshot) : DT_OK;
 }
 
 static dt_status read_step(struct worker *worker)
@@ -125,10 +125,9 @@ static dt_status cleanup_step(struct worker *worker)
 static dt_status store_compact_step(struct worker *worker)
 {
     struct store_round *round = worker->context;
-    struct cancellation cancellation;
-    const dt_status status =
-        dt_store_compact(round->store, cancel_by_chance(worker, &cancellation));
-    if (status != DT_ERR_CANCELLED || !cancellation.has_cancelled)
+    struct compaction_watch watch = {0};
+    const dt_status status = dt_store_compact(round->store, watch_compaction(worker, &watch));
+    if (status != DT_ERR_CANCELLED || !watch.cancellation.has_cancelled)
         MUST(status);
     count_event(status == DT_OK ? EVENT_COMPACTION : EVENT_CANCELLED_COMPACTION);
     return DT_OK;
@@ -176,6 +175,19 @@ struct store_plan store_stress_plan(uint64_t seed)
     return plan;
 }
 
+struct store_plan tight_store_plan(uint64_t seed)
+{
+    struct store_plan plan = store_stress_plan(seed);
+    plan.is_tight = true;
+    plan.options.flags = DT_OPEN_BUFFERED;
+    plan.options.overlay_bytes = 96 << 10;
+    plan.entries = 8192;
+    plan.writes = SANITIZED ? 400 : 1000;
+    plan.reads = plan.writes / 4;
+    plan.maintenance_steps = 2;
+    return plan;
+}
+
 static dt_status work(struct store_round *round)
 {
     for (dt_index_kind kind = DT_UNIQUE; kind <= DT_NONUNIQUE; kind++)
@@ -188,7 +200,7 @@ static dt_status work(struct store_round *round)
     const struct role roles[] = {
         {"a writer", store_write_step, STORE_WRITERS, 0},
         {"a reader", read_step, plan->readers, 1 + plan->reads / plan->readers},
-        {"a checkpoint", absorb_step, 1, 3 * steps},
+        {"a checkpoint", absorb_step, 1, (plan->is_tight ? 20 : 3) * steps},
         {"a cleanup", cleanup_step, 1, 8 * steps},
         {"a compaction", store_compact_step, 1, steps},
         {"a backup", store_backup_step, 1, steps},

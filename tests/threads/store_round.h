@@ -15,6 +15,7 @@ struct store_plan {
     unsigned maintenance_steps;
     unsigned yield_rarity;
     bool has_batches;
+    bool is_tight; /* checkpoints are small beside the indexes, which so get deltas */
 };
 
 struct store_round {
@@ -32,6 +33,7 @@ struct store_round {
 };
 
 struct store_plan store_stress_plan(uint64_t seed);
+struct store_plan tight_store_plan(uint64_t seed);
 
 /* Creates the store, runs the threads, closes it and checks the file. */
 dt_status store_stress(const struct store_plan *plan);

@@ -34,11 +34,12 @@ dt_status compact_step(struct worker *worker)
 {
     struct table_round *round = worker->context;
     const uint64_t before = round->acknowledged;
-    struct cancellation cancellation;
-    const dt_status status = dt_db_compact(round->db, cancel_by_chance(worker, &cancellation));
+    struct compaction_watch watch = {.is_amid_phase = &round->is_amid_compaction_phase};
+    const dt_status status = dt_db_compact(round->db, watch_compaction(worker, &watch));
+    round->is_amid_compaction_phase = false;
     if (status == DT_OK)
         raise_to(&round->checkpointed, before);
-    return settle(round, status, &cancellation, EVENT_COMPACTION, EVENT_CANCELLED_COMPACTION);
+    return settle(round, status, &watch.cancellation, EVENT_COMPACTION, EVENT_CANCELLED_COMPACTION);
 }
 
 dt_status cancelled_compact_step(struct worker *worker)

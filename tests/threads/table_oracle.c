@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "table/db.h"
+
 static const dt_column SCHEMA[ITEM_COLUMNS] = {
     {.name = "id", .type = DT_COLUMN_INTEGER, .flags = DT_ROW_ID},
     {.name = "serial", .type = DT_COLUMN_INTEGER},
@@ -240,8 +242,11 @@ static dt_status check_content(const struct oracle *oracle, dt_txn *txn, struct 
     for (size_t i = 0; i < table->index_count; i++)
         EXPECT(table->indexes[i]->state == DT_INDEX_READY);
     const dt_table_index *index;
-    *found = (struct file_state){view.commit, dt_table_find_index(txn, TAG_INDEX, &index) == DT_OK};
-    return DT_OK;
+    found->commit = view.commit;
+    found->has_tag_index = dt_table_find_index(txn, TAG_INDEX, &index) == DT_OK;
+    struct read_view trees;
+    MUST(txn_read_view(txn, &trees));
+    return probe_deltas(trees.store, &found->deltas);
 }
 
 dt_status check_database(const struct oracle *oracle, const char *path, unsigned flags,

@@ -74,6 +74,7 @@ dt_status check_everything(const struct view *view);
 struct file_state {
     uint64_t commit;
     bool has_tag_index;
+    struct delta_census deltas;
 };
 
 #define TAG_INDEX "by_tag"

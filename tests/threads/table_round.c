@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "table/db.h"
+
 static bool has_faulted(const struct table_round *round)
 {
     return round->has_faulted && round->has_faulted();
@@ -64,7 +66,13 @@ static dt_status read_snapshot(struct worker *worker, dt_txn *txn, uint64_t olde
         TRY(check_everything(&reading.view));
     if (round->acknowledged > commit)
         count_event(EVENT_OVERTAKEN_READER);
-    return DT_OK;
+    if (round->spilled_writers > 0)
+        count_event(EVENT_READ_BESIDE_SPILL);
+    if (!round->plan.is_tight)
+        return DT_OK;
+    struct read_view view;
+    MUST(txn_read_view(txn, &view));
+    return count_read_of_deltas(view.store);
 }
 
 static dt_status read_step(struct worker *worker)
@@ -214,6 +222,18 @@ struct table_plan table_stress_plan(uint64_t seed)
     plan.yield_rarity = PICK(&random, 0, 64, 512);
     plan.backup = scratch_path();
     return plan;
+}
+
+void tighten_table_plan(struct table_plan *plan)
+{
+    plan->is_tight = true;
+    plan->options.flags |= DT_OPEN_BUFFERED;
+    plan->options.overlay_bytes = 64 << 10;
+    plan->rows = 1500;
+    plan->commits = 48;
+    plan->most_changes = 120;
+    plan->reads = plan->commits;
+    plan->maintenance_steps = 2;
 }
 
 static dt_status check_closed_file(const struct table_round *round, const char *path)

@@ -14,6 +14,7 @@ struct table_plan {
     unsigned maintenance_steps;     /* of each kind: checkpoints, compactions, index changes */
     unsigned cancelled_compactions; /* besides those; each stops at its first report */
     unsigned yield_rarity;
+    bool is_tight;      /* the overlay is far smaller than the table, and than some transactions */
     const char *backup; /* a real path for backups, or NULL for none */
 };
 
@@ -35,6 +36,8 @@ struct table_round {
     atomic_uint committing;        /* threads inside dt_txn_commit() */
     _Atomic enum tag_index tag_index;
     atomic_uint failed_writes;
+    atomic_uint spilled_writers; /* transactions that have spilled and not ended */
+    atomic_bool is_amid_compaction_phase;
     atomic_uint independent_steps; /* under way, that must end even if the write lock stays taken */
 
     /* Over a simulated disk; otherwise NULL. */
@@ -44,6 +47,9 @@ struct table_round {
 
 /* Plans a round for real files, with budgets from tiny to small. */
 struct table_plan table_stress_plan(uint64_t seed);
+
+/* Changes a plan so that trees get deltas, transactions spill and compactions take many steps. */
+void tighten_table_plan(struct table_plan *plan);
 
 /* Creates the database, runs the threads, closes it and checks the file. */
 dt_status table_stress(const struct table_plan *plan);

@@ -59,16 +59,36 @@ static dt_status write_rows(const struct oracle *oracle, dt_txn *txn, uint64_t c
     return DT_OK;
 }
 
+/* Makes a transaction large without changing what it commits. */
+static dt_status rewrite_rows(const struct oracle *oracle, dt_txn *txn, uint64_t commit)
+{
+    enum { STRIDE = 11 };
+    const uint16_t *versions = oracle_state(oracle, commit);
+    struct item storage;
+    for (uint32_t id = (uint32_t)(commit % STRIDE); id < oracle->rows; id += STRIDE) {
+        if (versions[id] == ABSENT)
+            continue;
+        MUST(dt_row_delete(txn, TABLE, id));
+        MUST(dt_row_insert(txn, TABLE, item_row(id, versions[id], &storage), 0, NULL));
+    }
+    return DT_OK;
+}
+
 static dt_status commit_rows(struct table_round *round, dt_txn *txn, uint64_t commit)
 {
     const bool watches_syncs =
         round->disk_changes_of_thread && round->plan.options.durability == DT_DURABLE_SYNC;
     const uint64_t changes = watches_syncs ? round->disk_changes_of_thread() : 0;
+    const bool has_spilled = probe_spill(txn) > 0;
     raise_to(&round->proposed, commit);
     round->committing++;
+    round->spilled_writers += has_spilled;
     const dt_status status = dt_txn_commit(txn);
+    round->spilled_writers -= has_spilled;
     round->committing--;
     MUST(status);
+    if (has_spilled)
+        count_event(EVENT_SPILLED_COMMIT);
     if (watches_syncs && round->disk_changes_of_thread() == changes)
         count_event(EVENT_SHARED_SYNC);
     count_event(EVENT_COMMIT);
@@ -80,6 +100,8 @@ dt_status commit_next(struct table_round *round, dt_txn *txn, uint64_t commit)
     dt_status status = dt_txn_set_position(txn, bytes_of(&commit, sizeof commit));
     if (status == DT_OK && !is_load(commit))
         status = write_rows(&round->oracle, txn, commit);
+    if (status == DT_OK && !is_load(commit) && round->plan.is_tight && commit % 8 == 7)
+        status = rewrite_rows(&round->oracle, txn, commit);
     if (status == DT_OK)
         return is_load(commit) ? commit_by_load(round, txn, commit)
                                : commit_rows(round, txn, commit);
@@ -96,13 +118,10 @@ struct writing {
     sem_t *was_used; /* if not NULL, posted once the thread that ends it has used it */
 };
 
-/* Changes that no reader and no crash may ever show. */
-static dt_status write_in_vain(struct writing *writing)
+static dt_status replace_in_vain(struct writing *writing, uint64_t rows)
 {
-    if (random_below(&writing->random, 16) == 0)
-        MUST(dt_table_clear(writing->txn, TABLE));
     struct item storage;
-    for (uint64_t left = 1 + random_below(&writing->random, 8); left > 0; left--) {
+    for (uint64_t left = rows; left > 0; left--) {
         const uint32_t among = left % 2 ? 16 : writing->round->oracle.rows;
         const uint32_t id = (uint32_t)random_below(&writing->random, among);
         MUST(dt_row_insert(writing->txn, TABLE, item_row(id, NEVER_COMMITTED, &storage), DT_REPLACE,
@@ -113,15 +132,49 @@ static dt_status write_in_vain(struct writing *writing)
     return DT_OK;
 }
 
+static dt_status read_beside(void *context)
+{
+    struct writing *writing = context;
+    dt_txn *txn;
+    struct view view;
+    MUST(dt_txn_begin(writing->round->db, DT_READ, &txn));
+    dt_status status = view_init(&view, &writing->round->oracle, txn);
+    for (uint32_t id = 0; status == DT_OK && id < 16; id++)
+        status = check_row(&view, id);
+    dt_txn_rollback(txn);
+    count_event(EVENT_READ_BESIDE_SPILL);
+    return status;
+}
+
+/* Changes that no reader and no crash may ever show. In a tight round they are enough to spill
+ * once in `rarity` times. */
+static dt_status write_in_vain(struct writing *writing, unsigned rarity)
+{
+    struct table_round *round = writing->round;
+    if (random_below(&writing->random, 16) == 0)
+        MUST(dt_table_clear(writing->txn, TABLE));
+    TRY(replace_in_vain(writing, 1 + random_below(&writing->random, 8)));
+    if (!round->plan.is_tight || random_below(&writing->random, rarity) != 0)
+        return DT_OK;
+    TRY(replace_in_vain(writing, 100));
+    const bool has_spilled = probe_spill(writing->txn) > 0;
+    round->spilled_writers += has_spilled;
+    const dt_status status = replace_in_vain(writing, 60);
+    round->spilled_writers -= has_spilled;
+    return status == DT_OK && has_spilled ? call_on_new_thread(read_beside, writing) : status;
+}
+
 static dt_status write_under_savepoints(struct writing *writing)
 {
     size_t outer, inner;
     MUST(dt_txn_savepoint(writing->txn, &outer));
-    TRY(write_in_vain(writing));
+    TRY(write_in_vain(writing, 6));
     MUST(dt_txn_savepoint(writing->txn, &inner));
-    TRY(write_in_vain(writing));
+    TRY(write_in_vain(writing, 6));
     if (random_below(&writing->random, 2))
         MUST(dt_txn_release(writing->txn, inner));
+    if (probe_spill(writing->txn))
+        count_event(EVENT_SPILL_UNDONE_BY_SAVEPOINT);
     MUST(dt_txn_rollback_to(writing->txn, outer));
     MUST(dt_txn_release(writing->txn, outer));
     count_event(EVENT_ROLLBACK_TO_SAVEPOINT);
@@ -160,7 +213,9 @@ static dt_status end_writing(void *context)
     if (status == DT_OK && random_below(&writing->random, 8) != 0)
         return commit_next(writing->round, writing->txn, view.commit + 1);
     if (status == DT_OK)
-        status = write_in_vain(writing);
+        status = write_in_vain(writing, 2);
+    if (probe_spill(writing->txn))
+        count_event(EVENT_SPILLED_ROLLBACK);
     dt_txn_rollback(writing->txn);
     count_event(EVENT_ROLLBACK);
     return status;
