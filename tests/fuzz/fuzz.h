@@ -19,6 +19,13 @@ struct fuzz_target {
 
 extern const struct fuzz_target fuzz_header, fuzz_node, fuzz_log, fuzz_row, fuzz_tuple;
 
+/* What the runs of the node target have reached so far. */
+extern struct fuzz_node_counts {
+    size_t sound_deltas, damaged_deltas; /* inputs that have deltas */
+    size_t new_deltas;                   /* trees that the writer has given their first */
+    size_t later_drains, later_repacks;  /* steps of a compaction after the first of a phase */
+} fuzz_node_counts;
+
 struct seeds {
     size_t count;
     struct seed {
@@ -36,7 +43,8 @@ static inline dt_bytes seed_bytes(const struct seed *seed)
 bool fuzz_run(const struct fuzz_target *target, dt_bytes input);
 const struct seeds *fuzz_seeds(const struct fuzz_target *target); /* until the next call */
 
-enum { FUZZ_HEADER_FIELDS = 104 }; /* the bytes at a header's start that mean something */
+/* The bytes at a header's start that mean something, with room for a short compaction mark. */
+enum { FUZZ_HEADER_FIELDS = 160 };
 
 void header_seal(uint8_t page[IO_PAGE]); /* repairs its checksum */
 

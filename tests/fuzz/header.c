@@ -1,20 +1,42 @@
 /* The input is a byte of options, the fields of a header, and a manifest. They replace those of a
  * small store, which is then opened, checked, read and changed. A checkpoint that succeeds must be
  * there after reopening. */
-#include "store/header.h"
 #include "fuzz.h"
+#include "store/compaction_mark.h"
 
 #define PATH "store"
 
-enum { MANIFESTS_AT = FUZZ_HEADER_FIELDS - MANIFEST_COPIES * BLOCK_REF_SIZE };
+enum { MARK_SIZE_AT = 104, MANIFESTS_AT = MARK_SIZE_AT - MANIFEST_COPIES * BLOCK_REF_SIZE };
 
 enum option {
     KEEP_HEADER = 1 << 0, /* and the next bit: that copy stays as the store wrote it */
     RAW_POINTER = 1 << 2, /* and the next bit: that pointer to the manifest is not repaired */
     DROP_INDEX = 1 << 4,
+    COMPACT = 1 << 5,
 };
 
 static const dt_store_options OPTIONS = {.size = sizeof OPTIONS, .pool_bytes = 256 << 10};
+
+/* Long keys, so that a few make several leaves, and then changes to all of those at once. */
+static void add_index_with_delta(dt_store *store)
+{
+    enum { KEYS = 40, KEY_SIZE = 1000, SCATTERED = 4 };
+    static uint8_t keys[KEYS][KEY_SIZE];
+    dt_change changes[KEYS];
+    dt_index *index;
+    assert_ok(dt_index_create(store, "tiered", DT_UNIQUE, &index));
+    for (size_t i = 0; i < KEYS; i++) {
+        keys[i][0] = (uint8_t)i;
+        changes[i] = (dt_change){index, bytes_of(keys[i], KEY_SIZE), i, false};
+    }
+    dt_checkpoint_options options = {sizeof options, .mode = DT_CHECKPOINT_BATCH,
+                                     .changes = changes, .change_count = KEYS};
+    assert_ok(dt_store_checkpoint(store, &options));
+    for (size_t i = 0; i < SCATTERED; i++)
+        changes[i] = (dt_change){index, bytes_of(keys[10 * i], i ? 1 : KEY_SIZE), 0, i == 0};
+    options.change_count = SCATTERED;
+    assert_ok(dt_store_checkpoint(store, &options));
+}
 
 /* Two rounds of changes, so that it has free space between its blocks. */
 static const struct file_image *base_store(void)
@@ -33,6 +55,11 @@ static const struct file_image *base_store(void)
         assert_ok(dt_unique_insert_if_not_exists(unique, bytes_of("ab", round), round, 0, NULL));
         assert_ok(dt_store_checkpoint(store, &(dt_checkpoint_options){.position = text("old")}));
     }
+    assert_ok(dt_store_close(store));
+    const dt_store_options tight = {
+        .size = sizeof tight, .pool_bytes = OPTIONS.pool_bytes, .overlay_bytes = 8 << 10};
+    assert_ok(dt_store_open("base", &tight, &store));
+    add_index_with_delta(store);
     assert_ok(dt_store_close(store));
     ram_save("base", &image);
     return &image;
@@ -61,23 +88,28 @@ static void plant(unsigned options, dt_bytes fields, dt_bytes manifest)
             ram_write(PATH, copy * IO_PAGE, bytes_of(page, IO_PAGE));
 }
 
-static bool use_index(dt_store *store, const dt_index_info *info)
+/* In a store that has passed the check, a count agrees with a scan. */
+static bool use_index(dt_store *store, const dt_index_info *info, bool is_checked)
 {
     dt_index *index;
     dt_cursor *cursor;
     assert_ok(dt_index_open(store, info->name, info->kind, &index));
     assert_ok(dt_index_scan(index, NULL, 0, &cursor));
     dt_status status;
+    uint64_t scanned = 0, count = 0;
     while ((status = dt_cursor_next(cursor, &(dt_entry){0})) == DT_OK)
-        continue;
+        scanned++;
     dt_cursor_close(cursor);
-    return is_undamaged(status) && is_undamaged(dt_index_count(index, NULL, &(uint64_t){0})) &&
+    const bool is_readable =
+        is_undamaged(status) && is_undamaged(dt_index_count(index, NULL, &count));
+    assert_that(!is_checked || (is_readable && count == scanned));
+    return is_readable &&
            is_undamaged((info->kind == DT_UNIQUE
                              ? dt_unique_insert_if_not_exists
                              : dt_nonunique_insert_if_not_exists)(index, text("new"), 9, 0, NULL));
 }
 
-static bool use_store(dt_store *store, unsigned options)
+static bool use_store(dt_store *store, unsigned options, bool is_checked)
 {
     dt_store_stats stats = {.size = sizeof stats};
     assert_ok(dt_store_get_stats(store, &stats));
@@ -88,7 +120,7 @@ static bool use_store(dt_store *store, unsigned options)
     bool is_sound = true;
     for (size_t i = 0; i < min_size(count, COUNT_OF(indexes)); i++) {
         assert_that(i == 0 || indexes[i - 1].id < indexes[i].id);
-        is_sound &= use_index(store, &indexes[i]);
+        is_sound &= use_index(store, &indexes[i], is_checked);
     }
     if (count > 0 && (options & DROP_INDEX))
         assert_ok(dt_index_drop(store, indexes[0].name));
@@ -115,6 +147,25 @@ static bool checkpoint_and_reopen(dt_store **store)
     return true;
 }
 
+static bool count_step(void *steps, const char *phase, uint64_t done, uint64_t total)
+{
+    enum { MOST_STEPS = 100 };
+    (void)phase, (void)done, (void)total;
+    assert_that(++*(unsigned *)steps <= MOST_STEPS);
+    return true;
+}
+
+/* Whatever the header's mark says of the last one, a compaction ends and keeps a sound store so. */
+static bool compact(void)
+{
+    const dt_status status = dt_file_compact(PATH, &(dt_progress){count_step, &(unsigned){0}});
+    if (status == DT_ERR_TOO_BIG)
+        return false;
+    assert_ok(status);
+    assert_ok(dt_file_check(PATH, NULL));
+    return true;
+}
+
 static bool run(dt_bytes input)
 {
     struct parser parser = parser_of(input);
@@ -128,8 +179,10 @@ static bool run(dt_bytes input)
         return false;
     assert_ok(dt_store_close(store));
     bool is_sound = is_undamaged(dt_file_check(PATH, NULL));
+    if (is_sound && (options & COMPACT))
+        is_sound = compact();
     assert_ok(dt_store_open(PATH, &OPTIONS, &store));
-    is_sound &= use_store(store, options);
+    is_sound &= use_store(store, options, is_sound);
     is_sound &= checkpoint_and_reopen(&store);
     assert_ok(dt_store_close(store));
     return is_sound;
@@ -140,6 +193,7 @@ static void make_seeds(seed_sink *sink)
     const struct file_image *base = base_store();
     struct header header;
     assert_ok(header_decode(base->bytes, &header));
+    assert_that(header.required_features & FEATURE_DELTAS);
     const struct block_ref ref = header.manifests[0];
     struct buffer seed = {0};
     buffer_put_u8(&seed, 0);
@@ -149,6 +203,16 @@ static void make_seeds(seed_sink *sink)
     sink(buffer_bytes(&seed));
     seed.data[0] = DROP_INDEX;
     sink(buffer_bytes(&seed));
+    seed.data[0] = COMPACT;
+    for (enum compaction_phase phase = MERGING; phase < DONE; phase++) {
+        const struct compaction_state state = {phase, .soft_end = base->size,
+                                               .data_end = base->size / 2, .tree_id = 4};
+        uint8_t page[IO_PAGE];
+        assert_ok(compaction_mark_encode(&state, &header.compaction));
+        header_encode(&header, page);
+        memcpy(seed.data + 1, page, FUZZ_HEADER_FIELDS);
+        sink(buffer_bytes(&seed));
+    }
     buffer_free(&seed);
 }
 

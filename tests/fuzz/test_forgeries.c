@@ -1,4 +1,5 @@
 /* Files with true checksums and impossible content, made by changing one thing in a seed. */
+#include "node_input.h"
 #include "sample.h"
 #include "store/manifest.h"
 
@@ -61,11 +62,23 @@ STORE_FORGERY(checkpoint_numbers_do_not_wrap, "no number is left", header->check
 STORE_FORGERY(stray_pointer_does_not_lengthen_the_file, "a block lies past the end",
               (manifest->trees[0].disk.height = 9, manifest->trees[1].disk.root.offset = 1 << 30))
 
+enum { TIERED = 3 }; /* the tree that has a delta */
+
+STORE_FORGERY(deltas_cannot_make_more_live_entries_than_they_hold, "list of trees is malformed",
+              manifest->trees[TIERED].disk.live = (int64_t)manifest->trees[TIERED].disk.entries + 1)
+STORE_FORGERY(empty_tree_cannot_have_deltas, "list of trees is malformed",
+              manifest->trees[2].disk.has_deltas = true)
+STORE_FORGERY(live_count_must_be_that_of_the_tiers, "the manifest has the wrong count",
+              manifest->trees[TIERED].disk.live--)
+STORE_FORGERY(list_of_tiers_does_not_pass_for_a_node, "of another tree or level",
+              manifest->trees[TIERED].disk.has_deltas = false)
+STORE_FORGERY(node_does_not_pass_for_a_list_of_tiers, "of another tree or level",
+              manifest->trees[1].disk.has_deltas = true)
+
 /* Its first child could then hold entries below its separator, which a merge would hide. */
 static void inner_node_begins_at_its_separator(void **state)
 {
     (void)state;
-    enum { TALL_UNIQUE_TREE = 6 };
     struct seed seed = fuzz_seeds(&fuzz_node)->items[TALL_UNIQUE_TREE];
     /* The separators k10 and k15-long, less their prefix. The first becomes k12. */
     *(char *)find_in(&seed, text("05-long")) = '2';
@@ -115,6 +128,11 @@ int main(void)
         cmocka_unit_test(tree_ids_do_not_outgrow_the_manifest),
         cmocka_unit_test(checkpoint_numbers_do_not_wrap),
         cmocka_unit_test(stray_pointer_does_not_lengthen_the_file),
+        cmocka_unit_test(deltas_cannot_make_more_live_entries_than_they_hold),
+        cmocka_unit_test(empty_tree_cannot_have_deltas),
+        cmocka_unit_test(live_count_must_be_that_of_the_tiers),
+        cmocka_unit_test(list_of_tiers_does_not_pass_for_a_node),
+        cmocka_unit_test(node_does_not_pass_for_a_list_of_tiers),
         cmocka_unit_test(inner_node_begins_at_its_separator),
         cmocka_unit_test(two_tables_cannot_share_a_tree),
         cmocka_unit_test(two_indexes_cannot_share_a_name),
