@@ -168,6 +168,7 @@ static struct frame *append(struct cache *cache, const struct frame *frame, enum
         cache->peak_bytes = max_size(cache->peak_bytes, held_bytes(cache));
     }
     struct segment *segment = cache->queues[use].filling;
+    assert(segment);
     struct frame *copy = (struct frame *)((uint8_t *)segment + segment->used);
     segment->used += size;
     copy->checksum = frame->checksum;

@@ -112,7 +112,8 @@ static uint8_t *encode_values(const struct node_draft *draft, uint8_t *to)
     struct size_column sizes;
     to = begin_sizes(&sizes, to, count);
     for (size_t i = 0; i < count; i++) {
-        const dt_bytes value = bytes_after(draft_value(draft, i), lead_size);
+        const dt_bytes value =
+            bytes_of(lead_of(draft, i) + lead_size, draft->items[i].value_size - lead_size);
         put_size(&sizes, value.size);
         to = bytes_copy(to, value);
     }

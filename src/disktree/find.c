@@ -119,18 +119,18 @@ void tier_probe_prefetch(const struct tier_probe *probe, struct child_hint child
         probe_prefetch_guess(probe, child, key);
 }
 
-void tier_probe_begin(struct pool_reader reader, const struct disktree *tree,
+void tier_probe_begin(struct pool_reader reader, const struct disktree *tier,
                       const struct full_key *full_key, struct tier_probe *probe)
 {
     probe->node = NULL;
-    const bool has_filters = level_has_values(tree->kind, tree->tier, 1) && tree->height > 0;
-    probe->hash = has_filters ? full_key_hash(tree->kind, full_key) : 0;
-    struct block_ref ref = tree->root;
-    for (unsigned level = tree->height; level > 1; level--) {
+    const bool has_filters = level_has_values(tier->kind, tier->tier, 1) && tier->height > 0;
+    probe->hash = has_filters ? full_key_hash(tier->kind, full_key) : 0;
+    struct block_ref ref = tier->root;
+    for (unsigned level = tier->height; level > 1; level--) {
         const struct frame *node =
             bufpool_peek(reader, PIN_PATH + level - 1, ref, node_prepare, USE_LOOKUP);
         if (unlikely(!node || view_of(node)->level != level - 1 ||
-                     view_of(node)->kind != tree->kind))
+                     view_of(node)->kind != tier->kind))
             return;
         probe->node = node;
         probe_route(reader, probe, full_key);
@@ -141,15 +141,15 @@ void tier_probe_begin(struct pool_reader reader, const struct disktree *tree,
 }
 
 /* Goes on from where tier_probe_begin() stopped, to the leaf. */
-HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *tree,
+HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *tier,
                              const struct full_key *full_key, struct tier_probe *probe)
 {
     if (likely(probe->node)) {
-        bufpool_count_hits(reader, tree->height - view_of(probe->node)->level);
+        bufpool_count_hits(reader, tier->height - view_of(probe->node)->level);
     } else {
-        TRY(fetch_node(reader, tree->root, tree->kind, tree->height - 1U, USE_LOOKUP,
+        TRY(fetch_node(reader, tier->root, tier->kind, tier->height - 1U, USE_LOOKUP,
                        &probe->node));
-        if (tree->height == 1)
+        if (tier->height == 1)
             return DT_OK;
         probe_route(reader, probe, full_key);
     }
@@ -166,28 +166,28 @@ HOT_INLINE dt_status descend(struct pool_reader reader, const struct disktree *t
             remember_child(parent, probe->position, probe->node);
         else
             TRY(status == DT_END
-                    ? fetch_node(reader, ref, tree->kind, level - 1, USE_LOOKUP, &probe->node)
+                    ? fetch_node(reader, ref, tier->kind, level - 1, USE_LOOKUP, &probe->node)
                     : status);
         if (likely(--level == 0))
             return DT_OK;
     }
 }
 
-dt_status tier_probe_finish(struct pool_reader reader, const struct disktree *tree,
+dt_status tier_probe_finish(struct pool_reader reader, const struct disktree *tier,
                             const struct full_key *full_key, struct tier_probe *probe,
                             dt_row_id *row, struct buffer *value)
 {
-    if (tree->height == 0)
+    if (tier->height == 0)
         return DT_NOT_FOUND;
-    const enum tree_kind kind = tree->kind;
-    TRY(descend(reader, tree, full_key, probe));
+    const enum tree_kind kind = tier->kind;
+    TRY(descend(reader, tier, full_key, probe));
     probe_find_slot(probe);
     const bool found = probe_search_leaf(probe, full_key);
-    if (kind != TREE_VALUES && tree->tier == 0)
+    if (kind != TREE_VALUES && tier->tier == 0)
         reader.guard->last_found_nothing = !found;
     if (!found)
         return DT_NOT_FOUND;
-    if (unlikely(tree->tier > 0) && node_change(probe->node, probe->position) == CHANGE_ERASE)
+    if (unlikely(tier->tier > 0) && node_change(probe->node, probe->position) == CHANGE_ERASE)
         return DT_END;
     *row = packed_at(node_rows(probe->node), probe->position);
     return value && kind == TREE_VALUES
@@ -356,25 +356,25 @@ static dt_status finish_slowly(struct slow_batch *batch, size_t count,
     return DT_OK;
 }
 
-dt_status tier_find_many(struct pool_reader reader, const struct disktree *tree,
+dt_status tier_find_many(struct pool_reader reader, const struct disktree *tier,
                          struct disk_lookup *lookups, size_t count)
 {
-    assert(count <= DISK_FIND_MANY_MAX && tree->kind == TREE_UNIQUE);
+    assert(count <= DISK_FIND_MANY_MAX && tier->kind == TREE_UNIQUE);
     struct tier_probe probes[DISK_FIND_MANY_MAX];
     const struct frame *root = NULL;
-    if (tree->height > 0 && count > 0)
-        TRY(fetch_node(reader, tree->root, TREE_UNIQUE, tree->height - 1U, USE_LOOKUP, &root));
+    if (tier->height > 0 && count > 0)
+        TRY(fetch_node(reader, tier->root, TREE_UNIQUE, tier->height - 1U, USE_LOOKUP, &root));
     for (size_t i = 0; i < count; i++) {
         probes[i].node = root;
         probes[i].hash = lookups[i].hash;
         lookups[i].found = lookups[i].is_erased = false;
-        if (tree->height == 1) {
+        if (tier->height == 1) {
             probe_find_slot(&probes[i]);
             answer(&probes[i], &lookups[i]);
         }
     }
     /* Only the last step has filters, so every probe has a node until then. */
-    for (unsigned level = tree->height; level > 1 && count > 0; level--) {
+    for (unsigned level = tier->height; level > 1 && count > 0; level--) {
         struct missing_nodes missing;
         route_all(reader.pool, lookups, probes, count);
         TRY(step_all(reader, level - 2, lookups, probes, count, &missing));

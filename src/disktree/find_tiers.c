@@ -74,6 +74,7 @@ void tiers_probe_begin(struct pool_reader reader, const struct disktree *tree,
     probe->list = peek_node(reader, PIN_TIER_LIST, tree->root, tree->kind, TIER_LIST_LEVEL);
     if (unlikely(!probe->list))
         return;
+    base->node = NULL;
     reach_parents(reader, full_key, probe);
     const bool wants_leaf =
         base->node && !(reader.guard->last_found_nothing && view_of(base->node)->values);

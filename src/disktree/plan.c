@@ -8,8 +8,8 @@ enum { TOP_COST = 4, SLOWEST_HAND = 2, FASTEST_HAND = 3 };
 
 dt_status plan_begin(struct pool_reader reader, const struct disktree *tree, struct tier_plan *plan)
 {
-    for (uint8_t tier = 0; tier < MAX_TIERS; tier++) {
-        plan->old.trees[tier] = (struct disktree){.kind = tree->kind, .tier = tier};
+    for (size_t tier = 0; tier < MAX_TIERS; tier++) {
+        plan->old.trees[tier] = (struct disktree){.kind = tree->kind, .tier = (uint8_t)tier};
         plan->sweeps[tier].is_active = false;
         full_key_copy_set(&plan->hands[tier], &LOWEST_FULL_KEY);
     }

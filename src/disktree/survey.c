@@ -133,8 +133,8 @@ static dt_status add_costs(struct pool_reader reader, const struct disktree *tie
             kept -= change++->deleted && kept > 0;
         while (change < end && limit_is_above(tier->kind, &leaf_end, &change->full_key));
         const bool is_new_parent = last_parent != 0 && last_parent != place.parent->offset;
-        const uint64_t cost =
-            leaf.ref.raw_size * kept / entries + (is_new_parent ? place.parent->raw_size : 0);
+        const uint64_t cost = leaf.ref.raw_size * kept / max_size(entries, 1) +
+                              (is_new_parent ? place.parent->raw_size : 0);
         if (cost > *allowance)
             return DT_END;
         *allowance -= cost;

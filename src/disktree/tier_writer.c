@@ -255,17 +255,18 @@ dt_status tier_writer_move_value(struct tier_writer *writer, const struct full_k
     struct block_ref ref;
     if (!value_overflows(entry.value, &ref))
         return add_entry(writer, &entry);
-    struct buffer stored = {0};
+    struct block_ref moved;
     uint8_t *raw = memory_alloc(ref.raw_size);
     dt_status status = raw ? block_read(writer->pool->file, ref, raw) : DT_ERR_NOMEM;
     if (status == DT_OK)
-        status = store_value(sink, bytes_of(raw, ref.raw_size), &stored);
-    entry.value = buffer_bytes(&stored);
-    if (status == DT_OK)
-        status = add_entry(writer, &entry);
+        status = sink->write(sink, bytes_of(raw, ref.raw_size), NULL, USE_SCAN, &moved);
     memory_free(raw);
-    buffer_free(&stored);
-    return status == DT_OK ? sink->release(sink, ref) : status;
+    TRY(status);
+    uint8_t stored[1 + BLOCK_REF_SIZE] = {VALUE_OVERFLOW};
+    block_ref_store(stored + 1, moved);
+    entry.value = bytes_of(stored, sizeof stored);
+    TRY(add_entry(writer, &entry));
+    return sink->release(sink, ref);
 }
 
 dt_status tier_writer_finish(struct tier_writer *writer, struct disktree *tier)

@@ -44,8 +44,8 @@ static bool insert_at(struct dead_spans *spans, size_t at, const struct dead_spa
                       const struct span span)
 {
     struct dead_span *added = memory_alloc(size_of(&span));
-    if (!added ||
-        memory_grow(&spans->items, &spans->capacity, spans->count + 1, sizeof added) != DT_OK) {
+    if (!added || memory_grow(&spans->items, &spans->capacity, spans->count + 1,
+                              sizeof(struct dead_span *)) != DT_OK) {
         memory_free(added);
         return false;
     }

@@ -17,9 +17,11 @@ dt_status compaction_mark_encode(const struct compaction_state *state, struct co
     buffer_put_u64(&raw, state->tree_id);
     buffer_put_u64(&raw, next->key.size > LONGEST_KEY ? 0 : next->row);
     buffer_put(&raw, bytes_of(next->key.data, min_size(next->key.size, LONGEST_KEY)));
-    assert(raw.size <= sizeof mark->bytes);
-    mark->size = (uint16_t)(bytes_copy(mark->bytes, buffer_bytes(&raw)) - mark->bytes);
     const dt_status status = buffer_status(&raw);
+    if (status == DT_OK) {
+        assert(raw.data && raw.size <= sizeof mark->bytes);
+        mark->size = (uint16_t)(bytes_copy(mark->bytes, buffer_bytes(&raw)) - mark->bytes);
+    }
     buffer_free(&raw);
     return status;
 }

@@ -22,7 +22,7 @@ static size_t seek(const struct rig *rig, size_t from, unsigned flags, size_t nt
     const dt_range range =
         flags & DT_SCAN_REVERSE ? (dt_range){.upper = bound} : (dt_range){.lower = bound};
     dt_cursor *cursor;
-    dt_entry entry;
+    dt_entry entry = {0};
     dt_status status = DT_OK;
     assert_ok(dt_index_scan(rig->index, &range, flags, &cursor));
     for (size_t i = 0; i < nth && status == DT_OK; i++)

@@ -91,3 +91,14 @@ void check_lookups(struct fixture *fixture)
         buffer_free(&value);
     }
 }
+
+dt_status see_live_entry(void *context, const struct entry *entry)
+{
+    struct fixture *fixture = context;
+    size_t at = fixture->walked_entries;
+    while (at + 1 < fixture->model->count && !fixture->model->stamps[at])
+        at++;
+    model_expect(fixture->model, at, fixture->model->stamps[at], entry);
+    fixture->walked_entries = at + 1;
+    return DT_OK;
+}

@@ -27,6 +27,9 @@ void for_each_case(unsigned cases, void (*run)(struct fixture *));
 /* A disk_visitor's `block`: it must be live, and is counted. */
 dt_status see_block(void *fixture, struct block_ref ref);
 
+/* An entry_consumer: it must be the model's next. */
+dt_status see_live_entry(void *context, const struct entry *entry);
+
 /* Looks up some full keys, one by one and together. */
 void check_lookups(struct fixture *fixture);
 

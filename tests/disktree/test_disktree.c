@@ -28,16 +28,10 @@ static void rewrite(struct fixture *fixture, size_t from, size_t to, size_t step
     disk_writer_close(writer);
 }
 
-static dt_status see_entry(void *context, const struct entry *entry, unsigned tier)
+static dt_status see_entry(void *fixture, const struct entry *entry, unsigned tier)
 {
-    struct fixture *fixture = context;
     assert_int_equal(tier, 0);
-    size_t at = fixture->walked_entries;
-    while (at + 1 < fixture->model->count && !fixture->model->stamps[at])
-        at++;
-    model_expect(fixture->model, at, fixture->model->stamps[at], entry);
-    fixture->walked_entries = at + 1;
-    return DT_OK;
+    return see_live_entry(fixture, entry);
 }
 
 /* The scan goes on from the entry that each call gives, as a cursor's does. */

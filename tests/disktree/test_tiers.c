@@ -50,17 +50,6 @@ static dt_status see_change(void *context, const struct entry *entry, unsigned t
     return DT_OK;
 }
 
-static dt_status see_live_entry(void *context, const struct entry *entry)
-{
-    struct fixture *fixture = context;
-    size_t at = fixture->walked_entries;
-    while (at + 1 < fixture->model->count && !fixture->model->stamps[at])
-        at++;
-    model_expect(fixture->model, at, fixture->model->stamps[at], entry);
-    fixture->walked_entries = at + 1;
-    return DT_OK;
-}
-
 static void check(struct fixture *fixture)
 {
     struct tree_model *model = fixture->model;
