@@ -3,6 +3,10 @@
 
 enum { SMALLEST_BATCH = 16 };
 
+/* Passing a few tombstones costs less than remembering them. A stretch that is known is lengthened
+ * sooner, since it is probably the head of a queue. */
+enum { WORTH_ADDING = 4, WORTH_NOTING = 64 };
+
 static bool is_finished(const struct source *source)
 {
     return is_used_up(source) && source->batch.last;
@@ -184,6 +188,7 @@ static __attribute__((noinline)) dt_status skip_dead_span(struct merge *merge,
         TRY(stop_at_overlay(merge, access, &end));
     keep_dead_start(merge);
     set_cut(position_of(merge), position_key_of(merge), end.side, &end.full_key);
+    merge->dead.tombstones += merge->dead.was_skipped_into * WORTH_ADDING; /* a gap costs as much */
     merge->dead.was_skipped_into = true;
     drop_all_batches(merge);
     for (size_t i = 0; i < merge->source_count; i++)
@@ -191,11 +196,8 @@ static __attribute__((noinline)) dt_status skip_dead_span(struct merge *merge,
     return DT_OK;
 }
 
-/* Passing a few tombstones costs less than remembering them. A stretch that is known is lengthened
- * sooner, since it is probably the head of a queue. */
 static void close_dead_stretch(struct merge *merge, struct cut end)
 {
-    enum { WORTH_ADDING = 4, WORTH_NOTING = 64 };
     const struct dead_stretch *dead = &merge->dead;
     const bool was_open = dead->is_open;
     merge->dead.is_open = false;

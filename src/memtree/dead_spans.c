@@ -1,6 +1,6 @@
 #include "dead_spans.h"
 
-enum { MOST_BYTES = 1 << 20, LONGEST_WAIT_NS = 2 * NS_PER_MS };
+enum { MOST_BYTES = 1 << 20, MANY_PIECES = 32, LONGEST_WAIT_NS = 2 * NS_PER_MS };
 
 #define SHARED 0                       /* the owner of a watched span; no generation is 0 */
 #define COLD_OWNER ((uint64_t)1 << 63) /* with an epoch in the other bits */
@@ -309,20 +309,26 @@ static void confirm(const struct group *group, size_t at, const struct span *see
 }
 
 /* Joining two spans loses the older one for the snapshots between them, and for a rollback to one
- * of those. So they are joined only once they are old for their distance. A snapshot then has to
- * pass about as many tombstones as were written in its own lifetime. */
+ * of those. So they are joined once they are old for their distance: a snapshot then has to pass
+ * about as many tombstones as were written in its own lifetime. But where writes keep cutting a
+ * stretch, as in a priority queue, that leaves too many pieces, and they are joined sooner. */
+enum join_rule { JOIN_OLD_FOR_DISTANCE, JOIN_ALL_BUT_YOUNG, JOIN_ALL };
+
 static bool should_join(const struct group *group, const struct dead_span *a,
-                        const struct dead_span *b)
+                        const struct dead_span *b, enum join_rule rule)
 {
     enum { YOUNG = 16 };
     const uint64_t older = min_size(a->dead_from, b->dead_from);
     const uint64_t newer = max_size(a->dead_from, b->dead_from);
     if (newer == UNCONFIRMED || order_of(group, &a->span.high, &b->span.low) != 0)
         return false;
-    return older == newer || *group->spans->generation - newer >= max_size(newer - older, YOUNG);
+    const uint64_t least_age =
+        rule == JOIN_OLD_FOR_DISTANCE ? max_size(newer - older, YOUNG) : YOUNG;
+    return older == newer || rule == JOIN_ALL || *group->spans->generation - newer >= least_age;
 }
 
-static void join_neighbours(const struct group *group, size_t at, size_t end)
+/* Returns where the spans from `at` to `end` now end. */
+static size_t join_neighbours(const struct group *group, size_t at, size_t end, enum join_rule rule)
 {
     for (; at + 1 < end; at++) {
         const struct dead_span *a = group->spans->items[at], *b = group->spans->items[at + 1];
@@ -332,13 +338,14 @@ static void join_neighbours(const struct group *group, size_t at, size_t end)
                                          .watched_at = max_size(a->watched_at, b->watched_at),
                                          .watch_count = max_size(a->watch_count, b->watch_count),
                                          .undone_from = min_size(a->undone_from, b->undone_from)};
-        if (!should_join(group, a, b) ||
+        if (!should_join(group, a, b, rule) ||
             !insert_at(group->spans, at + 2, &joined, (struct span){a->span.low, b->span.high}))
             continue;
         remove_at(group->spans, at);
         remove_at(group->spans, at--);
         end--;
     }
+    return end;
 }
 
 /* The tree's bit is set before the generation is read, so all writers of later generations look. */
@@ -372,7 +379,11 @@ static void add(const struct group *group, uint64_t watch_count, const struct sp
         }
         done = &group->spans->items[at]->span.high;
     }
-    join_neighbours(group, first, at);
+    at = join_neighbours(group, first, at, JOIN_OLD_FOR_DISTANCE);
+    if (at - first > MANY_PIECES)
+        at = join_neighbours(group, first, at, JOIN_ALL_BUT_YOUNG);
+    if (at - first > 2 * (size_t)MANY_PIECES)
+        join_neighbours(group, first, at, JOIN_ALL);
 }
 
 void dead_spans_note(struct dead_spans *spans, const struct dead_view *view, uint64_t watch_count,

@@ -3,6 +3,7 @@
 #include <dualtree/query.h>
 
 #include "ledger.h"
+#include "memtree/arena.h"
 
 enum { LENGTH = 24000 / SOLO_STRIDE, BLOCKS_PER_POP = 24 };
 
@@ -67,6 +68,30 @@ static void a_pop_costs_the_same_when_a_reader_finds_the_head(void **state)
     }
 }
 
+/* Most pushes fall among the popped, and so cut what is known to be dead. */
+static void a_priority_queue_keeps_its_dead_span_in_few_pieces(void **state)
+{
+    (void)state;
+    struct ledger ledger = open_queue();
+    uint64_t random = test_seed();
+    const uint64_t before = blocks_touched(&ledger);
+    for (int64_t id = LENGTH + 1; id <= 2 * LENGTH; id++) {
+        const int64_t head = committed_head(&ledger, CODE, false);
+        dt_txn *txn = writer_of(&ledger);
+        assert_ok(dt_row_delete(txn, ACCOUNTS, head));
+        while (insert_account(txn, id, (int64_t)random_below(&random, 10 * LENGTH), -id, 0) !=
+               DT_OK)
+            continue;
+        assert_ok(dt_txn_commit(txn));
+    }
+    assert_in_range(blocks_touched(&ledger) - before, 1, 2 * LENGTH * BLOCKS_PER_POP);
+    dt_txn *txn = writer_of(&ledger);
+    const size_t pieces = index_tree(txn, "by_code")->host->layers->arena->dead_spans.count;
+    assert_in_range(pieces, 1, 800); /* joining by age alone would leave over 1,900 */
+    dt_txn_rollback(txn);
+    ledger_close(&ledger);
+}
+
 static void rollbacks_bring_the_head_back_and_cost_only_their_own_rows(void **state)
 {
     (void)state;
@@ -116,6 +141,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_pop_costs_the_same_when_a_reader_finds_the_head),
+        cmocka_unit_test(a_priority_queue_keeps_its_dead_span_in_few_pieces),
         cmocka_unit_test(rollbacks_bring_the_head_back_and_cost_only_their_own_rows),
         cmocka_unit_test(a_savepoint_brings_back_a_span_that_was_known_to_be_dead),
     };
