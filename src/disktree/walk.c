@@ -61,9 +61,11 @@ static dt_status visit_block(struct walk *walk, struct block_ref ref)
 static dt_status report(const struct walk *walk, struct disk_loss loss)
 {
     const dt_status status = loss.status;
-    loss.is_in_delta = walk->tier > 0;
     if (!walk->visitor->damage || (status != DT_ERR_CORRUPT && status != DT_ERR_IO))
         return status;
+    if (walk->tier > 0 && !loss.is_inner)
+        error_set("%s; it held changes, so after a recovery " OLDER_ENTRIES_RETURN,
+                  dt_last_error());
     return walk->visitor->damage(walk->visitor->context, &loss);
 }
 

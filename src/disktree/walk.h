@@ -14,8 +14,10 @@ struct disk_loss {
     const struct full_key *below; /* the first beyond it; NULL at the right edge or for a value */
     bool is_value;                /* only the value of the entry at `from` */
     bool is_inner;                /* the blocks below it may be whole */
-    bool is_in_delta;             /* it held changes, so the tiers below may have older entries */
 };
+
+/* What the loss of a delta's changes means, for the end of a message. */
+#define OLDER_ENTRIES_RETURN "entries that they had replaced or deleted may be back"
 
 /* Each may be NULL. Anything but DT_OK from one ends the walk with that status. */
 struct disk_visitor {

@@ -20,13 +20,9 @@ struct tree_rescue {
     struct buffer version;
 };
 
-static dt_status note_loss(struct tree_rescue *tree, dt_finding finding, bool may_revive)
+static dt_status note_loss(struct tree_rescue *tree, dt_finding finding)
 {
     struct rescue *rescue = tree->rescue;
-    if (may_revive)
-        error_set("%s; changes were lost with it, so entries that they had replaced or deleted may "
-                  "be back",
-                  dt_last_error());
     char *message = memory_text(dt_last_error());
     if (!message ||
         ARRAY_RESERVE(rescue->losses, rescue->loss_capacity, rescue->loss_count + 1) != DT_OK) {
@@ -42,10 +38,8 @@ static dt_status note_loss(struct tree_rescue *tree, dt_finding finding, bool ma
 static dt_status on_loss(void *context, const struct disk_loss *loss)
 {
     struct tree_rescue *tree = context;
-    return note_loss(tree,
-                     tree->rescue->has_tables ? finding_of_lost_rows(loss)
-                                              : (dt_finding){.entries = loss->entries},
-                     loss->is_in_delta);
+    return note_loss(tree, tree->rescue->has_tables ? finding_of_lost_rows(loss)
+                                                    : (dt_finding){.entries = loss->entries});
 }
 
 /* What was below an inner node is lost only if the search misses it. Without the manifest, a leaf
@@ -155,7 +149,9 @@ static dt_status sort_found_leaves(struct tree_rescue *tree)
     error_set("%s: an inner block is damaged, and a search did not find %" PRIu64
               " of the tree's %" PRIu64 " entries",
               tree->source->path, missing, tree->old->entries);
-    return note_loss(tree, (dt_finding){.entries = missing}, tree->old->has_deltas);
+    if (tree->old->has_deltas)
+        error_set("%s; some may have been changes, and " OLDER_ENTRIES_RETURN, dt_last_error());
+    return note_loss(tree, (dt_finding){.entries = missing});
 }
 
 static dt_status produce_readable(void *context, struct disk_writer *writer)
