@@ -67,7 +67,7 @@ static bool is_scattered(const void *context, struct block_ref ref)
         return false;
     const struct extent *before = after > holes->items ? after - 1 : &(struct extent){0};
     const uint64_t waste = waste_of(compaction, before) + waste_of(compaction, after);
-    return compaction->is_one_step ||
+    return compaction->is_one_step || compaction->state.packs_all ||
            (compaction->state.is_wasteful && after->start - before->end < MOST_WASTE * waste);
 }
 
@@ -95,7 +95,8 @@ static void begin_pass(struct compaction *compaction)
 }
 
 /* A round of moving that runs out of holes leaves its last blocks at the end of the file, and the
- * next round brings them into the space that it has freed. What snapshots hold is no hole. */
+ * next round brings them into the space that it has freed. If that fails too, packing everything
+ * joins the holes. What snapshots hold is no hole. */
 static void end_phase(struct compaction *compaction)
 {
     struct compaction_state *state = &compaction->state;
@@ -108,10 +109,15 @@ static void end_phase(struct compaction *compaction)
     state->is_wasteful = is_wasteful(compaction);
     pthread_mutex_unlock(&compaction->core->mutex);
     const bool is_tight = end <= state->data_end + state->data_end / 128 + IO_PAGE;
-    if (state->phase == MERGING)
+    const bool is_stuck = state->rounds == MOST_ROUNDS_OF_MOVING - 1 && !state->packs_all &&
+                          end > state->data_end + state->data_end / MOST_WASTE;
+    state->packs_all |= is_stuck;
+    if (state->phase == MERGING || is_stuck) {
         state->phase = PACKING;
-    else
+        state->rounds = 0;
+    } else {
         state->phase = is_tight || state->rounds++ >= MOST_ROUNDS_OF_MOVING ? DONE : MOVING;
+    }
     state->has_ended_phase = false;
     state->tree_id = state->entries = 0;
     if (state->phase == DONE && compaction->mark.is_stale)
@@ -140,6 +146,9 @@ static void begin_or_resume(struct compaction *compaction)
     pthread_mutex_lock(&core->mutex);
     compaction->mark = core->store.disk_checkpoint->header.compaction;
     size_steps(compaction, data_bytes(holes_of(compaction)));
+    for (size_t slot = 0; slot < core->store.slot_count; slot++)
+        if (core->store.trees[slot])
+            compaction->total_entries += current_layers(core)->slots[slot].disk.entries;
     pthread_mutex_unlock(&core->mutex);
     compaction->has_just_resumed = true;
     if (!compaction_mark_decode(&compaction->mark, state))
@@ -259,13 +268,19 @@ static dt_status run_steps(struct compaction *compaction, const struct compactio
     return DT_OK;
 }
 
-/* Cuts off the end of the file, as far as no snapshot needs it by now. */
+/* Cuts off the end of the file, as far as no snapshot needs it. One from before the last step that
+ * only a short read or a commit in flight holds is worth waiting for. */
 static void trim(struct core *core)
 {
-    checkpoint_lock_take(core);
-    if (!core->is_broken)
-        space_trim(&core->space, core->info.file, core->file_bytes);
-    checkpoint_lock_release(core);
+    enum { LONGEST_WAIT_NS = 100 * NS_PER_MS };
+    for (const uint64_t start_ns = clock_ns();; sleep_ns(NS_PER_MS)) {
+        checkpoint_lock_take(core);
+        const bool is_cut =
+            core->is_broken || space_trim(&core->space, core->info.file, core->file_bytes);
+        checkpoint_lock_release(core);
+        if (is_cut || clock_ns() - start_ns > LONGEST_WAIT_NS)
+            return;
+    }
 }
 
 dt_status store_compact(dt_store *store, const struct compaction_host *host,

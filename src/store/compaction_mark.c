@@ -1,6 +1,6 @@
 #include "compaction_mark.h"
 
-enum { HAS_ENDED_PHASE = 1, IS_WASTEFUL = 2, LONGEST_KEY = 256 };
+enum { HAS_ENDED_PHASE = 1, IS_WASTEFUL = 2, PACKS_ALL = 4, LONGEST_KEY = 256 };
 
 dt_status compaction_mark_encode(const struct compaction_state *state, struct compaction_mark *mark)
 {
@@ -8,7 +8,7 @@ dt_status compaction_mark_encode(const struct compaction_state *state, struct co
     struct buffer raw = {0};
     buffer_put_u8(&raw, (uint8_t)state->phase);
     buffer_put_u8(&raw, (uint8_t)(state->has_ended_phase * HAS_ENDED_PHASE |
-                                  state->is_wasteful * IS_WASTEFUL));
+                                  state->is_wasteful * IS_WASTEFUL | state->packs_all * PACKS_ALL));
     buffer_put_u8(&raw, (uint8_t)state->rounds);
     buffer_put_u8(&raw, (uint8_t)state->cursor.tier);
     buffer_put_u64(&raw, state->soft_end);
@@ -33,6 +33,7 @@ bool compaction_mark_decode(const struct compaction_mark *mark, struct compactio
     state->phase = phase < DONE ? phase : DONE;
     state->has_ended_phase = flags & HAS_ENDED_PHASE;
     state->is_wasteful = flags & IS_WASTEFUL;
+    state->packs_all = flags & PACKS_ALL;
     state->rounds = parse_u8(&parser);
     state->cursor.tier = parse_u8(&parser);
     state->soft_end = parse_u64(&parser);

@@ -11,7 +11,8 @@ enum compaction_phase { MERGING, PACKING, MOVING, DONE };
 struct compaction_state {
     enum compaction_phase phase;
     bool has_ended_phase;
-    bool is_wasteful;  /* enough was lost in small holes to be worth packing for */
+    bool is_wasteful; /* enough was lost in small holes to be worth packing for */
+    bool packs_all; /* moving has failed, as it does where the holes are too small for the values */
     unsigned rounds;   /* of moving */
     uint64_t soft_end; /* the file grows past this only if no hole is left */
     uint64_t data_end; /* what lies past this would fit into the holes before it */

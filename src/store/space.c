@@ -176,7 +176,7 @@ dt_status space_give_back(struct space *space, struct claims *claims, struct ext
     return status;
 }
 
-void space_trim(struct space *space, struct io_file *file, uint64_t size)
+bool space_trim(struct space *space, struct io_file *file, uint64_t size)
 {
     pthread_mutex_lock(&space->mutex);
     free_unused_checkpoints(space);
@@ -191,6 +191,7 @@ void space_trim(struct space *space, struct io_file *file, uint64_t size)
     if (io_size(file, &actual) == DT_OK && actual > needed)
         io_resize(file, needed);
     pthread_mutex_unlock(&space->mutex);
+    return needed <= size;
 }
 
 /* The guard holds one checkpoint at a time. DT_MISMATCH: one has left the list meanwhile. */

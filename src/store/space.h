@@ -76,9 +76,9 @@ dt_status space_claim(struct space *space, struct claims *claims, size_t size, s
 
 dt_status space_give_back(struct space *space, struct claims *claims, struct extent pages);
 
-/* Cuts the file down to `size`, or to what snapshots and block writers still need. A failure is
- * harmless. */
-void space_trim(struct space *space, struct io_file *file, uint64_t size);
+/* Cuts the file down to `size`, or to what snapshots and block writers still need. Returns
+ * whether they need no more. A failure is harmless. */
+bool space_trim(struct space *space, struct io_file *file, uint64_t size);
 
 /* Bytes that are free in the newest checkpoint but that older ones hold. It takes no lock, so a
  * thread that reads the counters cannot hold a checkpoint up. */

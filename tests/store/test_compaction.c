@@ -97,9 +97,40 @@ static void a_compaction_that_goes_on_after_writes_also_does_what_they_undid(voi
     close_and_check(&rig);
 }
 
+static void values_that_fit_none_of_the_holes_are_packed_all_the_same(void **state)
+{
+    (void)state;
+    enum { ROWS = 40, SIZE = 400000 };
+    static uint64_t noise[SIZE / sizeof(uint64_t)];
+    uint64_t random = test_seed();
+    const struct rig file = {.path = scratch_path()};
+    dt_db *db;
+    dt_txn *txn;
+    assert_ok(dt_db_open(file.path, NULL, &db));
+    assert_ok(dt_txn_begin(db, DT_WRITE, &txn));
+    assert_ok(dt_table_create(txn, "t", &(dt_column){.name = "x", .type = DT_COLUMN_BLOB}, 1));
+    for (size_t row = 0; row < ROWS; row++) {
+        for (size_t i = 0; i < COUNT_OF(noise); i++)
+            noise[i] = random_next(&random);
+        const dt_value value = dt_blob(noise, sizeof noise);
+        assert_ok(dt_row_insert(txn, "t", &(dt_row){0, &value, 1}, 0, NULL));
+    }
+    assert_ok(dt_txn_commit(txn));
+    assert_ok(dt_db_checkpoint(db));
+    assert_ok(dt_txn_begin(db, DT_WRITE, &txn));
+    for (int64_t id = 1; id <= ROWS; id += 4)
+        assert_ok(dt_row_delete(txn, "t", id));
+    assert_ok(dt_txn_commit(txn));
+    assert_ok(dt_db_compact(db, NULL));
+    assert_in_range(file_size(&file), ROWS * SIZE * 3 / 4, ROWS * SIZE * 4 / 5);
+    assert_ok(dt_db_close(db));
+    assert_ok(dt_file_check(file.path, NULL));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(values_that_fit_none_of_the_holes_are_packed_all_the_same),
         test_of_both_kinds(a_compaction_takes_small_steps_and_little_more_disk),
         cmocka_unit_test(a_compaction_that_is_cancelled_again_and_again_comes_to_its_end),
         cmocka_unit_test(a_compaction_that_goes_on_after_writes_also_does_what_they_undid),
