@@ -83,12 +83,15 @@ static bool may_be_read(const struct layer_set *set, const struct sorted_sets *s
     return held || !sets->are_all;
 }
 
-/* What an arena takes, unless it is part of the current overlay. */
+/* Whether the arena is no longer part of the current overlay. */
+static bool is_stale(const struct core *core, const struct mem_arena *arena)
+{
+    return arena && arena != core->active_arena && arena != core->frozen_arena;
+}
+
 static size_t stale_bytes(const struct core *core, const struct mem_arena *arena)
 {
-    return arena && arena != core->active_arena && arena != core->frozen_arena
-               ? mem_arena_live_bytes(arena)
-               : 0;
+    return is_stale(core, arena) ? mem_arena_live_bytes(arena) : 0;
 }
 
 /* A stalled call can keep an old overlay in memory. That may take the total up to a quarter over
@@ -111,10 +114,12 @@ void layers_reclaim(struct index_host *host)
     if (!core->retired && host->overlay_limit == host->overlay_budget)
         return;
     const struct sorted_sets sets = take_all(core);
-    if (sets.are_all)
-        set_overlay_limit(core, sets.held);
     for (struct layer_set *set = sets.unheld, *next; set; set = next) {
         next = set->retirement.next;
+        if (is_stale(core, set->arena)) { /* they go with the arena, so nothing need wait */
+            set->retirement.tree = NULL;
+            set->retirement.filter = NULL;
+        }
         if (may_be_read(set, &sets)) {
             release_cold_layer(set);
             put_back(core, set);
@@ -123,6 +128,8 @@ void layers_reclaim(struct index_host *host)
             core->retired_count--;
         }
     }
+    if (sets.are_all) /* not before the memory is free: this thread, too, may be stopped */
+        set_overlay_limit(core, sets.held);
     for (struct layer_set *set = sets.held, *next; set; set = next) {
         next = set->retirement.next;
         put_back(core, set);
