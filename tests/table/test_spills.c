@@ -137,6 +137,7 @@ static void a_table_that_large_transactions_clear_gives_its_space_back(void **st
 {
     (void)state;
     struct ledger ledger = open_small(DT_DURABLE_NONE, MANY);
+    assert_ok(dt_db_checkpoint(ledger.db)); /* so that the file has all of the rows */
     const uint64_t first_bytes = ledger_stats(&ledger).file_bytes;
     for (int round = 0; round < 8; round++) {
         dt_txn *txn = writer_of(&ledger);
