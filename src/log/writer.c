@@ -4,6 +4,8 @@ enum {
     SMALLEST_GROWTH = 32 << 10,
     LARGEST_GROWTH = 1 << 20,
     KEPT_BUFFER = 4 << 20, /* a larger one is freed after the commit that needed it */
+    /* A new generation begins with a sync under the write lock, which must not have much to do. */
+    MOST_UNSYNCED = 8 << 20,
 };
 
 /* Records that wait to be written, in memory that a direct write can take. */
@@ -30,6 +32,7 @@ struct log {
     struct pages waiting, spare;
     uint64_t offset; /* where the waiting records go */
     uint64_t written, synced;
+    uint64_t unsynced_bytes;
     bool is_flushing;
     struct saved_error fatal_error;
 };
@@ -120,6 +123,8 @@ dt_status log_append(struct log *log, dt_bytes payload)
 static dt_status flush_waiting(struct log *log, bool sync)
 {
     struct pages batch = log->waiting;
+    sync |= log->unsynced_bytes >= MOST_UNSYNCED;
+    log->unsynced_bytes = sync ? 0 : log->unsynced_bytes + batch.size;
     struct io_file *file = log->files[log->generation % LOG_FILES];
     const uint64_t offset = log->offset, last = log->appended;
     const size_t padding = sync ? round_up(offset + batch.size, IO_PAGE) - offset - batch.size : 0;

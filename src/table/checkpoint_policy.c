@@ -90,7 +90,7 @@ bool policy_wants_commit(dt_db *db)
  * the time that it has worked, so that it seldom comes to a full stop. */
 uint64_t policy_after_commit(dt_db *db, uint64_t busy_ns)
 {
-    enum { SHORTEST_PAUSE_NS = 100000, LONGEST_PAUSE_NS = 20000000 };
+    enum { SHORTEST_PAUSE_NS = 100000, LONGEST_PAUSE_NS = 25000000 };
     const double level = pressure(db);
     const bool is_due = level >= 1 || store_read_debt(db->store) >= db->options.overlay_bytes / 4;
     if (level <= 0.5 && !is_due)
@@ -102,8 +102,8 @@ uint64_t policy_after_commit(dt_db *db, uint64_t busy_ns)
     }
     if (level <= 0.5)
         return 0;
-    const double pause =
-        level < 1 ? (double)busy_ns * (level - 0.5) / (1 - level) : LONGEST_PAUSE_NS;
+    const double ratio = level < 1 ? (level - 0.5) / (1 - level) : 0;
+    const double pause = level < 1 ? (double)busy_ns * ratio * (1 + ratio) : LONGEST_PAUSE_NS;
     db->owed_pause_ns += pause < LONGEST_PAUSE_NS ? (uint64_t)pause : LONGEST_PAUSE_NS;
     const uint64_t due = db->owed_pause_ns >= SHORTEST_PAUSE_NS ? db->owed_pause_ns : 0;
     db->owed_pause_ns -= due;
