@@ -112,6 +112,19 @@ dt_status dt_txn_set_position(dt_txn *txn, dt_bytes position);
  * called again or the transaction ends. */
 dt_status dt_txn_position(dt_txn *txn, dt_bytes *position);
 
+/* A property is a named value of the caller's, of up to DT_MAX_ROW_SIZE bytes, that is committed as
+ * rows are. Its name has 1 to DT_MAX_NAME_SIZE bytes. An empty value removes it. The SQL module and
+ * the command use the names that begin with "sql.". */
+dt_status dt_txn_set_property(dt_txn *txn, const char *name, dt_bytes value);
+
+/* Empty if there is none. The bytes last until this is called again or the transaction ends. */
+dt_status dt_txn_property(dt_txn *txn, const char *name, dt_bytes *value);
+
+/* How many commits since the open have changed tables, rows or properties, as the transaction sees
+ * it. A writer counts itself once it has made such a change. So a caller that has read in one
+ * transaction and writes in the next can tell whether another writer came in between. */
+dt_status dt_txn_data_version(dt_txn *txn, uint64_t *version);
+
 /* Long work calls this now and then, in the caller's thread. `total` is 0 if it is not known.
  * Returning false stops the work with DT_ERR_CANCELLED. It must not call into the library. */
 typedef struct {

@@ -31,8 +31,8 @@ typedef enum {
 } dt_operator;
 
 /* Numbers of any two types compare exactly, by value. NULL, in the column or as an operand, matches
- * no comparison, and neither does NaN. Any other operand must be of the column's type, or the query
- * gives DT_ERR_INVALID with the column's name. */
+ * no comparison, and neither does NaN. Any other operand must be of a type that the column holds,
+ * or the query gives DT_ERR_INVALID with the column's name. */
 typedef struct {
     size_t column;
     dt_operator op;
@@ -81,7 +81,8 @@ typedef struct {
     /* To overrule the planner, or to repeat a dt_plan without the cost of planning. NULL or an
      * empty name is none. An index that is not ready gives way to a scan of the table. */
     const char *index;
-    const char *second_index; /* only with `index`: the two are intersected */
+    const char *second_index;       /* only with `index`: the two are intersected */
+    const dt_collation *collations; /* one for each predicate; NULL is DT_COLLATE_DEFAULT for all */
 } dt_query;
 
 /* ---- Running ---- */
@@ -98,7 +99,9 @@ dt_status dt_query_open(dt_txn *txn, const dt_query *query, dt_results **results
 dt_status dt_results_next(dt_results *results, dt_row *row);
 
 /* Starts over with a new operand for each predicate, keeping the instant, the plan and the memory:
- * the inner loop of a join. If it fails, the results give that error until the next restart. */
+ * the inner loop of a join. If it fails, the results give that error until the next restart.
+ * Results that keep reading many rows to test a DT_EQUAL that no index serves build a transient
+ * index for it, within the sort budget. It lasts until they are closed. */
 dt_status dt_results_restart(dt_results *results, const dt_value *operands, size_t count);
 
 /* NULL is allowed. */
@@ -127,6 +130,10 @@ typedef struct {
     uint64_t rows;          /* an estimate, which leaves out the filter */
     double cost;            /* an estimate, where scanning one row of a table costs 1 */
     char explanation[1024]; /* the choice and why, for people */
+    /* More estimates, which leave out the limit: */
+    uint64_t table_rows; /* 0 if a unique key makes that of no interest */
+    uint64_t entries;    /* that the plan reads, of its index or else of the table */
+    uint64_t matches;    /* of those, the ones that pass the predicates */
 } dt_plan;
 
 /* Plans the query as dt_query_open() would, but neither runs it nor builds anything. */

@@ -32,12 +32,35 @@ typedef enum {
     DT_COLUMN_TEXT,      /* DT_TEXT, ordered by its bytes */
     DT_COLUMN_BLOB,      /* DT_BYTES */
     DT_COLUMN_UUID,      /* DT_UUID */
+    /* DT_INT, DT_DOUBLE, DT_TEXT or DT_BYTES. Such a column is "mixed". Its order is numbers by
+     * value, then text, then blobs. */
+    DT_COLUMN_ANY,
 } dt_column_type;
 
 enum {
     DT_NOT_NULL = 1 << 0,
     DT_ROW_ID = 1 << 1, /* this integer column is the row id; writing NULL to it assigns one */
+    /* For a REAL, TEXT or ANY column, which is then mixed: its values compare as dt_numeric() of
+     * them. A REAL one stores every number that a double holds exactly as DT_DOUBLE. */
+    DT_NUMERIC = 1 << 2,
+    DT_NOCASE = 1 << 3,        /* its collation is DT_COLLATE_NOCASE */
+    DT_RTRIM = 1 << 4,         /* its collation is DT_COLLATE_RTRIM */
+    DT_AUTOINCREMENT = 1 << 5, /* with DT_ROW_ID: the id of a deleted row is not assigned again */
+    DT_NO_DEFAULT = 1 << 6,    /* an insert that leaves it out gives DT_ERR_INVALID */
 };
+
+/* How text compares, in predicates, orders and indexes, unique ones included. */
+typedef enum {
+    DT_COLLATE_DEFAULT, /* as the column's flags say */
+    DT_COLLATE_BINARY,  /* by its bytes */
+    DT_COLLATE_NOCASE,  /* with ASCII capitals as small letters, and after a zero byte by length */
+    DT_COLLATE_RTRIM,   /* without the spaces at its end */
+    DT_COLLATE_NUMERIC, /* for a predicate alone: as if the column had DT_NUMERIC */
+} dt_collation;
+
+/* The value under SQLite's NUMERIC affinity. Text that spells a decimal number gives that number,
+ * and a whole double in the range of DT_INT gives that integer. Anything else stays as it is. */
+dt_value dt_numeric(dt_value value);
 
 /* Frozen, as dt_index_definition is: it can gain only flags. */
 typedef struct {
@@ -56,6 +79,15 @@ enum {
     DT_INDEX_UNIQUE = 1 << 0,    /* no two rows agree in all its columns; NULLs never collide */
     DT_INDEX_AUTOMATIC = 1 << 1, /* a query made it */
 };
+
+/* An index's flag that gives one of its first DT_MAX_COLLATED_COLUMNS columns a collation. */
+#define DT_MAX_COLLATED_COLUMNS 12
+#define DT_INDEX_COLLATE(position, collation) ((unsigned)(collation) << (8 + 2 * (position)))
+
+static inline dt_collation dt_index_collation(unsigned flags, size_t position)
+{
+    return (dt_collation)(position < DT_MAX_COLLATED_COLUMNS ? flags >> (8 + 2 * position) & 3 : 0);
+}
 
 typedef struct {
     const char *name; /* no two indexes of a database share one */
@@ -90,6 +122,8 @@ typedef struct {
     size_t column_count;
     const dt_table_index *const *indexes; /* in order of creation */
     size_t index_count;
+    const char *declaration; /* NULL unless dt_table_declare() has given it one */
+    unsigned flags;          /* likewise */
 } dt_table;
 
 /* "integer", "timestamp" and so on, or "unknown". The text is static. */
@@ -109,6 +143,23 @@ dt_status dt_table_clear(dt_txn *txn, const char *name);
 /* Rewrites no row: those that exist read as having the default. So a NOT NULL column needs one,
  * unless the table is empty. DT_DUPLICATE: the table has a column of that name. */
 dt_status dt_table_add_column(dt_txn *txn, const char *table, const dt_column *column);
+
+enum {
+    /* The declaration has constraints that the library cannot evaluate, such as SQL's CHECK. So an
+     * insert, an update or a load without DT_CHECKED gives DT_ERR_INVALID. */
+    DT_TABLE_NEEDS_CHECK = 1 << 0,
+};
+
+/* Stores text and DT_TABLE_* flags with a table, in place of those that it has. The library does
+ * not read the text, which may be NULL. The SQL module keeps the table's definition there. */
+dt_status dt_table_declare(dt_txn *txn, const char *table, const char *declaration, unsigned flags);
+
+/* The id that the next assigned one follows: the table's highest, or 0 if it is empty. With
+ * DT_AUTOINCREMENT it is the highest that the table has ever had, and at least 0. */
+dt_status dt_table_last_id(dt_txn *txn, const char *table, int64_t *id);
+
+/* Makes a DT_AUTOINCREMENT table forget its deleted rows, and assign only ids above `id`. */
+dt_status dt_table_set_last_id(dt_txn *txn, const char *table, int64_t id);
 
 /* DT_NOT_FOUND: no such table. */
 dt_status dt_table_find(dt_txn *txn, const char *name, const dt_table **table);
@@ -159,10 +210,11 @@ typedef struct {
 enum {
     DT_WITH_ID = 1 << 0, /* use the row's `id`; a DT_ROW_ID column's value does the same */
     DT_REPLACE = 1 << 1, /* first delete every row that has the id or one of the unique keys */
+    DT_CHECKED = 1 << 2, /* the caller has checked the row against the table's declaration */
 };
 
-/* Without an id the row gets one more than the table's highest, or 1. `id` receives it, and may be
- * NULL. DT_DUPLICATE: the id or a unique key is taken; see dt_last_conflict(). */
+/* Without an id the row gets one more than dt_table_last_id(). `id` receives it, and may be NULL.
+ * DT_DUPLICATE: the id or a unique key is taken; see dt_last_conflict(). */
 dt_status dt_row_insert(dt_txn *txn, const char *table, const dt_row *row, unsigned flags,
                         int64_t *id);
 

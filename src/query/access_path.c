@@ -21,6 +21,12 @@ static bool descends_at(const struct path *path, size_t position)
            path->index->named_columns[position].descending;
 }
 
+static enum comparison comparison_at(const struct path *path, size_t position)
+{
+    return path->index && position < key_width(path) ? path->index->comparisons[position]
+                                                     : COMPARE_PLAIN;
+}
+
 void path_make(struct path *path, const struct request *request, const struct table_index *index)
 {
     path->index = index;
@@ -28,7 +34,8 @@ void path_make(struct path *path, const struct request *request, const struct ta
     path->range_count = 1;
     bool is_unique = !index || index_is_unique(index);
     for (size_t i = 0; i < key_width(path); i++) {
-        const struct condition *condition = request_condition(request, slot_at(path, request, i));
+        const struct condition *condition =
+            request_condition(request, slot_at(path, request, i), comparison_at(path, i));
         if (!condition || (condition->has_list && condition->count > 1 && path->range_count > 1 &&
                            condition->count > MAX_COMBINATIONS / path->range_count))
             break;
@@ -66,12 +73,14 @@ bool path_gives_order(const struct path *path, const struct request *request, bo
     size_t matched = 0;
     for (size_t i = 0; i <= key_width(path) && matched < request->order_count; i++) {
         const size_t slot = slot_at(path, request, i);
-        const struct condition *condition = request_condition(request, slot);
+        const struct condition *condition =
+            request_condition(request, slot, comparison_at(path, i));
         if (condition && condition->is_single)
             continue;
         const dt_order *term = &request->order[matched];
         const bool is_opposite = term->descending != descends_at(path, i);
-        if (term->column != slot || (matched > 0 && is_opposite != *reverse))
+        if (term->column != slot || comparison_at(path, i) != request_comparison(request, slot) ||
+            (matched > 0 && is_opposite != *reverse))
             break;
         *reverse = is_opposite;
         matched++;
@@ -91,6 +100,8 @@ static bool holds_slot(const struct path *path, const struct request *request, s
 bool path_covers(const struct path *path, const struct request *request)
 {
     bool covers = path->index != NULL;
+    for (size_t i = 0; covers && i < key_width(path); i++)
+        covers = !(comparison_at(path, i) & (COMPARE_NOCASE | COMPARE_RTRIM));
     for (size_t i = 0; covers && i < request->column_count; i++)
         covers = holds_slot(path, request, request->columns[i]);
     for (size_t i = 0; covers && i < request->condition_count; i++)
@@ -105,10 +116,12 @@ dt_index *path_tree(const struct path *path, const struct request *request, dt_s
     return tree_in(snapshot, path->index ? path->index->tree : request->table->rows);
 }
 
-/* The number's digits, with the lists' lengths as their bases, pick a value from each list. */
+/* The number's digits, with the lists' lengths as their bases, pick a value from each list. They
+ * come as key forms, which point into `forms`. */
 static void pick_values(const struct path *path, uint64_t number, const dt_value *sample_row,
-                        dt_value *values)
+                        dt_value *values, struct key_forms *forms)
 {
+    forms->count = forms->text_size = 0;
     for (size_t i = path->list_count; i-- > 0;) {
         const struct condition *condition = path->conditions[i];
         const bool descending = descends_at(path, i);
@@ -123,6 +136,9 @@ static void pick_values(const struct path *path, uint64_t number, const dt_value
             values[i] = condition->list[descending ? condition->count - 1 - digit : digit];
         values[i].descending = descending;
     }
+    for (size_t i = 0; i < path->list_count; i++)
+        if (unlikely(path->conditions[i]->comparison != COMPARE_PLAIN))
+            key_forms_convert(forms, path->conditions[i]->comparison, &values[i]);
 }
 
 static dt_bound bound_of_id(dt_value_bound bound, dt_key *key)
@@ -136,10 +152,17 @@ dt_status path_span(const struct path *path, uint64_t number, const dt_value *sa
                     dt_range_storage *storage, struct span *span)
 {
     dt_value values[DT_MAX_INDEX_COLUMNS];
-    pick_values(path, number, sample_row, values);
+    struct key_forms forms;
+    pick_values(path, number, sample_row, values, &forms);
     dt_column_bounds bounds = {0};
-    if (path->condition_count > path->list_count)
-        bounds = path->conditions[path->list_count]->bounds;
+    if (path->condition_count > path->list_count) {
+        const struct condition *last = path->conditions[path->list_count];
+        bounds = last->bounds;
+        if (last->comparison != COMPARE_PLAIN && bounds.lower.kind != DT_UNBOUNDED)
+            key_forms_convert(&forms, last->comparison, &bounds.lower.value);
+        if (last->comparison != COMPARE_PLAIN && bounds.upper.kind != DT_UNBOUNDED)
+            key_forms_convert(&forms, last->comparison, &bounds.upper.value);
+    }
     dt_range range;
     if (path->index) {
         bounds.lower.value.descending = bounds.upper.value.descending =
@@ -160,7 +183,8 @@ bool path_key(const struct path *path, uint64_t number, dt_key *key)
         return true;
     }
     dt_value values[DT_MAX_INDEX_COLUMNS];
-    pick_values(path, number, NULL, values);
+    struct key_forms forms;
+    pick_values(path, number, NULL, values, &forms);
     key->size = 0;
     return dt_key_append(key, values, path->list_count) == DT_OK;
 }

@@ -26,7 +26,7 @@ bool path_is_single(const struct path *path);
 /* Whether the tree, read forwards or else backwards, has the rows in the query's order. */
 bool path_gives_order(const struct path *path, const struct request *request, bool *reverse);
 
-/* Whether its entries hold every column that the query uses. */
+/* Whether its entries hold every column that the query uses, but for some values of mixed ones. */
 bool path_covers(const struct path *path, const struct request *request);
 
 dt_index *path_tree(const struct path *path, const struct request *request, dt_store *snapshot);

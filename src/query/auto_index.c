@@ -47,7 +47,8 @@ static void choose_columns(struct table_index *index, const struct plan *plan,
 {
     const struct condition *range = NULL;
     for (size_t slot = 0; slot < request->table->info.column_count; slot++) {
-        const struct condition *condition = request_condition(request, slot);
+        const struct condition *condition =
+            request_condition(request, slot, request_comparison(request, slot));
         if (!condition || !condition->is_narrowing || slot == request->id_slot ||
             is_served(request, condition))
             continue;

@@ -55,7 +55,8 @@ static dt_status make_room(struct request *request, struct room *room)
 static dt_status take_operand(const struct request *request, const struct term *term,
                               struct room *room, dt_value *operand, enum fit *fit)
 {
-    TRY(operand_fit(request->table, term->condition->slot, operand, fit));
+    TRY(operand_fit(request->table, term->condition->slot, term->condition->comparison, operand,
+                    fit));
     if (operand->type == DT_TEXT || operand->type == DT_BYTES) {
         const dt_bytes given = {operand->as.bytes.data, kept_size(operand)};
         operand->as.bytes = bytes_of(room->bytes, given.size);
@@ -64,20 +65,23 @@ static dt_status take_operand(const struct request *request, const struct term *
     return DT_OK;
 }
 
-static int by_value(const void *a, const void *b)
+static int by_value(const void *a, const void *b, void *condition)
 {
-    return value_compare(a, b);
+    return value_compare(((const struct condition *)condition)->comparison, a, b);
 }
 
 /* Leaves the condition with the values that both it and the list have. */
 static void merge_list(struct condition *condition, dt_value *list, size_t count)
 {
-    if (count > 1)
-        qsort(list, count, sizeof *list, by_value);
+    size_t ordered = 1;
+    while (ordered < count && by_value(&list[ordered - 1], &list[ordered], condition) <= 0)
+        ordered++;
+    if (ordered < count)
+        qsort_r(list, count, sizeof *list, by_value, condition);
     size_t kept = 0;
     for (size_t i = 0; i < count; i++)
-        if ((kept == 0 || value_compare(&list[kept - 1], &list[i]) != 0) &&
-            (!condition->list || list_holds(condition->list, condition->count, &list[i])))
+        if ((kept == 0 || by_value(&list[kept - 1], &list[i], condition) != 0) &&
+            (!condition->list || list_holds(condition, &list[i])))
             list[kept++] = list[i];
     condition->list = list;
     condition->count = kept;
@@ -102,17 +106,18 @@ static dt_status bind_list(const struct request *request, const struct term *ter
 }
 
 /* `inward` is 1 for a lower bound and -1 for an upper one. */
-static void tighten(dt_value_bound *bound, int inward, dt_value_bound other)
+static void tighten(struct condition *condition, int inward, dt_value_bound other)
 {
+    dt_value_bound *bound = inward > 0 ? &condition->bounds.lower : &condition->bounds.upper;
     const int order =
-        bound->kind == DT_UNBOUNDED ? 1 : inward * value_compare(&other.value, &bound->value);
+        bound->kind == DT_UNBOUNDED ? 1 : inward * by_value(&other.value, &bound->value, condition);
     if (order > 0 || (order == 0 && other.kind == DT_EXCLUSIVE))
         *bound = other;
 }
 
 static void exclude_null(struct condition *condition)
 {
-    tighten(&condition->bounds.lower, 1, (dt_value_bound){.kind = DT_EXCLUSIVE});
+    tighten(condition, 1, (dt_value_bound){.kind = DT_EXCLUSIVE});
 }
 
 static dt_status bind_bound(struct request *request, const struct term *term, struct room *room)
@@ -126,8 +131,7 @@ static dt_status bind_bound(struct request *request, const struct term *term, st
     const bool is_lower = term->op == DT_GREATER || term->op == DT_AT_LEAST;
     const bool is_inclusive = fit == FIT_EXACT ? term->op == DT_AT_LEAST || term->op == DT_AT_MOST
                                                : is_lower == (fit == FIT_BELOW);
-    dt_column_bounds *bounds = &term->condition->bounds;
-    tighten(is_lower ? &bounds->lower : &bounds->upper, is_lower ? 1 : -1,
+    tighten(term->condition, is_lower ? 1 : -1,
             (dt_value_bound){is_inclusive ? DT_INCLUSIVE : DT_EXCLUSIVE, value});
     return DT_OK;
 }
@@ -159,7 +163,7 @@ static void trim_list(struct condition *condition)
 {
     size_t kept = 0;
     for (size_t i = 0; i < condition->count; i++)
-        if (bounds_hold(&condition->bounds, &condition->list[i]))
+        if (bounds_hold(condition, &condition->list[i]))
             condition->list[kept++] = condition->list[i];
     condition->count = kept;
 }

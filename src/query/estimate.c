@@ -3,6 +3,8 @@
 enum {
     COUNTED_RANGES = 64, /* of a longer list, this many stand for all */
     PROBED_ROWS = 8,
+    SAMPLED_ROWS = 128,
+    USUAL_ROWS_PER_VALUE = 4, /* if the sample has no value twice */
 };
 
 static const double EQUAL_SHARE = 0.1, BOUND_SHARE = 0.3;
@@ -126,4 +128,43 @@ dt_status estimate_path(const struct path *path, struct request *request, dt_sto
         for (size_t i = 0; i < min_size(path->conditions[path->list_count]->unknown_bounds, 2); i++)
             *entries *= BOUND_SHARE;
     return DT_OK;
+}
+
+/* Neighbours with one value are a run, and count once. */
+struct sample {
+    const struct condition *condition;
+    struct request *request;
+    size_t rows, runs, equal_pairs;
+    uint64_t hashes[SAMPLED_ROWS];
+};
+
+static dt_status sample_row(void *context, const struct entry *entry)
+{
+    struct sample *sample = context;
+    const struct request *request = sample->request;
+    TRY(row_decode(request->table, 0, entry->value, request->slots, request->decoded_count));
+    const dt_value *value = &request->slots[sample->condition->slot];
+    const uint64_t hash = value_hash(sample->condition->comparison, value, 0);
+    if (value->type != DT_NULL && (sample->runs == 0 || sample->hashes[sample->runs - 1] != hash)) {
+        for (size_t i = 0; i < sample->runs; i++)
+            sample->equal_pairs += sample->hashes[i] == hash;
+        sample->hashes[sample->runs++] = hash;
+    }
+    return ++sample->rows < SAMPLED_ROWS ? DT_OK : DT_END;
+}
+
+/* Of all pairs of runs, one in as many as there are values is equal. After an error, which the
+ * query itself will meet, the sample is only smaller. */
+double sample_rows_per_value(const struct condition *condition, struct request *request,
+                             dt_store *snapshot, double table_rows)
+{
+    struct sample sample = {.condition = condition, .request = request};
+    index_each(tree_in(snapshot, request->table->rows), sample_row, &sample);
+    const double runs = (double)sample.runs;
+    if (sample.runs < 2)
+        return table_rows * EQUAL_SHARE;
+    if (sample.equal_pairs > 0)
+        return table_rows * (double)sample.equal_pairs / (runs * (runs - 1) / 2);
+    return sample.runs < sample.rows || table_rows <= SAMPLED_ROWS ? (double)sample.rows / runs
+                                                                   : USUAL_ROWS_PER_VALUE;
 }

@@ -12,4 +12,9 @@ dt_status estimate_path(const struct path *path, struct request *request, dt_sto
 /* The share of the rows that pass a condition, where no tree can tell. */
 double guess_share(const struct condition *condition);
 
+/* The rows that an unknown value of the condition's column has, judged by the table's first rows.
+ * It overwrites the request's slots. */
+double sample_rows_per_value(const struct condition *condition, struct request *request,
+                             dt_store *snapshot, double table_rows);
+
 #endif

@@ -24,7 +24,7 @@ static void append_access(dt_plan *result, const struct plan *plan, const struct
 {
     if (plan->index)
         append(result, "read %sindex %s", plan->covering ? "only " : "", result->index);
-    else if (request_condition(request, request->id_slot))
+    else if (request_condition(request, request->id_slot, COMPARE_PLAIN))
         append(result, "read table %s by row id", request->table->info.name);
     else
         append(result, "scan table %s", request->table->info.name);
@@ -75,9 +75,14 @@ static void append_order(dt_plan *result, const struct plan *plan, const struct 
         append(result, "; then sort");
 }
 
+static uint64_t whole(double estimate)
+{
+    return estimate > 0 && estimate < 1 ? 1 : (uint64_t)(estimate + 0.5);
+}
+
 static uint64_t rows_given(const struct plan *plan, const dt_query *query)
 {
-    uint64_t rows = plan->rows > 0 && plan->rows < 1 ? 1 : (uint64_t)(plan->rows + 0.5);
+    uint64_t rows = whole(plan->rows);
     rows = rows > query->offset ? rows - query->offset : 0;
     return query->limit && query->limit < rows ? query->limit : rows;
 }
@@ -107,6 +112,9 @@ static dt_status explain(dt_txn *txn, struct request *request, const struct vers
     result->covering = plan.covering;
     result->rows = rows_given(&plan, &request->query);
     result->cost = plan.cost;
+    result->table_rows = whole(plan.table_rows);
+    result->entries = whole(plan.entries);
+    result->matches = whole(plan.rows);
     return DT_OK;
 }
 

@@ -40,14 +40,27 @@ static bool is_number(dt_type type)
     return type == DT_INT || type == DT_UINT || type == DT_DOUBLE;
 }
 
-dt_status operand_fit(const struct table *table, size_t position, dt_value *operand, enum fit *fit)
+static enum fit fit_mixed(enum comparison comparison, dt_value *operand)
+{
+    static const dt_column ANY = {.type = DT_COLUMN_ANY};
+    if (!value_convert(&ANY, operand))
+        return fit_real(operand);
+    if (comparison & COMPARE_NUMERIC)
+        *operand = dt_numeric(*operand);
+    return FIT_EXACT;
+}
+
+dt_status operand_fit(const struct table *table, size_t position, enum comparison comparison,
+                      dt_value *operand, enum fit *fit)
 {
     const dt_column *column = column_at(table, position);
     const dt_type type = column_value_type(column->type);
     if (operand->type == DT_FLOAT)
         *operand = dt_double(operand->as.float32);
+    const bool is_mixed = comparison & COMPARE_MIXED;
     if (operand->type != type && operand->type != DT_NULL &&
-        !(is_number(type) && is_number(operand->type)))
+        !((is_mixed || is_number(type)) && is_number(operand->type)) &&
+        !(is_mixed && is_mixed_type(operand->type)))
         return FAIL(DT_ERR_INVALID, "cannot compare %s column %s.%s with a value of another type",
                     dt_column_type_name(column->type), table->info.name, column->name);
     if (value_size_in_row(operand) > 0 && !operand->as.bytes.data)
@@ -55,7 +68,9 @@ dt_status operand_fit(const struct table *table, size_t position, dt_value *oper
                     column->name);
     if (operand->type == DT_NULL || (operand->type == DT_DOUBLE && isnan(operand->as.real)))
         *fit = FIT_NOWHERE;
-    else if (value_convert(column->type, operand))
+    else if (is_mixed)
+        *fit = fit_mixed(comparison, operand);
+    else if (value_convert(column, operand))
         *fit = FIT_EXACT;
     else
         *fit = type == DT_DOUBLE ? fit_real(operand) : fit_integer(type, operand);

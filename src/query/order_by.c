@@ -34,6 +34,7 @@ void sort_free(struct sort *sort)
     memory_free(sort->heap);
     buffer_free(&sort->key);
     buffer_free(&sort->values);
+    buffer_free(&sort->folded);
 }
 
 /* A string may be far longer than a key, so it goes in as full pieces and then a shorter one. Two
@@ -55,13 +56,31 @@ static dt_status append_to_key(struct buffer *to, const dt_value *value, bool de
     }
 }
 
+/* A blob's tuple cannot be cut into pieces, so an empty one goes before the blob instead. */
+static dt_status append_term(struct sort *sort, const dt_order *term)
+{
+    const dt_value *value = &sort->request->slots[term->column];
+    const enum comparison comparison = request_comparison(sort->request, term->column);
+    if (likely(comparison == COMPARE_PLAIN))
+        return append_to_key(&sort->key, value, term->descending);
+    const size_t capacity = comparison & COMPARE_NOCASE ? value_size_in_row(value) : 0;
+    buffer_truncate(&sort->folded, 0);
+    if (!buffer_extend(&sort->folded, capacity + 1))
+        return DT_ERR_NOMEM;
+    union key_form_room room;
+    const dt_value form = key_form(comparison, value, &room, sort->folded.data, capacity);
+    if (form.type == DT_TUPLE)
+        TRY(append_to_key(&sort->key, &(dt_value){.type = DT_TUPLE}, term->descending));
+    return append_to_key(&sort->key, form.type == DT_TUPLE ? value : &form, term->descending);
+}
+
 static dt_status encode_key(struct sort *sort, struct full_key *full_key)
 {
     const struct request *request = sort->request;
     buffer_truncate(&sort->key, 0);
     for (const dt_order *term = request->order; term < request->order + request->order_count;
          term++)
-        TRY(append_to_key(&sort->key, &request->slots[term->column], term->descending));
+        TRY(append_term(sort, term));
     *full_key = (struct full_key){buffer_bytes(&sort->key),
                                   row_number(request->slots[request->id_slot].as.integer)};
     return DT_OK;

@@ -13,7 +13,7 @@ struct sort {
     size_t heap_count, heap_capacity, heap_bytes;
     size_t handed_out;
     struct sorter *sorter;
-    struct buffer key, values; /* of the row being added */
+    struct buffer key, values, folded; /* of the row being added */
 };
 
 /* `sort` is all zero or has been used before. Only the first `wanted` rows will be asked for. */

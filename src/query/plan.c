@@ -122,6 +122,23 @@ static double share_of(const struct plan *plan, const struct candidate *candidat
     return plan->table_rows > 0 ? candidate->entries / plan->table_rows : 0;
 }
 
+/* The share of the table that passes the condition. An index on its column tells best. */
+static double share_passing(const struct planner *planner, const struct condition *condition)
+{
+    const double table_rows = planner->plan->table_rows;
+    for (size_t i = planner->count; i-- > 0;) {
+        const struct candidate *candidate = &planner->candidates[i];
+        if (candidate->path.condition_count == 1 && candidate->path.conditions[0] == condition)
+            return share_of(planner->plan, candidate);
+    }
+    if (!condition->has_list || condition->list || table_rows == 0)
+        return guess_share(condition);
+    return least(1, (double)condition->count *
+                        sample_rows_per_value(condition, planner->request,
+                                              planner->version->snapshot, table_rows) /
+                        table_rows);
+}
+
 /* The rows that pass: those of the narrowest path, thinned by each condition that it leaves. */
 static double passing_rows(const struct planner *planner)
 {
@@ -133,11 +150,8 @@ static double passing_rows(const struct planner *planner)
     double rows = planner->request->is_empty ? 0 : narrowest->entries;
     for (size_t i = 0; i < planner->request->condition_count; i++) {
         const struct condition *condition = &planner->request->conditions[i];
-        double share = guess_share(condition);
-        for (const struct candidate *other = planner->candidates; other < end; other++)
-            if (other->path.condition_count == 1 && other->path.conditions[0] == condition)
-                share = share_of(planner->plan, other);
-        rows *= path_enforces(&narrowest->path, condition) ? 1 : share;
+        if (!path_enforces(&narrowest->path, condition))
+            rows *= share_passing(planner, condition);
     }
     return rows;
 }

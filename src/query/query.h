@@ -11,6 +11,7 @@
  *   plan.c          the cost of each path, and the choice among them
  *   explain.c       describing a plan to the caller
  *   range_scan.c    reading a path's entries
+ *   transient_index.c  an index in memory or a temporary file, for the inner loop of a join
  *   row_source.c    from entries to rows: the row filter, and falling back to the table
  *   order_by.c      sorting rows that no index gives in order
  *   results.c       a running query: the caller's filter, the offset and the limit

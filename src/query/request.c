@@ -61,26 +61,31 @@ static dt_status use_column(struct request *request, size_t column, size_t *slot
     return DT_OK;
 }
 
-const struct condition *request_condition(const struct request *request, size_t slot)
+const struct condition *request_condition(const struct request *request, size_t slot,
+                                          enum comparison comparison)
 {
     for (size_t i = 0; i < request->condition_count; i++)
-        if (request->conditions[i].slot == slot)
+        if (request->conditions[i].slot == slot && request->conditions[i].comparison == comparison)
             return &request->conditions[i];
     return NULL;
 }
 
 static dt_status read_predicate(struct request *request, const dt_predicate *predicate,
-                                struct term *term)
+                                dt_collation collation, struct term *term)
 {
     const dt_operator op = predicate->op;
     size_t slot;
     TRY(use_column(request, predicate->column, &slot));
     if ((unsigned)op > DT_IS_NOT_NULL)
         return FAIL(DT_ERR_INVALID, "%d is not an operator", (int)op);
-    const struct condition *known = request_condition(request, slot);
+    if ((unsigned)collation > DT_COLLATE_NUMERIC)
+        return FAIL(DT_ERR_INVALID, "%d is not a collation", (int)collation);
+    const enum comparison comparison = comparison_of(column_at(request->table, slot), collation);
+    const struct condition *known = request_condition(request, slot, comparison);
     struct condition *condition = &request->conditions[known ? (size_t)(known - request->conditions)
                                                              : request->condition_count++];
     condition->slot = slot;
+    condition->comparison = comparison;
     condition->has_list |= op == DT_EQUAL || op == DT_IN || op == DT_IS_NULL;
     condition->is_single |= op == DT_EQUAL || op == DT_IS_NULL;
     condition->admits_null = op == DT_IS_NULL && (!known || known->admits_null);
@@ -105,7 +110,8 @@ static dt_status read_columns(struct request *request)
 /* Whether rows that tie in the order so far can differ in the slot. */
 static bool can_break_tie(const struct request *request, size_t slot)
 {
-    const struct condition *condition = request_condition(request, slot);
+    const struct condition *condition =
+        request_condition(request, slot, request_comparison(request, slot));
     for (size_t i = 0; i < request->order_count; i++)
         if (request->order[i].column == slot || request->order[i].column == request->id_slot)
             return false;
@@ -137,7 +143,9 @@ dt_status request_read(struct request *request, const struct schema *schema, con
         request->wanted_rows = UINT64_MAX;
     TRY(allocate_arrays(request));
     for (size_t i = 0; i < ours->predicate_count; i++) {
-        TRY(read_predicate(request, &ours->predicates[i], &request->terms[i]));
+        TRY(read_predicate(request, &ours->predicates[i],
+                           ours->collations ? ours->collations[i] : DT_COLLATE_DEFAULT,
+                           &request->terms[i]));
         if (request->terms[i].unknown && !allows_unknown)
             return FAIL(DT_ERR_INVALID, "predicate %zu has an unknown operand, so it cannot run",
                         i);

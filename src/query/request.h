@@ -1,4 +1,5 @@
-/* A caller's query, checked and copied, with all predicates on a column merged into one condition.
+/* A caller's query, checked and copied, with the predicates that compare a column in the same way
+ * merged into one condition.
  *
  * A row is held as an array of slots: its columns, and then its id unless a column is the id. */
 #ifndef QUERY_REQUEST_H
@@ -9,6 +10,7 @@
 /* The values that a column may have: those of a list, or else those within bounds. */
 struct condition {
     size_t slot;
+    enum comparison comparison;
     /* These follow from the operators alone, so a plan that relies on them survives a restart. */
     bool has_list;
     bool is_single;    /* the list has at most one value */
@@ -54,13 +56,21 @@ void request_free(struct request *request);
 dt_status request_bind(struct request *request);
 
 /* NULL if there is none. */
-const struct condition *request_condition(const struct request *request, size_t slot);
+const struct condition *request_condition(const struct request *request, size_t slot,
+                                          enum comparison comparison);
 
-HOT_INLINE bool list_holds(const dt_value *list, size_t count, const dt_value *value)
+/* How the slot's column compares when nothing says otherwise, as in an order. */
+static inline enum comparison request_comparison(const struct request *request, size_t slot)
 {
-    while (count > 0) {
+    return comparison_of(column_at(request->table, slot), DT_COLLATE_DEFAULT);
+}
+
+HOT_INLINE bool list_holds(const struct condition *condition, const dt_value *value)
+{
+    const dt_value *list = condition->list;
+    for (size_t count = condition->count; count > 0;) {
         const size_t half = count / 2;
-        const int order = value_compare(value, &list[half]);
+        const int order = value_compare(condition->comparison, value, &list[half]);
         if (order == 0)
             return true;
         list += order > 0 ? half + 1 : 0;
@@ -69,19 +79,19 @@ HOT_INLINE bool list_holds(const dt_value *list, size_t count, const dt_value *v
     return false;
 }
 
-HOT_INLINE bool bounds_hold(const dt_column_bounds *bounds, const dt_value *value)
+HOT_INLINE bool bounds_hold(const struct condition *condition, const dt_value *value)
 {
-    const dt_value_bound *lower = &bounds->lower, *upper = &bounds->upper;
+    const dt_value_bound *lower = &condition->bounds.lower, *upper = &condition->bounds.upper;
     return (lower->kind == DT_UNBOUNDED ||
-            value_compare(value, &lower->value) >= (lower->kind == DT_EXCLUSIVE)) &&
-           (upper->kind == DT_UNBOUNDED ||
-            value_compare(&upper->value, value) >= (upper->kind == DT_EXCLUSIVE));
+            value_compare(condition->comparison, value, &lower->value) >=
+                (lower->kind == DT_EXCLUSIVE)) &&
+           (upper->kind == DT_UNBOUNDED || value_compare(condition->comparison, &upper->value,
+                                                         value) >= (upper->kind == DT_EXCLUSIVE));
 }
 
 HOT_INLINE bool condition_holds(const struct condition *condition, const dt_value *value)
 {
-    return condition->has_list ? list_holds(condition->list, condition->count, value)
-                               : bounds_hold(&condition->bounds, value);
+    return condition->has_list ? list_holds(condition, value) : bounds_hold(condition, value);
 }
 
 #endif

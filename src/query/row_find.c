@@ -19,9 +19,9 @@ static dt_status encode_key(const struct search *search, dt_key *key)
     for (size_t i = 0; i < index->info.definition.column_count; i++) {
         dt_value value = search->values[i];
         enum fit fit;
-        TRY(operand_fit(search->table, index->columns[i], &value, &fit));
-        is_possible = is_possible && fit == FIT_EXACT &&
-                      key_append(key, &value, index->named_columns[i].descending) == DT_OK;
+        TRY(operand_fit(search->table, index->columns[i], index->comparisons[i], &value, &fit));
+        is_possible =
+            is_possible && fit == FIT_EXACT && index_key_append(index, i, &value, key) == DT_OK;
     }
     return is_possible ? DT_OK : DT_NOT_FOUND;
 }
@@ -42,9 +42,14 @@ static dt_status find_by_scan(const struct search *search, dt_row *row)
 {
     const size_t count = search->index->info.definition.column_count;
     dt_predicate predicates[DT_MAX_INDEX_COLUMNS];
-    for (size_t i = 0; i < count; i++)
+    dt_collation collations[DT_MAX_INDEX_COLUMNS];
+    for (size_t i = 0; i < count; i++) {
         predicates[i] = dt_where(search->index->columns[i], DT_EQUAL, search->values[i]);
-    const dt_query query = {.table = search->table->info.name,
+        collations[i] = dt_index_collation(search->index->info.definition.flags, i);
+    }
+    const dt_query query = {.size = sizeof query,
+                            .collations = collations,
+                            .table = search->table->info.name,
                             .predicates = predicates,
                             .predicate_count = count,
                             .columns = &(size_t){0},

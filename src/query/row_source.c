@@ -6,16 +6,22 @@
 
 enum { ROW_FILTER_BITS_PER_ROW = 32, ROW_FILTER_MIN_LOG = 10 };
 
+/* In rows of a scan: what fetching one by its id costs, and the least waste that is worth a build.
+ */
+enum { FETCH_COST = 6, LEAST_WASTED_ROWS = 256 };
+
 void source_init(struct source *source, struct request *request, const struct condition **checks)
 {
     memset(source, 0, offsetof(struct source, range_scan.path));
     source->request = request;
     source->checks = checks;
+    source->build_threshold = LEAST_WASTED_ROWS;
 }
 
 void source_free(struct source *source)
 {
     range_scan_free(&source->range_scan);
+    transient_index_destroy(source->transient);
     buffer_free(&source->row_filter.bits);
     buffer_free(&source->row);
 }
@@ -89,6 +95,56 @@ static void fall_back_to_table(struct source *source, const struct table_index *
     start_scan(source, NULL, reverse);
 }
 
+/* Whether a DT_EQUAL is among the conditions that the last run tested row by row. */
+static bool checks_equality(const struct source *source)
+{
+    for (size_t i = 0; i < source->check_count; i++)
+        if (source->checks[i]->is_single)
+            return true;
+    return false;
+}
+
+/* A build costs a few scans of the table, so it waits until about that much has been wasted. If it
+ * fails, the scans go on. */
+static void consider_transient_index(struct source *source)
+{
+    if (source->rejected_rows < source->build_threshold ||
+        source->rejected_rows < FETCH_COST * source->path_runs || !checks_equality(source))
+        return;
+    uint64_t rows;
+    dt_status status = index_estimate(
+        tree_in(source->version->snapshot, source->request->table->rows), &SPAN_ALL, &rows);
+    if (status == DT_OK && source->rejected_rows < rows + rows / 2) {
+        source->build_threshold = rows + rows / 2;
+        return;
+    }
+    if (status == DT_OK)
+        status = transient_index_build(source->request, source->version, &source->transient);
+    if (status != DT_OK)
+        db_warn(source->version->db, "a transient index could not be built");
+    source->build_threshold = UINT64_MAX;
+    source->path_cost = source->rejected_rows / source->path_runs;
+}
+
+/* DT_NOT_FOUND: there is no transient index, or it has too many rows for these operands. */
+static dt_status start_transient(struct source *source)
+{
+    const struct request *request = source->request;
+    consider_transient_index(source);
+    if (!source->transient || request->is_empty)
+        return DT_NOT_FOUND;
+    const uint64_t rows = transient_index_seek(source->transient, request);
+    if (rows * FETCH_COST > source->path_cost)
+        return DT_NOT_FOUND;
+    source->is_ordered =
+        request->order_count == 0 ||
+        (request->order[0].column == request->id_slot && !request->order[0].descending);
+    for (source->check_count = 0; source->check_count < request->condition_count;
+         source->check_count++)
+        source->checks[source->check_count] = &request->conditions[source->check_count];
+    return DT_OK;
+}
+
 dt_status source_start(struct source *source, const struct version *version,
                        const struct plan *plan)
 {
@@ -99,6 +155,10 @@ dt_status source_start(struct source *source, const struct version *version,
     source->abandoned = plan->reason == REASON_UNUSABLE ? plan->rejected : NULL;
     source->has_passed = false;
     source->row_filter.shift = 0;
+    source->reads_transient = source->rejected_rows > 0 && start_transient(source) == DT_OK;
+    if (source->reads_transient)
+        return DT_OK;
+    source->path_runs++;
     if (plan->index && !index_is_usable(version->db, plan->index)) {
         fall_back_to_table(source, plan->index);
         return DT_OK;
@@ -116,12 +176,15 @@ dt_status source_start(struct source *source, const struct version *version,
     return DT_OK;
 }
 
-HOT_INLINE bool passes_checks(const struct source *source)
+HOT_INLINE bool passes_checks(struct source *source)
 {
     const dt_value *slots = source->request->slots;
-    for (size_t i = 0; i < source->check_count; i++)
-        if (!condition_holds(source->checks[i], &slots[source->checks[i]->slot]))
+    for (size_t i = 0; i < source->check_count; i++) {
+        if (!condition_holds(source->checks[i], &slots[source->checks[i]->slot])) {
+            source->rejected_rows++;
             return false;
+        }
+    }
     return true;
 }
 
@@ -179,7 +242,7 @@ static dt_status abandon_index(struct source *source)
     return DT_MISMATCH;
 }
 
-/* DT_MISMATCH: it is not a key of this index. */
+/* DT_MISMATCH: it is not a key of this index. DT_NOT_FOUND: only the row can tell a value. */
 static dt_status decode_key(struct source *source, const struct full_key *full_key)
 {
     const struct request *request = source->request;
@@ -187,10 +250,15 @@ static dt_status decode_key(struct source *source, const struct full_key *full_k
     struct key_reader reader = key_reader_of(full_key->key, source->scratch);
     for (size_t i = 0; i < index->info.definition.column_count; i++) {
         dt_value *value = &request->slots[index->columns[i]];
-        if (unlikely(key_read(&reader, value) != DT_OK ||
-                     !value_convert(request->table->columns[index->columns[i]].type, value)))
+        const dt_column *column = &request->table->columns[index->columns[i]];
+        const bool is_read = key_read(&reader, value) == DT_OK;
+        if (unlikely(index->comparisons[i] != COMPARE_PLAIN)) {
+            if (!is_read || !key_form_revert(index->comparisons[i], column, value))
+                return DT_NOT_FOUND;
+        } else if (unlikely(!is_read || !value_convert(column, value))) {
             return FAIL(DT_MISMATCH, "the key of row %" PRId64 " is malformed",
                         row_id_of(full_key->row));
+        }
         value->descending = false;
     }
     return DT_OK;
@@ -218,10 +286,10 @@ dt_status refuse_missing_row(int64_t id)
 
 static dt_status load_entry(struct source *source, const struct full_key *full_key)
 {
-    if (!source->is_covering)
-        TRY(fetch_row(source, row_id_of(full_key->row)));
-    else if (source->decoded_count > 0)
-        TRY(decode_key(source, full_key));
+    dt_status status = source->is_covering ? DT_OK : DT_NOT_FOUND;
+    if (source->is_covering && source->decoded_count > 0)
+        status = decode_key(source, full_key);
+    TRY(status == DT_NOT_FOUND ? fetch_row(source, row_id_of(full_key->row)) : status);
     set_id(source->request, row_id_of(full_key->row));
     return DT_OK;
 }
@@ -251,7 +319,24 @@ static dt_status next_from_index(struct source *source)
     }
 }
 
+static dt_status next_from_transient(struct source *source)
+{
+    do {
+        int64_t id;
+        TRY(transient_index_next(source->transient, &id));
+        const dt_status status = fetch_row(source, id);
+        if (status != DT_OK)
+            return status == DT_MISMATCH ? FAIL_WITHIN(DT_ERR_CORRUPT, "a scan of table %s",
+                                                       source->request->table->info.name)
+                                         : status;
+        set_id(source->request, id);
+    } while (!passes_checks(source));
+    return DT_OK;
+}
+
 dt_status source_next(struct source *source)
 {
+    if (source->reads_transient)
+        return next_from_transient(source);
     return source->range_scan.path.index ? next_from_index(source) : next_from_table(source);
 }

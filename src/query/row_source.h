@@ -7,6 +7,7 @@
 
 #include "plan.h"
 #include "range_scan.h"
+#include "transient_index.h"
 
 /* The rows of an intersection's second index, as one hashed bit each. It lets a few others through,
  * which the conditions then drop, and so it fits any budget. */
@@ -28,6 +29,12 @@ struct source {
     const struct entry *run;             /* the start of the range scan's run */
     const struct table_index *abandoned; /* the index that the table stands in for, or NULL */
     bool has_passed, passed_in_reverse;
+    /* Over all runs: the rows that failed a check, and how often the plan's path was taken. */
+    uint64_t rejected_rows, path_runs;
+    uint64_t build_threshold; /* of `rejected_rows`, at which to think of a transient index */
+    uint64_t path_cost;       /* the rows that a run had rejected on average by then */
+    struct transient_index *transient;
+    bool reads_transient; /* in this run */
     struct range_scan range_scan;
     struct full_key_copy passed; /* the last entry that has been dealt with */
     uint8_t scratch[DT_MAX_KEY_SIZE];

@@ -78,6 +78,7 @@ static void publish(struct checkpoint *checkpoint, struct disk_checkpoint *next)
     layers_publish(core);
     store_set_checkpoint(core, next);
     spills_forget(core);
+    core->features = next->header.required_features;
     core->checkpoints++;
     pthread_mutex_unlock(&core->mutex);
 

@@ -75,7 +75,8 @@ static uint64_t features_of(const struct checkpoint *checkpoint, uint64_t old_fe
     bool has_deltas = false;
     for (size_t slot = 0; slot < checkpoint->slot_count; slot++)
         has_deltas |= checkpoint->trees[slot].disk.has_deltas;
-    return (old_features & ~(uint64_t)FEATURE_DELTAS) | (has_deltas ? FEATURE_DELTAS : 0);
+    return (old_features & ~(uint64_t)FEATURE_DELTAS) | (has_deltas ? FEATURE_DELTAS : 0) |
+           checkpoint->core->added_features;
 }
 
 static dt_status encode_manifest(const struct checkpoint *checkpoint,

@@ -40,6 +40,7 @@ struct core {
     _Atomic(struct layer_set *) retired; /* replaced sets that a guard may hold */
     _Atomic(struct mem_arena *) active_arena, frozen_arena; /* the current set's; never followed */
     _Atomic uint64_t checkpoint, checkpoints, file_bytes, free_bytes; /* for dt_store_stats */
+    _Atomic uint64_t features, added_features; /* the header's, and those for the next one */
     atomic_size_t retired_count; /* sets in `retired`, or taken from it to be examined */
 
     pthread_mutex_t mutex; /* guards `store` and what follows */

@@ -6,6 +6,16 @@ const struct store_info *store_info(const dt_store *store)
     return &store->core->info;
 }
 
+bool store_has_feature(const dt_store *store, enum store_feature feature)
+{
+    return store->core->features & feature;
+}
+
+void store_require_feature(dt_store *store, enum store_feature feature)
+{
+    store->core->added_features |= feature;
+}
+
 void store_set_checkpoint(struct core *core, struct disk_checkpoint *checkpoint)
 {
     disk_checkpoint_release(core->store.disk_checkpoint);

@@ -209,7 +209,7 @@ static dt_status load_checkpoint(struct core *core, const struct store_config *c
         TRY(load_manifest(core, checkpoint));
     }
     core->info.format_version = FORMAT_VERSION;
-    core->info.features = checkpoint->header.required_features;
+    core->features = checkpoint->header.required_features;
     core->info.identity = checkpoint->header.identity;
     core->info.has_damaged_header = state.damaged[0] || state.damaged[1];
     core->next_position = checkpoint->position;

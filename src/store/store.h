@@ -46,10 +46,17 @@
 
 /* A file that has a required feature which a library does not know gives DT_ERR_VERSION. */
 enum store_feature {
-    FEATURE_TABLES = 1 << 0, /* the trees are a table database's, which may have a log */
-    FEATURE_DELTAS = 1 << 1, /* a DiskTree has deltas; each checkpoint sets or clears it */
-    FEATURES_KNOWN = FEATURE_TABLES | FEATURE_DELTAS,
+    FEATURE_TABLES = 1 << 0,       /* the trees are a table database's, which may have a log */
+    FEATURE_DELTAS = 1 << 1,       /* a DiskTree has deltas; each checkpoint sets or clears it */
+    FEATURE_DECLARATIONS = 1 << 2, /* the catalog may have what catalog.h lists for it */
+    FEATURES_KNOWN = FEATURE_TABLES | FEATURE_DELTAS | FEATURE_DECLARATIONS,
 };
+
+/* Whether the header on disk has the feature. */
+bool store_has_feature(const dt_store *store, enum store_feature feature);
+
+/* Every checkpoint that writes its header from now on sets the feature. */
+void store_require_feature(dt_store *store, enum store_feature feature);
 
 #define TREE_ID_LIMIT ((uint64_t)INT64_MAX) /* every tree's id is below it */
 
@@ -90,7 +97,6 @@ struct store_info {
     struct io_file *file;
     struct io_counters *counters;
     uint32_t format_version;
-    uint64_t features;
     uint64_t identity; /* random, made with the file */
     bool read_only;
     bool is_new;             /* this open created it, and not as a copy */

@@ -59,7 +59,7 @@ dt_status dt_load_begin(dt_txn *txn, const char *table, const dt_progress *progr
     begun->progress = progress ? *progress : (dt_progress){0};
     begun->meter = (struct progress_meter){&begun->progress, "reading rows", 0, 0};
     begun->tree_count = tree_count;
-    dt_status status = highest_row_id(txn, found, &begun->highest);
+    dt_status status = last_row_id(txn, found, &begun->highest);
     if (status == DT_OK)
         status = create_sorters(begun);
     if (status == DT_OK)
@@ -95,7 +95,7 @@ dt_status dt_load_row(dt_load *load, const dt_row *row, unsigned flags, int64_t 
     REQUIRE_HANDLE(load);
     REQUIRE(row);
     write_lock_note_user(load->txn->db);
-    if (flags & ~(unsigned)DT_WITH_ID)
+    if (flags & ~(unsigned)(DT_WITH_ID | DT_CHECKED))
         return FAIL(DT_ERR_INVALID, "flags 0x%x do not apply to a bulk load", flags);
     if (load->failure.status != DT_OK)
         return error_restore(&load->failure);

@@ -9,6 +9,19 @@ struct full_key catalog_table_key(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZ
     return (struct full_key){{key, CATALOG_KEY_SIZE}, 0};
 }
 
+struct full_key catalog_last_id_key(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE])
+{
+    const struct full_key full_key = catalog_table_key(table_id, key);
+    key[0] = 'S';
+    return full_key;
+}
+
+struct full_key catalog_property_key(const char *name, uint8_t key[1 + DT_MAX_NAME_SIZE])
+{
+    key[0] = 'V';
+    return (struct full_key){{key, (size_t)(bytes_copy(key + 1, bytes_of_text(name)) - key)}, 0};
+}
+
 bool catalog_key_is_table(dt_bytes key, uint64_t *table_id)
 {
     const uint8_t *bytes = key.data;
@@ -38,7 +51,7 @@ static void put_index(struct buffer *record, const struct table_index *index)
 {
     buffer_put_varint(record, index->info.id);
     put_name(record, index->info.definition.name);
-    buffer_put_u8(record, (uint8_t)index->info.definition.flags);
+    buffer_put_varint(record, index->info.definition.flags);
     buffer_put_u8(record, (uint8_t)index->info.state);
     buffer_put_u64(record, (uint64_t)index->info.created);
     buffer_put_varint(record, index->tree.id);
@@ -56,7 +69,7 @@ static void put_table(struct buffer *record, const struct table_draft *draft)
     for (const dt_column *column = draft->columns; column < draft->columns + draft->column_count;
          column++) {
         dt_value initial = column->default_value;
-        value_convert(column->type, &initial);
+        value_convert(column, &initial);
         put_name(record, column->name);
         buffer_put_u8(record, (uint8_t)column->type);
         buffer_put_u8(record, (uint8_t)column->flags);
@@ -64,25 +77,47 @@ static void put_table(struct buffer *record, const struct table_draft *draft)
     }
     for (size_t i = 0; i < draft->index_count; i++)
         put_index(record, &draft->indexes[i]);
+    if (draft->declaration || draft->flags) {
+        buffer_put_u8(record, (uint8_t)draft->flags);
+        put_name(record, draft->declaration ? draft->declaration : "");
+    }
+}
+
+static bool parse_declaration(struct parser *parser, dt_table *table)
+{
+    table->flags = parse_u8(parser);
+    const dt_bytes text = parse_sized(parser);
+    table->declaration = text.size > 1 ? text.data : NULL;
+    return text.size > 0 && strnlen(text.data, text.size) == text.size - 1 &&
+           !(table->flags & ~(unsigned)DT_TABLE_NEEDS_CHECK);
+}
+
+bool table_needs_declarations(const struct table *table)
+{
+    bool needs = table->info.declaration || table->info.flags;
+    for (const dt_column *column = table->columns;
+         column < table->columns + table->info.column_count; column++)
+        needs |= column->type == DT_COLUMN_ANY || column->flags > (DT_NOT_NULL | DT_ROW_ID);
+    for (size_t i = 0; i < table->info.index_count; i++)
+        needs |= index_has_collations(&table->indexes[i].info.definition);
+    return needs;
 }
 
 static bool parse_column(struct parser *parser, struct table *table, size_t position)
 {
     dt_column *column = &table->columns[position];
     column->name = parse_name(parser);
-    const uint8_t type = parse_u8(parser);
+    column->type = parse_u8(parser);
     column->flags = parse_u8(parser);
     value_decode(parser, &column->default_value);
-    if (type > DT_COLUMN_UUID || (column->flags & ~(unsigned)(DT_NOT_NULL | DT_ROW_ID)))
+    if (!column_is_well_formed(column))
         return false;
-    column->type = type;
     if (column->flags & DT_ROW_ID) {
-        if (table->row_id_column != NO_COLUMN || type != DT_COLUMN_INTEGER)
+        if (table->row_id_column != NO_COLUMN || column->type != DT_COLUMN_INTEGER)
             return false;
         table->row_id_column = position;
     }
-    return column->default_value.type == DT_NULL ||
-           column->default_value.type == column_value_type(column->type);
+    return column_holds(column, column->default_value.type);
 }
 
 static bool parse_index(struct parser *parser, const struct table *table, struct table_index *index)
@@ -91,14 +126,15 @@ static bool parse_index(struct parser *parser, const struct table *table, struct
     index->info.table = table->info.name;
     index->info.id = parse_varint(parser);
     definition->name = parse_name(parser);
-    definition->flags = parse_u8(parser);
+    const uint64_t flags = parse_varint(parser);
+    definition->flags = (unsigned)flags;
     const uint8_t state = parse_u8(parser);
     index->info.created = (int64_t)parse_u64(parser);
     index->tree.id = parse_varint(parser);
     definition->column_count = parse_varint(parser);
     definition->columns = index->named_columns;
     if (state > DT_INDEX_DAMAGED || (state == DT_INDEX_READY) != (index->tree.id != 0) ||
-        (definition->flags & ~(unsigned)(DT_INDEX_UNIQUE | DT_INDEX_AUTOMATIC)) ||
+        flags != definition->flags || !index_flags_are_known(definition) ||
         definition->column_count == 0 || definition->column_count > DT_MAX_INDEX_COLUMNS)
         return false;
     index->info.state = state;
@@ -108,6 +144,8 @@ static bool parse_index(struct parser *parser, const struct table *table, struct
             return false;
         index->columns[i] = (uint16_t)(code / 2);
         index->named_columns[i] = (dt_index_column){table->columns[code / 2].name, code % 2};
+        index->comparisons[i] = (uint8_t)comparison_of(&table->columns[code / 2],
+                                                       dt_index_collation(definition->flags, i));
     }
     return true;
 }
@@ -132,6 +170,8 @@ static dt_status parse_table(struct table *table)
         sound = parse_index(&parser, table, &table->indexes[i]);
         table->index_pointers[i] = &table->indexes[i].info;
     }
+    if (sound && parser.left > 0)
+        sound = parse_declaration(&parser, &table->info);
     if (!sound || !parser_done(&parser))
         return FAIL(DT_ERR_CORRUPT, "the definition of table number %" PRIu64 " is malformed",
                     table->info.id);
@@ -211,6 +251,8 @@ void draft_of_table(struct table_draft *draft, const struct table *table)
     draft->rows = table->rows;
     draft->columns = table->columns;
     draft->column_count = table->info.column_count;
+    draft->declaration = table->info.declaration;
+    draft->flags = table->info.flags;
     draft->index_count = table->info.index_count;
     memcpy(draft->indexes, table->indexes, draft->index_count * sizeof draft->indexes[0]);
 }

@@ -1,4 +1,6 @@
-/* The catalog: the tree that holds each table's definition, and the caller's position. */
+/* The catalog: the tree that holds each table's definition, and the caller's position. With
+ * FEATURE_DECLARATIONS it may also have properties, the last ids of DT_AUTOINCREMENT tables, and
+ * definitions for which table_needs_declarations() holds. */
 #ifndef TABLE_CATALOG_H
 #define TABLE_CATALOG_H
 
@@ -9,8 +11,11 @@ enum { CATALOG_TREE_ID = 1, CATALOG_SLOT = 0, CATALOG_KEY_SIZE = 9 };
 
 #define CATALOG_TREE ((struct tree_ref){CATALOG_TREE_ID, CATALOG_SLOT})
 
-/* A table's key is a 'T' and its id. The position's is a 'P'. */
+/* A table's key is a 'T' and its id, and that of its last id an 'S' and its id. The position's is a
+ * 'P', and a property's a 'V' and its name. */
 struct full_key catalog_table_key(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE]);
+struct full_key catalog_last_id_key(uint64_t table_id, uint8_t key[CATALOG_KEY_SIZE]);
+struct full_key catalog_property_key(const char *name, uint8_t key[1 + DT_MAX_NAME_SIZE]);
 bool catalog_key_is_table(dt_bytes key, uint64_t *table_id);
 #define CATALOG_POSITION_KEY ((struct full_key){{"P", 1}, 0})
 
@@ -27,6 +32,8 @@ struct table_draft {
     struct tree_ref rows;
     const dt_column *columns;
     size_t column_count;
+    const char *declaration;
+    unsigned flags;
     size_t index_count;
     struct table_index indexes[DT_MAX_TABLE_INDEXES];
 };
@@ -40,6 +47,8 @@ dt_status table_from_draft(const struct table_draft *draft, struct table **table
 /* The same from a record, with the trees' slots left at 0. DT_ERR_CORRUPT: it is malformed. */
 dt_status table_from_record(uint64_t id, dt_bytes record, struct table **table);
 void table_release(struct table *table); /* NULL is allowed */
+
+bool table_needs_declarations(const struct table *table);
 
 /* Reads the whole catalog. An index that was being built when it was written is left out. */
 dt_status catalog_load(dt_store *store, struct schema **schema);

@@ -1,6 +1,7 @@
 #include "catalog_write.h"
 
 #include "conflict.h"
+#include "large_txn.h"
 
 dt_status txn_put_table(dt_txn *txn, uint64_t id, struct table *table)
 {
@@ -22,11 +23,35 @@ dt_status txn_put_table(dt_txn *txn, uint64_t id, struct table *table)
                             : existed ? CHANGE_REPLACE
                                       : CHANGE_ADD,
                             &entry);
-    if (status == DT_OK)
-        txn_set_schema(txn, schema);
-    else
+    if (status != DT_OK) {
         schema_release(schema);
-    return status;
+        return status;
+    }
+    txn_set_schema(txn, schema);
+    if (table && table_needs_declarations(table))
+        txn_use_declarations(txn);
+    return DT_OK;
+}
+
+void txn_use_declarations(dt_txn *txn)
+{
+    if (store_has_feature(txn->db->store, FEATURE_DECLARATIONS))
+        return;
+    txn->adds_declarations = true;
+    txn_stop_logging(txn);
+}
+
+dt_status txn_put_entry(dt_txn *txn, struct entry entry, bool removes)
+{
+    const dt_status found =
+        find_live(tree_in(txn->db->store, CATALOG_TREE), &entry.full_key, &(dt_owner){0}, NULL);
+    if (found < 0 || (removes && found != DT_OK))
+        return found < 0 ? found : DT_OK;
+    return txn_change(txn, CATALOG_TREE,
+                      removes          ? CHANGE_ERASE
+                      : found == DT_OK ? CHANGE_REPLACE
+                                       : CHANGE_ADD,
+                      &entry);
 }
 
 dt_status txn_put_draft(dt_txn *txn)

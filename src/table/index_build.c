@@ -369,12 +369,24 @@ static dt_status build_index(dt_db *db, const char *name, const dt_index_definit
     return status;
 }
 
+/* A build's own transactions are always logged, so they cannot set the feature. */
+static dt_status add_declarations(dt_db *db)
+{
+    dt_txn *txn;
+    TRY(dt_txn_begin(db, DT_WRITE, &txn));
+    txn_use_declarations(txn);
+    return dt_txn_commit(txn);
+}
+
 dt_status dt_db_build_index(dt_db *db, const char *table, const dt_index_definition *index,
                             const dt_progress *progress)
 {
     REQUIRE_HANDLE(db);
     REQUIRE(table);
     REQUIRE(index);
+    if (index_has_collations(index) && index_flags_are_known(index) &&
+        !store_has_feature(db->store, FEATURE_DECLARATIONS))
+        TRY(add_declarations(db));
     return build_index(db, table, index, progress);
 }
 

@@ -7,7 +7,7 @@
 static dt_status check_definition(const dt_index_definition *definition)
 {
     TRY(name_check("an index", definition->name));
-    if (definition->flags & ~(unsigned)(DT_INDEX_UNIQUE | DT_INDEX_AUTOMATIC))
+    if (!index_flags_are_known(definition))
         return FAIL(DT_ERR_INVALID, "index %s has an unknown flag", definition->name);
     if (definition->column_count == 0 || !definition->columns)
         return FAIL(DT_ERR_INVALID, "index %s has no columns", definition->name);
@@ -40,6 +40,8 @@ dt_status draft_new_index(dt_txn *txn, const char *table, const dt_index_definit
             return FAIL(DT_ERR_INVALID, "table %s has no column named %s", table, column->name);
         added->columns[i] = (uint16_t)position;
         added->named_columns[i] = *column;
+        added->comparisons[i] = (uint8_t)comparison_of(&found->columns[position],
+                                                       dt_index_collation(definition->flags, i));
     }
     /* The number of its first tree is a number that no other index has had. */
     TRY(txn_create_tree(txn, index_tree_kind(added), &added->tree));

@@ -51,6 +51,8 @@ dt_status txn_commit_by_checkpoint(dt_txn *txn, const struct checkpoint_task *ta
     dt_db *db = txn->db;
     struct version *version;
     TRY(version_reserve(db, &version));
+    if (txn->adds_declarations)
+        store_require_feature(db->store, FEATURE_DECLARATIONS);
     const dt_status status = absorb_transaction(
         txn, &(struct checkpoint_task){run_task, &(struct commit_task){db, task}});
     if (status != DT_OK) {
@@ -60,8 +62,7 @@ dt_status txn_commit_by_checkpoint(dt_txn *txn, const struct checkpoint_task *ta
     db->unlogged_checkpoint = store_checkpoint_number(db->store);
     version_fill(version, txn->schema);
     version->sequence++;
-    version->content_sequence =
-        txn->changes_content ? version->sequence : version->content_sequence;
+    version->content_sequence += txn->changes_content;
     head_set(db, version);
     version_publish(db, version);
     txn->has_changes = false;    /* what is committed is no longer the transaction's to undo */

@@ -21,10 +21,15 @@ static const struct {
     const char *name;
     dt_type value_type;
 } COLUMN_TYPES[] = {
-    [DT_COLUMN_INTEGER] = {"integer", DT_INT},     [DT_COLUMN_UNSIGNED] = {"unsigned", DT_UINT},
-    [DT_COLUMN_REAL] = {"real", DT_DOUBLE},        [DT_COLUMN_BOOLEAN] = {"boolean", DT_BOOL},
-    [DT_COLUMN_TIMESTAMP] = {"timestamp", DT_INT}, [DT_COLUMN_TEXT] = {"text", DT_TEXT},
-    [DT_COLUMN_BLOB] = {"blob", DT_BYTES},         [DT_COLUMN_UUID] = {"uuid", DT_UUID},
+    [DT_COLUMN_INTEGER] = {"integer", DT_INT},
+    [DT_COLUMN_UNSIGNED] = {"unsigned", DT_UINT},
+    [DT_COLUMN_REAL] = {"real", DT_DOUBLE},
+    [DT_COLUMN_BOOLEAN] = {"boolean", DT_BOOL},
+    [DT_COLUMN_TIMESTAMP] = {"timestamp", DT_INT},
+    [DT_COLUMN_TEXT] = {"text", DT_TEXT},
+    [DT_COLUMN_BLOB] = {"blob", DT_BYTES},
+    [DT_COLUMN_UUID] = {"uuid", DT_UUID},
+    [DT_COLUMN_ANY] = {"any", DT_NULL},
 };
 
 const char *dt_column_type_name(dt_column_type type)
@@ -35,6 +40,17 @@ const char *dt_column_type_name(dt_column_type type)
 dt_type column_value_type(dt_column_type type)
 {
     return COLUMN_TYPES[type].value_type;
+}
+
+HOT_INLINE bool holds(const dt_column *column, dt_type type)
+{
+    return likely(type == column_value_type(column->type)) || type == DT_NULL ||
+           (column_is_mixed(column) && is_mixed_type(type));
+}
+
+bool column_holds(const dt_column *column, dt_type type)
+{
+    return holds(column, type);
 }
 
 static bool real_to_integer(double real, dt_value *value)
@@ -62,9 +78,28 @@ static bool number_to_real(dt_value *value)
     return !isnan(real);
 }
 
-bool value_convert(dt_column_type type, dt_value *value)
+/* As a double, INT64_MIN would no longer be an integer to dt_numeric(). */
+static bool convert_for_mixed(const dt_column *column, dt_value *value)
 {
-    const dt_type wanted = column_value_type(type);
+    if (value->type == DT_FLOAT)
+        *value = dt_double(value->as.float32);
+    else if (value->type == DT_UINT && value->as.integer >= 0)
+        value->type = DT_INT;
+    else if (value->type == DT_UINT && !number_to_real(value))
+        return false;
+    if (column->type == DT_COLUMN_REAL) {
+        *value = dt_numeric(*value);
+        if (value->type == DT_INT && value->as.integer != INT64_MIN)
+            number_to_real(value);
+    }
+    return holds(column, value->type) && !(value->type == DT_DOUBLE && isnan(value->as.real));
+}
+
+bool value_convert(const dt_column *column, dt_value *value)
+{
+    if (unlikely(column_is_mixed(column)))
+        return convert_for_mixed(column, value);
+    const dt_type wanted = column_value_type(column->type);
     if (value->type == DT_NULL || (value->type == wanted && wanted != DT_DOUBLE))
         return true;
     dt_value number = value->type == DT_FLOAT ? dt_double(value->as.float32) : *value;
@@ -109,7 +144,7 @@ dt_status value_check(const char *table, const dt_column *column, dt_value *valu
 {
     if (value->type == DT_NULL && (column->flags & DT_NOT_NULL))
         return FAIL(DT_ERR_INVALID, "column %s.%s is NOT NULL", table, column->name);
-    if (!value_convert(column->type, value))
+    if (!value_convert(column, value))
         return FAIL(DT_ERR_INVALID, "cannot store %s in %s column %s.%s", describe(value),
                     dt_column_type_name(column->type), table, column->name);
     if (value_size_in_row(value) > 0 && !value->as.bytes.data)
@@ -226,8 +261,7 @@ dt_status row_decode(const struct table *table, int64_t id, dt_bytes stored, dt_
     bool sound = stored_count <= table->info.column_count;
     for (size_t i = 0; i < decoded; i++) {
         decode(&parser, &values[i]);
-        sound &= values[i].type == column_value_type(table->columns[i].type) ||
-                 values[i].type == DT_NULL;
+        sound &= holds(&table->columns[i], values[i].type);
     }
     if (unlikely(!sound || parser.failed || (decoded == stored_count && parser.left > 0)))
         return FAIL(DT_ERR_CORRUPT, "row %" PRId64 " of table %s is malformed", id,
@@ -239,6 +273,24 @@ dt_status row_decode(const struct table *table, int64_t id, dt_bytes stored, dt_
     return DT_OK;
 }
 
+static dt_status append_key_form(dt_key *key, enum comparison comparison, const dt_value *value,
+                                 bool descending)
+{
+    union key_form_room room;
+    uint8_t text[DT_MAX_KEY_SIZE + 1];
+    const dt_value form = key_form(comparison, value, &room, text, sizeof text);
+    return key_append(key, &form, descending);
+}
+
+dt_status index_key_append(const struct table_index *index, size_t position, const dt_value *value,
+                           dt_key *key)
+{
+    const bool descending = index->named_columns[position].descending;
+    return likely(index->comparisons[position] == COMPARE_PLAIN)
+               ? key_append(key, value, descending)
+               : append_key_form(key, index->comparisons[position], value, descending);
+}
+
 dt_status index_key(const struct table_index *index, const dt_value *values, int64_t id,
                     dt_key *key)
 {
@@ -248,7 +300,7 @@ dt_status index_key(const struct table_index *index, const dt_value *values, int
     for (size_t i = 0; status == DT_OK && i < index->info.definition.column_count; i++) {
         const dt_value *value = &values[index->columns[i]];
         has_null |= value->type == DT_NULL;
-        status = key_append(key, value, index->named_columns[i].descending);
+        status = index_key_append(index, i, value, key);
     }
     if (status == DT_OK && has_null && index_is_unique(index)) {
         const dt_value last = dt_int(id);

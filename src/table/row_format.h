@@ -33,8 +33,10 @@ static inline dt_status row_id_of_key(dt_bytes key, int64_t *id)
     return DT_OK;
 }
 
-/* The type of a column's values. */
+/* The type of a column's values, if it is not mixed. */
 dt_type column_value_type(dt_column_type type);
+
+bool column_holds(const dt_column *column, dt_type type);
 
 /* What counts against DT_MAX_ROW_SIZE. */
 static inline size_t value_size_in_row(const dt_value *value)
@@ -42,8 +44,8 @@ static inline size_t value_size_in_row(const dt_value *value)
     return value->type == DT_TEXT || value->type == DT_BYTES ? value->as.bytes.size : 0;
 }
 
-/* Makes `value` one of the column's type, if that loses nothing. NULL always passes. */
-bool value_convert(dt_column_type type, dt_value *value);
+/* Makes `value` one that the column holds, if that loses nothing. NULL always passes. */
+bool value_convert(const dt_column *column, dt_value *value);
 
 /* value_convert() and NOT NULL, with an error that names the column. */
 dt_status value_check(const char *table, const dt_column *column, dt_value *value);
@@ -63,9 +65,14 @@ void row_encode(const struct table *table, const dt_value *values, struct buffer
 dt_status row_decode(const struct table *table, int64_t id, dt_bytes stored, dt_value *values,
                      size_t count);
 
-/* A row's key in an index: the tuple of its columns, each in its direction. In a unique index, a
- * key with a NULL in it ends with the row id, ascending, so that it collides with no other. */
+/* A row's key in an index: the tuple of its columns' key forms, each in its direction. In a unique
+ * index, a key with a NULL in it ends with the row id, ascending, so that it collides with no
+ * other. */
 dt_status index_key(const struct table_index *index, const dt_value *values, int64_t id,
                     dt_key *key);
+
+/* Adds the column at this position of the index. The statuses are those of key_append(). */
+dt_status index_key_append(const struct table_index *index, size_t position, const dt_value *value,
+                           dt_key *key);
 
 #endif

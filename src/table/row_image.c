@@ -43,11 +43,21 @@ dt_status image_take(struct row_image *image, const struct table *table, const d
                     row->count, table->info.name, table->info.column_count);
     if (row->count > 0 && !row->values)
         return FAIL(DT_ERR_INVALID, "the row's values are NULL");
+    if (unlikely(table->info.flags & DT_TABLE_NEEDS_CHECK) && !(flags & DT_CHECKED))
+        return FAIL(
+            DT_ERR_INVALID,
+            "table %s has CHECK constraints, which only SQL evaluates: write through SQL, or "
+            "check the row and pass DT_CHECKED",
+            table->info.name);
     size_t size = 0;
     for (size_t i = 0; i < table->info.column_count; i++) {
         dt_value *value = &image->values[i];
         if (i == table->row_id_column)
             continue;
+        if (i >= row->count && !old && (table->columns[i].flags & DT_NO_DEFAULT))
+            return FAIL(DT_ERR_INVALID,
+                        "column %s.%s needs a value: its default is one that only SQL computes",
+                        table->info.name, table->columns[i].name);
         *value = i < row->count ? row->values[i]
                  : old          ? old->values[i]
                                 : table->columns[i].default_value;

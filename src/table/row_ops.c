@@ -1,7 +1,5 @@
 /* Writing and fetching rows. A write first reads all that could refuse it, and only then changes
  * the trees, without reading them again: so a refused write leaves no trace. */
-#include "row_ops.h"
-
 #include <inttypes.h>
 
 #include "build_watch.h"
@@ -10,58 +8,6 @@
 #include "damaged_indexes.h"
 #include "txn.h"
 
-static struct highest_id *highest_of(dt_txn *txn, const struct table *table)
-{
-    struct write_scratch *scratch = txn->db->scratch;
-    struct highest_id *highest = &scratch->highest[table->rows.slot % COUNT_OF(scratch->highest)];
-    if (highest->tree_id != table->rows.id)
-        *highest = (struct highest_id){.tree_id = table->rows.id};
-    return highest;
-}
-
-dt_status highest_row_id(dt_txn *txn, const struct table *table, struct id_bound *highest)
-{
-    struct id_bound *known = &highest_of(txn, table)->now;
-    if (known->state == BOUND_UNKNOWN) {
-        dt_cursor *cursor = txn->db->scratch->cursor;
-        dt_entry last;
-        cursor_start(cursor, tree_in(txn->db->store, table->rows), &SPAN_ALL, DT_SCAN_REVERSE);
-        dt_status status = dt_cursor_next(cursor, &last);
-        if (status == DT_OK)
-            status = row_id_of_key(last.key, &known->id);
-        if (status < 0)
-            return status;
-        known->state = status == DT_OK ? BOUND_KNOWN : BOUND_NO_ROWS;
-    }
-    *highest = *known;
-    return DT_OK;
-}
-
-dt_status id_after(const struct table *table, struct id_bound highest, int64_t *id)
-{
-    if (highest.state == BOUND_KNOWN && highest.id == INT64_MAX)
-        return FAIL(DT_ERR_TOO_BIG, "table %s has the highest row id there is: give the row its id",
-                    table->info.name);
-    *id = highest.state == BOUND_KNOWN ? highest.id + 1 : 1;
-    return DT_OK;
-}
-
-static bool is_above(struct id_bound bound, int64_t id)
-{
-    return bound.state == BOUND_NO_ROWS || (bound.state == BOUND_KNOWN && id > bound.id);
-}
-
-static void track_highest(struct highest_id *highest, int64_t id, enum known_change change)
-{
-    const struct id_bound unknown = {BOUND_UNKNOWN, 0};
-    if (change == CHANGE_ADD && is_above(highest->now, id))
-        *highest = (struct highest_id){highest->tree_id, {BOUND_KNOWN, id}, highest->now};
-    else if (change == CHANGE_ERASE && id == highest->now.id)
-        *highest = (struct highest_id){highest->tree_id, highest->before, unknown};
-    else if (change != CHANGE_REPLACE)
-        highest->before = unknown;
-}
-
 static dt_status change_row(dt_txn *txn, const struct table *table, const struct row_image *image,
                             enum known_change change)
 {
@@ -69,7 +15,7 @@ static dt_status change_row(dt_txn *txn, const struct table *table, const struct
     const struct entry entry = {.full_key = row_key(image->id, key),
                                 .value = change == CHANGE_ERASE ? bytes_of(NULL, 0)
                                                                 : buffer_bytes(&image->stored)};
-    track_highest(highest_of(txn, table), image->id, change);
+    TRY(row_ids_note(txn, table, image->id, change));
     builds_note_row(txn->db, table, image->id);
     return txn_change(txn, table->rows, change, &entry);
 }
@@ -127,7 +73,7 @@ static dt_status check_id(dt_txn *txn, const struct table *table, int64_t id,
 {
     struct id_bound highest;
     TRY(highest_row_id(txn, table, &highest));
-    if (is_above(highest, id))
+    if (id_is_above(highest, id))
         return DT_OK;
     uint8_t key[ROW_KEY_SIZE];
     const struct full_key full_key = row_key(id, key);
@@ -136,17 +82,6 @@ static dt_status check_id(dt_txn *txn, const struct table *table, int64_t id,
     if (found != DT_OK)
         return found < 0 ? found : DT_OK;
     return add_conflict(table, NULL, id, id, conflicts);
-}
-
-static bool same_value(const dt_value *a, const dt_value *b)
-{
-    if (a->type != b->type || a->type == DT_NULL)
-        return a->type == b->type;
-    if (a->type == DT_TEXT || a->type == DT_BYTES)
-        return bytes_equal(a->as.bytes, b->as.bytes);
-    if (a->type == DT_UUID)
-        return memcmp(a->as.uuid, b->as.uuid, sizeof a->as.uuid) == 0;
-    return a->type == DT_BOOL ? a->as.boolean == b->as.boolean : a->as.integer == b->as.integer;
 }
 
 /* Whether the write gives the row a key in this index that another row could have. */
@@ -160,7 +95,8 @@ static bool may_collide(const struct table_index *index, const struct row_image 
         const dt_value *value = &fresh->values[index->columns[i]];
         if (value->type == DT_NULL)
             return false;
-        changes |= old && !same_value(value, &old->values[index->columns[i]]);
+        changes |= old && value_compare(index->comparisons[i], value,
+                                        &old->values[index->columns[i]]) != 0;
     }
     return changes;
 }
@@ -211,16 +147,16 @@ static dt_status remove_conflicts(dt_txn *txn, const struct table *table,
 static dt_status write_row(dt_txn *txn, const struct table *table, const dt_row *row,
                            unsigned flags, const struct row_image *old)
 {
-    if (flags & ~(unsigned)(DT_WITH_ID | DT_REPLACE))
+    if (flags & ~(unsigned)(DT_WITH_ID | DT_REPLACE | DT_CHECKED))
         return FAIL(DT_ERR_INVALID, "flags 0x%x do not apply to a row", flags);
     assert(txn->db->scratch);
     struct row_image *fresh = &txn->db->scratch->fresh;
     bool has_id;
     TRY(image_take(fresh, table, row, flags, old, &has_id));
     if (!has_id) {
-        struct id_bound highest;
-        TRY(highest_row_id(txn, table, &highest));
-        TRY(id_after(table, highest, &fresh->id));
+        struct id_bound last;
+        TRY(last_row_id(txn, table, &last));
+        TRY(id_after(table, last, &fresh->id));
     }
     TRY(image_encode(fresh, table));
 

@@ -1,6 +1,26 @@
 /* Looking things up in a schema, and making the next one. */
 #include "catalog.h"
 
+bool column_is_well_formed(const dt_column *column)
+{
+    const bool takes_text = column->type == DT_COLUMN_TEXT || column_is_mixed(column);
+    unsigned allowed = DT_NOT_NULL | DT_ROW_ID;
+    allowed |= column->flags & DT_ROW_ID ? DT_AUTOINCREMENT : DT_NO_DEFAULT;
+    allowed |= takes_text ? (column->flags & DT_NOCASE ? DT_NOCASE : DT_RTRIM) : 0;
+    if (column->type == DT_COLUMN_REAL || column->type == DT_COLUMN_TEXT ||
+        column->type == DT_COLUMN_ANY)
+        allowed |= DT_NUMERIC;
+    return (unsigned)column->type <= DT_COLUMN_ANY && !(column->flags & ~allowed);
+}
+
+bool index_flags_are_known(const dt_index_definition *definition)
+{
+    unsigned known = DT_INDEX_UNIQUE | DT_INDEX_AUTOMATIC;
+    for (size_t i = 0; i < min_size(definition->column_count, DT_MAX_COLLATED_COLUMNS); i++)
+        known |= DT_INDEX_COLLATE(i, 3);
+    return !(definition->flags & ~known);
+}
+
 static int fold_case(char letter)
 {
     const int byte = (unsigned char)letter;

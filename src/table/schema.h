@@ -2,6 +2,7 @@
 #ifndef TABLE_SCHEMA_H
 #define TABLE_SCHEMA_H
 
+#include "comparison.h"
 #include "key/key.h"
 #include "store/store.h"
 
@@ -28,7 +29,8 @@ struct table_index {
     struct tree_ref tree;                   /* only a ready index has one */
     uint16_t columns[DT_MAX_INDEX_COLUMNS]; /* their positions in the table */
     dt_index_column named_columns[DT_MAX_INDEX_COLUMNS];
-    struct index_attachment *attachment; /* NULL in a draft's new index */
+    uint8_t comparisons[DT_MAX_INDEX_COLUMNS]; /* each an enum comparison */
+    struct index_attachment *attachment;       /* NULL in a draft's new index */
 };
 
 #define NO_COLUMN SIZE_MAX
@@ -58,6 +60,23 @@ static inline bool index_is_unique(const struct table_index *index)
 static inline enum tree_kind index_tree_kind(const struct table_index *index)
 {
     return index_is_unique(index) ? TREE_UNIQUE : TREE_PAIRS;
+}
+
+/* Whether the flags suit each other and the type, which may be any number. */
+bool column_is_well_formed(const dt_column *column);
+
+/* Whether the flags are known, and give no collation to a column that the index lacks. */
+bool index_flags_are_known(const dt_index_definition *definition);
+
+static inline bool index_has_collations(const dt_index_definition *definition)
+{
+    return definition->flags >= DT_INDEX_COLLATE(0, 1);
+}
+
+static inline bool table_autoincrements(const struct table *table)
+{
+    return table->row_id_column != NO_COLUMN &&
+           (table->columns[table->row_id_column].flags & DT_AUTOINCREMENT);
 }
 
 /* The order of names, in which ASCII case does not count. */

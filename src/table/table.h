@@ -14,10 +14,13 @@
  *   large_txn.c          spilling a transaction, and committing it by a checkpoint
  *   write_lock.c         one writer at a time
  *   version.c            the head, and the version that readers see
- *   position.c           the caller's position
+ *   properties.c         the caller's position and properties
  *   row_ops.c            inserting, updating, deleting and fetching rows
+ *   row_ids.c            assigning ids
  *   row_image.c          checking a caller's row, and preparing it for a write
  *   row_format.c         the encoding of rows and of their index keys
+ *   comparison.c         collations and mixed columns: comparing values, and their form in keys
+ *   numeric.c            reading text as a number
  *   conflict.c           the errors for a duplicate
  *   schema.c             the definitions in memory, and finding one by name
  *   catalog.c            the encoding of definitions, and loading them

@@ -34,10 +34,10 @@ static dt_status check_column(const char *table, const dt_column *columns, size_
 {
     const dt_column *column = &columns[position];
     TRY(name_check("a column", column->name));
-    if ((unsigned)column->type > DT_COLUMN_UUID ||
-        (column->flags & ~(unsigned)(DT_NOT_NULL | DT_ROW_ID)))
-        return FAIL(DT_ERR_INVALID, "column %s.%s has an unknown type or flag", table,
-                    column->name);
+    if (!column_is_well_formed(column))
+        return FAIL(DT_ERR_INVALID,
+                    "column %s.%s has an unknown type or flag, or a flag that does not suit it",
+                    table, column->name);
     dt_value initial = column->default_value;
     if (initial.type != DT_NULL)
         TRY(value_check(table, column, &initial));
@@ -85,6 +85,8 @@ dt_status dt_table_create(dt_txn *txn, const char *name, const dt_column *column
     draft->name = name;
     draft->columns = columns;
     draft->column_count = count;
+    draft->declaration = NULL;
+    draft->flags = 0;
     draft->index_count = 0;
     return put_new_content(txn);
 }
@@ -106,8 +108,23 @@ dt_status dt_table_drop(dt_txn *txn, const char *name)
     REQUIRE(name);
     const struct table *table;
     TRY(txn_draft_table(txn, name, &table));
+    TRY(row_ids_note_drop(txn, table));
     txn->changes_content = true;
-    return txn_put_table(txn, table->info.id, NULL);
+    const dt_status status = txn_put_table(txn, table->info.id, NULL);
+    return status != DT_OK && table_autoincrements(table) ? txn_abort(txn, status) : status;
+}
+
+dt_status dt_table_declare(dt_txn *txn, const char *table, const char *declaration, unsigned flags)
+{
+    REQUIRE_HANDLE(txn);
+    REQUIRE(table);
+    if (flags & ~(unsigned)DT_TABLE_NEEDS_CHECK)
+        return FAIL(DT_ERR_INVALID, "flags 0x%x do not apply to a table", flags);
+    const struct table *found;
+    TRY(txn_draft_table(txn, table, &found));
+    txn->db->scratch->draft.declaration = declaration;
+    txn->db->scratch->draft.flags = flags;
+    return put_new_content(txn);
 }
 
 /* The table gets new trees. An empty index is a sound one, whatever it was. */
@@ -118,6 +135,7 @@ dt_status dt_table_clear(dt_txn *txn, const char *name)
     const struct table *table;
     TRY(txn_draft_table(txn, name, &table));
     struct table_draft *draft = &txn->db->scratch->draft;
+    TRY(row_ids_note_clear(txn, table));
     TRY(txn_create_tree(txn, TREE_VALUES, &draft->rows));
     for (struct table_index *index = draft->indexes; index < draft->indexes + draft->index_count;
          index++) {

@@ -135,6 +135,7 @@ static void txn_forget(dt_txn *txn)
     memory_free(txn->fetched_values);
     buffer_free(&txn->fetched);
     buffer_free(&txn->position);
+    buffer_free(&txn->property);
     schema_release(txn->schema);
     version_release(txn->base);
 }
@@ -168,8 +169,7 @@ static dt_status make_head(dt_txn *txn)
     }
     db->unlogged_checkpoint = 0;
     version->sequence++;
-    version->content_sequence =
-        txn->changes_content ? version->sequence : version->content_sequence;
+    version->content_sequence += txn->changes_content;
     version->log_sequence = db->log ? log_position(db->log).sequence : 0;
     head_set(db, version);
     return DT_OK;

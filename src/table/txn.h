@@ -3,8 +3,8 @@
 #define TABLE_TXN_H
 
 #include "db.h"
+#include "row_ids.h"
 #include "row_image.h"
-#include "row_ops.h"
 
 /* The scratch space: working memory for whoever has the write lock. */
 struct write_scratch {
@@ -39,6 +39,7 @@ struct dt_txn {
     struct version *base;
     struct read_view read_view;
     struct buffer position; /* what dt_txn_position() hands out */
+    struct buffer property; /* what dt_txn_property() does */
     struct buffer fetched;  /* what dt_row_get() does */
     dt_value *fetched_values;
     size_t fetched_capacity;
@@ -46,7 +47,8 @@ struct dt_txn {
     /* A writer's: */
     struct schema *schema; /* a reference */
     bool has_changes, changes_content;
-    bool is_unlogged; /* it is large, so it keeps no log record and commits by a checkpoint */
+    bool is_unlogged;       /* it is large, so it keeps no log record and commits by a checkpoint */
+    bool adds_declarations; /* see txn_use_declarations() */
     struct kept_overlay kept_by_base;
     struct savepoint *savepoints;
     size_t savepoint_count, savepoint_capacity;

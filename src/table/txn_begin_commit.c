@@ -120,3 +120,12 @@ dt_status dt_txn_commit(dt_txn *txn)
     db->open_writers--;
     return status;
 }
+
+dt_status dt_txn_data_version(dt_txn *txn, uint64_t *version)
+{
+    REQUIRE_HANDLE(txn);
+    REQUIRE(version);
+    txn_note_use(txn);
+    *version = txn->base->content_sequence + (txn->has_changes && txn->changes_content);
+    return DT_OK;
+}

@@ -13,7 +13,7 @@ struct version {
     struct schema *schema;
     uint64_t sequence;     /* of the commit, counted from the open */
     uint64_t log_sequence; /* of its record, or 0 */
-    /* Of the last commit that did more than build or drop an index: two committed versions that
+    /* Counts the commits that did more than build or drop an index: two committed versions that
      * agree in this have the same tables and rows. */
     uint64_t content_sequence;
     struct version *next_free;

@@ -8,7 +8,7 @@ static dt_status read_kind(const char *path, dt_file_kind *kind)
     TRY(store_open(path,
                    &(struct store_config){.options.flags = DT_OPEN_READONLY, .any_features = true},
                    &store));
-    *kind = store_info(store)->features & FEATURE_TABLES ? DT_FILE_TABLES : DT_FILE_STORE;
+    *kind = store_has_feature(store, FEATURE_TABLES) ? DT_FILE_TABLES : DT_FILE_STORE;
     return dt_store_close(store);
 }
 

@@ -6,6 +6,8 @@ dt_status stage_destination(dt_store *source, const char *destination, bool has_
                             dt_store **copy)
 {
     TRY(store_stage_copy(source, destination, has_tables ? FEATURE_TABLES : 0, copy));
+    if (store_has_feature(source, FEATURE_DECLARATIONS))
+        store_require_feature(*copy, FEATURE_DECLARATIONS);
     dt_status status = DT_OK;
     for (uint64_t i = 0; has_tables && status == DT_OK && i < LOG_FILES; i++) {
         char *log = log_path(*copy, i);
@@ -34,7 +36,7 @@ static size_t count_damaged_indexes(const struct schema *schema)
 dt_status verify_and_publish(dt_store *copy, const dt_progress *progress)
 {
     struct schema *schema = NULL;
-    if (store_info(copy)->features & FEATURE_TABLES)
+    if (store_has_feature(copy, FEATURE_TABLES))
         TRY(catalog_load(copy, &schema));
     struct findings findings = {0};
     dt_status status = check_contents(copy, schema, progress, &findings);

@@ -168,7 +168,7 @@ static dt_status finish_tables(struct recovery *recovery)
 static dt_status identify(struct recovery *recovery)
 {
     const struct store_info *info = store_info(recovery->rescue.source);
-    recovery->rescue.has_tables = info->features & FEATURE_TABLES;
+    recovery->rescue.has_tables = store_has_feature(recovery->rescue.source, FEATURE_TABLES);
     if (!info->lacks_manifest)
         return DT_OK;
     TRY(rescue_search(&recovery->rescue));

@@ -17,6 +17,7 @@ struct repair_state {
     dt_value values[DT_MAX_COLUMNS];
     dt_column columns[DT_MAX_COLUMNS];
     char column_names[DT_MAX_COLUMNS][8];
+    dt_type first_types[DT_MAX_COLUMNS]; /* of each column's first value that is not NULL */
 };
 
 static dt_status erase(dt_index *tree, const struct full_key *full_key)
@@ -58,9 +59,15 @@ static dt_status learn_columns(void *context, const struct entry *entry)
     for (size_t i = 0; i < count; i++) {
         dt_value value;
         value_decode(&parser, &value);
-        for (dt_column_type type = DT_COLUMN_UUID + 1; type-- > 0;)
-            if (column_value_type(type) == value.type)
-                state->columns[i].type = type;
+        if (state->first_types[i] == DT_NULL) {
+            state->first_types[i] = value.type;
+            for (dt_column_type type = DT_COLUMN_ANY; type-- > 0;)
+                if (column_value_type(type) == value.type)
+                    state->columns[i].type = type;
+        } else if (value.type != state->first_types[i] && is_mixed_type(value.type) &&
+                   is_mixed_type(state->first_types[i])) {
+            state->columns[i].type = DT_COLUMN_ANY;
+        }
     }
     state->draft.column_count = max_size(state->draft.column_count, count);
     return DT_OK;
@@ -79,6 +86,7 @@ static dt_status adopt_orphan(struct repair_state *state, dt_index *rows)
     for (size_t i = 0; i < DT_MAX_COLUMNS; i++) {
         snprintf(state->column_names[i], sizeof state->column_names[i], "c%zu", i + 1);
         state->columns[i] = (dt_column){.name = state->column_names[i]};
+        state->first_types[i] = DT_NULL;
     }
     TRY(index_each(rows, learn_columns, state));
     if (draft->column_count == 0)
@@ -143,6 +151,8 @@ static dt_status repair_table(struct repair_state *state, size_t position)
     struct table *repaired;
     uint8_t key[CATALOG_KEY_SIZE];
     TRY(table_from_draft(draft, &repaired));
+    if (table_needs_declarations(repaired))
+        store_require_feature(state->store, FEATURE_DECLARATIONS);
     const dt_status status =
         index_change(tree_in(state->store, CATALOG_TREE), CHANGE_REPLACE,
                      &(struct entry){.full_key = catalog_table_key(draft->id, key),
