@@ -7,7 +7,8 @@ all: $(COMMAND)
 
 $(COMMAND): $(COMMAND_OBJECTS) $(SQL_OBJECTS) $(STATIC_LIBRARY)
 	@echo "  LINK  $@"
-	@$(LINK) $^ $(LIBS) -lsqlite3 -lcsv $(ALLOCATOR) -o $@
+	@$(LINK) $^ $(LIBS) -lsqlite3 -lcsv -ledit $(ALLOCATOR) -o $@
 
 # The tests find the command two folders above their own programs.
 $(patsubst %.c,$(BUILD)/%,$(wildcard tests/cli/test_*.c)): | $(COMMAND)
+$(BUILD)/tests/cli/test_schemas: TEST_LIBS += -lsqlite3

@@ -18,4 +18,9 @@ $(EXTENSION): $(SQL_SOURCES:%.c=$(BUILD)/loadable/%.o) $(STATIC_LIBRARY)
 
 SQL_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/sql/test_*.c))
 $(SQL_TESTS): $(SQL_OBJECTS)
-$(SQL_TESTS): TEST_LIBS += -lsqlite3
+$(SQL_TESTS): TEST_LIBS += $(or $(SQLITE),-lsqlite3)
+
+.PHONY: test-sql
+test-sql: ## run the SQL tests; SQLITE=sqlite3.o links them with another release
+	@rm -f $(SQL_TESTS)
+	@$(MAKE) $(SQL_TESTS:$(BUILD)/tests/%=run/%); status=$$?; rm -f $(SQL_TESTS); exit $$status

@@ -1,4 +1,4 @@
-/* dualtree dump: reads the options, and hands over to dump_store.c or dump_tables.c. */
+/* dualtree dump: reads the options, and hands over to dump_store.c, dump_tables.c or dump_sql.c. */
 #include "dump.h"
 
 #include "cli/command/command.h"
@@ -38,7 +38,15 @@ static enum exit_code dump_database(const struct arguments *arguments,
 
 static enum exit_code run_dump(const struct arguments *arguments)
 {
-    return database_use(arguments, DT_READ, dump_database);
+    if (!arguments->style.is_script)
+        return arguments->operand_count == 2
+                   ? database_use(arguments, DT_READ, dump_database)
+                   : wrong_usage(arguments, "dump takes DB NAME, or DB with --format sql");
+    for (size_t i = 0; i < arguments->option_count; i++)
+        if (strcmp(arguments->options[i].name, "format") != 0)
+            return wrong_usage(arguments, "--%s does not go with --format sql",
+                               arguments->options[i].name);
+    return database_use(arguments, DT_READ, dump_sql);
 }
 
 static const struct command_option OPTIONS[] = {
@@ -55,14 +63,16 @@ static const struct command_option OPTIONS[] = {
 
 const struct command DUMP_COMMAND = {
     .name = "dump",
-    .operands = "DB NAME",
-    .min_operands = 2,
+    .operands = "DB [NAME]",
+    .min_operands = 1,
     .max_operands = 2,
     .summary = "Print a table's rows or an index's entries in key order",
     .details = "A table's KEY is a row id. An index's KEY is the values of its first columns,\n"
                "with commas between them, and stands for every key that starts with them.\n"
-               "Put text in double quotes if it has a comma or could be taken for another value.\n",
+               "Put text in double quotes if it has a comma or could be taken for another value.\n"
+               "With --format sql it prints a script that makes table NAME, or all of DB, again.\n",
     .example = "shop.dt by_city --from 'Paris, 18' --before Rome --limit 20",
     .options = OPTIONS,
+    .prints_sql = true,
     .run = run_dump,
 };

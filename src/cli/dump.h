@@ -25,6 +25,10 @@ struct dump {
 enum exit_code dump_store(struct dump *dump);
 enum exit_code dump_tables(struct dump *dump);
 
+/* ---- dump_sql.c ---- */
+
+enum exit_code dump_sql(const struct arguments *arguments, const struct database *database);
+
 /* ---- dump_output.c ---- */
 
 /* Begins the result. DT_END: no row is wanted. */

@@ -113,7 +113,10 @@ static enum exit_code parse_bound(struct table_dump *self, enum side side)
         const size_t column = self->order[parsed->count].column;
         if (item->descending)
             return refuse_bound(self->dump, side, "the index sets the direction; quote the text");
-        if (!literal_value_as(item, type_of(self, column), &parsed->values[parsed->count]))
+        const bool is_numeric =
+            column != DT_ID_COLUMN && (self->table->columns[column].flags & DT_NUMERIC);
+        if (!literal_value_as(item, is_numeric ? DT_COLUMN_ANY : type_of(self, column),
+                              &parsed->values[parsed->count]))
             return wrong_usage(self->dump->arguments, "--%s '%s': %s takes values of type %s",
                                bound->option, bound->key,
                                self->index ? self->table->columns[column].name : "the row id",
@@ -186,12 +189,37 @@ static dt_status print_between(struct table_dump *self, size_t depth, const dt_v
     return status == DT_OK && !low && term.descending ? print_nulls(self, depth) : status;
 }
 
-/* Both fit in a key: parse_bound() has seen to that. */
-static int compare_values(const dt_value *a, const dt_value *b)
+static long double number_of(dt_value value)
 {
+    return value.type == DT_INT    ? (long double)value.as.integer
+           : value.type == DT_UINT ? (long double)value.as.unsigned_integer
+                                   : value.as.real;
+}
+
+static void encode_collated(unsigned flags, dt_value value, dt_key *key)
+{
+    const char *text = value.as.bytes.data;
+    while (value.type == DT_TEXT && (flags & DT_RTRIM) && value.as.bytes.size > 0 &&
+           text[value.as.bytes.size - 1] == ' ')
+        value.as.bytes.size--;
+    dt_key_encode(&value, 1, key);
+    for (size_t i = 0; value.type == DT_TEXT && (flags & DT_NOCASE) && i < key->size; i++)
+        if (key->data[i] >= 'A' && key->data[i] <= 'Z')
+            key->data[i] += 'a' - 'A';
+}
+
+/* As a column with these flags orders them. Both fit in a key: parse_bound() has seen to that. */
+static int compare_values(unsigned flags, dt_value a, dt_value b)
+{
+    if (flags & DT_NUMERIC)
+        a = dt_numeric(a), b = dt_numeric(b);
+    if (value_is_number(&a) && value_is_number(&b))
+        return (number_of(a) > number_of(b)) - (number_of(a) < number_of(b));
+    if (a.type != b.type) /* NULL, numbers, text and blobs, as dt_type has them */
+        return a.type < b.type ? -1 : 1;
     dt_key keys[2];
-    dt_key_encode(a, 1, &keys[0]);
-    dt_key_encode(b, 1, &keys[1]);
+    encode_collated(flags, a, &keys[0]);
+    encode_collated(flags, b, &keys[1]);
     const size_t shared = keys[0].size < keys[1].size ? keys[0].size : keys[1].size;
     const int order = memcmp(keys[0].data, keys[1].data, shared);
     return order ? order : (keys[0].size > shared) - (keys[1].size > shared);
@@ -209,7 +237,9 @@ static dt_status print_range(struct table_dump *self, size_t depth,
     if (!first && !last)
         return print_matches(self, depth);
     if (first && last) {
-        const int order = compare_values(first, last);
+        const size_t column = self->order[depth].column;
+        const int order = compare_values(
+            column == DT_ID_COLUMN ? 0 : self->table->columns[column].flags, *first, *last);
         fix_column(self, depth, *first);
         if (order == 0)
             return print_range(self, depth + 1, start, end);

@@ -62,7 +62,7 @@ static int parse_option(struct arguments *arguments, const char *argument, char 
 }
 
 /* [UNIQUE] INDEX [name] (columns) */
-static char *index_statement(const char *table, const char *argument, size_t number)
+static char *statement_of_index(const char *table, const char *argument, size_t number)
 {
     const bool unique = token_is(token_next(&argument), "UNIQUE");
     if (unique)
@@ -88,7 +88,7 @@ static int parse_definitions(struct arguments *arguments, const char *table, int
             has_memory =
                 (columns = sqlite3_mprintf("%z%s%s\n", columns, columns ? "," : "", given[i]));
         } else if (kind_of(given[i]) == ARGUMENT_INDEX) {
-            char *statement = index_statement(table, given[i], arguments->index_count + 1);
+            char *statement = statement_of_index(table, given[i], arguments->index_count + 1);
             has_memory = (arguments->create_indexes[arguments->index_count++] = statement);
         }
     }

@@ -7,6 +7,8 @@
 
 #include "arguments.h"
 #include "file_path.h"
+#include "running.h"
+#include "scan.h"
 #include "shadow_table.h"
 
 /* For a table whose data is gone, and whose columns nothing has recorded. */
@@ -73,16 +75,19 @@ static int open_located(struct virtual_table *table, const char *path, dt_db **d
 
 static int adopt_columns(struct virtual_table *table, const dt_table *definition)
 {
-    sqlite3_free(table->types);
+    sqlite3_free(table->columns);
     sqlite3_free(table->row_scratch);
+    sqlite3_free(table->text_scratch);
     table->id = definition->id;
     table->column_count = definition->column_count;
-    table->types = sqlite3_malloc64(definition->column_count * sizeof table->types[0]);
+    table->columns = sqlite3_malloc64(definition->column_count * sizeof table->columns[0]);
     table->row_scratch = sqlite3_malloc64(definition->column_count * sizeof table->row_scratch[0]);
-    if (!table->types || !table->row_scratch)
+    table->text_scratch = sqlite3_malloc64(definition->column_count * TEXT_FORM_SIZE);
+    if (!table->columns || !table->row_scratch || !table->text_scratch)
         return SQLITE_NOMEM;
     for (size_t i = 0; i < definition->column_count; i++)
-        table->types[i] = definition->columns[i].type;
+        table->columns[i] =
+            (dt_column){.type = definition->columns[i].type, .flags = definition->columns[i].flags};
     return SQLITE_OK;
 }
 
@@ -104,9 +109,15 @@ static int read_definition(struct virtual_table *table, char **declaration, char
     return result;
 }
 
-static void end_session(struct virtual_table *table)
+void table_end_session(struct virtual_table *table)
 {
+    if (table->session)
+        scans_free_parked(table->session);
+    evaluator_close(table->evaluator);
+    sqlite3_free(table->links);
     session_release(table->session);
+    table->evaluator = NULL;
+    table->links = NULL;
     table->session = NULL;
 }
 
@@ -128,7 +139,7 @@ static int open_table(struct virtual_table *table, char **declaration, char **er
     if (result == SQLITE_OK && path)
         result = binding_add(table, path, error);
     if (result != SQLITE_OK)
-        end_session(table);
+        table_end_session(table);
     return result;
 }
 
@@ -143,16 +154,50 @@ dt_db *table_fixed_database(const struct virtual_table *table)
     return strcmp(table->schema, "main") == 0 ? table->connection->main_db : NULL;
 }
 
+/* SQLite keeps IF NOT EXISTS to itself. */
+static bool may_exist(const struct virtual_table *table)
+{
+    sqlite3 *sqlite = table->connection->sqlite;
+    for (sqlite3_stmt *statement = NULL; (statement = running_next_writer(sqlite, statement));) {
+        const char *sql = sqlite3_sql(statement);
+        if (sql && accept_words(&sql, "CREATE VIRTUAL TABLE IF NOT EXISTS"))
+            return true;
+    }
+    return false;
+}
+
+/* SQLITE_NOTFOUND: the file has no table of that name. */
+static int match_existing(struct virtual_table *table, const struct arguments *arguments,
+                          char **error)
+{
+    dt_txn *txn;
+    const dt_table *definition;
+    SQL_TRY(session_reader(table->session, &txn, error));
+    const int result =
+        dt_table_find(txn, table->name, &definition) != DT_OK
+            ? SQLITE_NOTFOUND
+            : define_matches(definition, arguments->create_table, arguments->create_indexes,
+                             arguments->index_count, error);
+    session_end_idle_reader(table->session);
+    return result;
+}
+
 static int create_in_file(struct virtual_table *table, const struct arguments *arguments,
                           char **error)
 {
     dt_db *db;
     dt_txn *txn;
-    SQL_TRY(table_need_writable(table, error));
+    const bool is_conditional = may_exist(table);
+    if (!is_conditional)
+        SQL_TRY(table_need_writable(table, error));
     SQL_TRY(open_database(table, table->location.path, 0, &db, &table->location.identity, error));
     table->location.has_identity = true;
     SQL_TRY(session_open(table->connection, db, &table->session));
     SQL_TRY(binding_add(table, table->location.path, error));
+    const int matched = is_conditional ? match_existing(table, arguments, error) : SQLITE_NOTFOUND;
+    if (matched != SQLITE_NOTFOUND)
+        return matched == SQLITE_OK ? read_definition(table, &table->declaration, error) : matched;
+    SQL_TRY(table_need_writable(table, error));
     SQL_TRY(connection_join(table->connection, db, &txn, error));
     SQL_TRY(define_table(txn, arguments->create_table, arguments->create_indexes,
                          arguments->index_count, error));
@@ -220,6 +265,6 @@ int table_find_data(struct virtual_table *table)
     if (table->session &&
         (table_fixed_database(table) || shared_is_at(table->session->db, binding_path(table))))
         return SQLITE_OK;
-    end_session(table);
+    table_end_session(table);
     return reopen_table(table);
 }

@@ -33,6 +33,7 @@ static int counters_connect(sqlite3 *sqlite, void *connection, int count,
 
 static int counters_plan(sqlite3_vtab *base, sqlite3_index_info *info)
 {
+    (void)base;
     bool is_named = false;
     for (int i = 0; i < info->nConstraint; i++) {
         if (info->aConstraint[i].iColumn != COLUMN_TABLE ||
@@ -45,9 +46,9 @@ static int counters_plan(sqlite3_vtab *base, sqlite3_index_info *info)
             return SQLITE_OK;
         }
     }
-    return is_named ? SQLITE_CONSTRAINT
-                    : sql_error(SQLITE_ERROR, &base->zErrMsg,
-                                "dualtree_counters() takes the name of a table");
+    /* Each branch of an OR is also planned alone, without the argument. That plan must only lose.
+     */
+    return is_named ? SQLITE_CONSTRAINT : SQLITE_OK;
 }
 
 static int counters_open(sqlite3_vtab *base, sqlite3_vtab_cursor **opened)
@@ -85,7 +86,10 @@ static void keep_text(void *cursor, const char *text, size_t size)
 static int counters_filter(sqlite3_vtab_cursor *base, int number, const char *text, int count,
                            sqlite3_value **arguments)
 {
-    (void)number, (void)text, (void)count;
+    (void)number, (void)text;
+    if (count == 0)
+        return sql_error(SQLITE_ERROR, &base->pVtab->zErrMsg,
+                         "dualtree_counters() takes the name of a table");
     struct counters_cursor *cursor = (struct counters_cursor *)base;
     struct virtual_table *table;
     sqlite3_free(cursor->text);

@@ -16,28 +16,49 @@
 struct session {
     struct session *next;
     struct connection *connection;
-    size_t references; /* one for each table, and one while it has a writer */
+    size_t references; /* one for each table, for a writer and for an anchor */
     dt_db *db;
     const char *read_only_cause; /* see shared_read_only_cause() */
     dt_txn *writer;
-    dt_txn *reader; /* while a cursor is open and there is no writer */
+    dt_txn *reader; /* while it is reading and has no writer */
     size_t cursor_count;
-    uint64_t generation; /* grows whenever a new query might see other rows */
+    enum hold {
+        HOLD_NONE,
+        HOLD_ANCHORED, /* it reads until SQLite's transaction ends, and has a reference for that */
+        HOLD_UNANCHORED, /* it has read in a transaction whose end it will not hear of */
+    } hold;
+    bool has_read;         /* in this transaction or these statements, and so: */
+    uint64_t data_version; /* what it has seen, which a write must still find */
+    /* A new query sees the same rows as an old one unless the first has grown, or the table's place
+     * in the second. */
+    uint64_t generation, write_counts[64];
+    struct scan *parked_scans; /* see scan.h */
     /* SQLite's number for each of the writer's savepoints. The first stands for all older ones. */
     int *savepoints;
     size_t savepoint_count, savepoint_capacity;
+};
+
+/* See insert_returning(). */
+struct returning_cache {
+    const sqlite3_stmt *statement;
+    const struct virtual_table *table;
+    sqlite3_int64 total_changes;
+    const char *clause;
 };
 
 struct connection {
     sqlite3 *sqlite;
     struct session *sessions;
     struct virtual_table *last_planned; /* valid only right after preparing a statement */
-    bool has_listener;                  /* the listener has joined the transaction */
-    int innermost_savepoint;            /* -1 if there is none */
-    size_t references;                  /* one for each module and function */
-    unsigned fork_count;                /* of the process that it belongs to */
-    dt_db *main_db;                     /* see sql_register_on(); otherwise NULL */
-    char *initial_folder;               /* the working directory at its start, if there was one */
+    bool has_listener;                  /* a listener has joined the transaction */
+    bool lacks_anchor;                  /* it may be missing, as after PRAGMA temp_store */
+    bool avoids_text_equality;          /* a statement is being planned again; see predicates.c */
+    struct returning_cache returning;
+    int innermost_savepoint; /* -1 if there is none */
+    size_t references;       /* one for each module and function */
+    unsigned fork_count;     /* of the process that it belongs to */
+    dt_db *main_db;          /* see sql_register_on(); otherwise NULL */
+    char *initial_folder;    /* the working directory at its start, if there was one */
     struct search_result *search_results;
     struct binding *bindings; /* the newest first */
 };
@@ -68,9 +89,18 @@ struct virtual_table {
     bool follows_name;      /* `name` is `sql_name`, as no argument gives another */
     bool text_is_utf8;      /* or else SQLite orders text in another way than the file does */
     size_t column_count;
-    dt_column_type *types;
-    dt_value *row_scratch; /* room for one row */
+    dt_column *columns;                   /* only their types and flags */
+    dt_value *row_scratch;                /* room for one row, */
+    char (*text_scratch)[TEXT_FORM_SIZE]; /* and for the text of its numbers */
+    struct evaluator *evaluator;          /* made when a write first needs it, as are the links */
+    struct column_links *links;
+    uint64_t links_generation;
 };
+
+static inline uint64_t *table_write_count(const struct virtual_table *table)
+{
+    return &table->session->write_counts[table->id % 64];
+}
 
 /* ---- shared_databases.c ---- */
 
@@ -97,14 +127,24 @@ void session_release(struct session *session);
 int session_need_writable(const struct session *session, char **error);
 int session_writer(struct session *session, dt_txn **txn, char **error);
 
-/* The writer, or else a reader that lasts until session_end_idle_reader() finds no cursor open. */
+/* The writer, or else a reader that lasts until session_end_idle_reader() finds nothing reading. */
 int session_reader(struct session *session, dt_txn **txn, char **error);
 void session_end_idle_reader(struct session *session);
+
+/* A statement reads rows from the first call to the second. */
+int session_begin_reading(struct session *session, char **error);
+void session_end_reading(struct session *session);
+
+/* For a statement that began with HOLD_NONE, as a transaction may have begun since. */
+int session_go_on_reading(struct session *session, char **error);
+
+/* The connection's write transaction on `db`, or NULL if it has none. */
+dt_txn *connection_writer(struct connection *connection, const dt_db *db);
 
 /* SQLite makes these calls for each of the tables in a transaction, so all but the first of each do
  * nothing. */
 int connection_commit(struct connection *connection, char **error);
-void connection_rollback(struct connection *connection);
+void connection_end(struct connection *connection); /* rolls back what is not committed */
 int connection_savepoint(struct connection *connection, int number, char **error);
 void connection_release(struct connection *connection, int number);
 void connection_rollback_to(struct connection *connection, int number);
@@ -112,13 +152,25 @@ void connection_rollback_to(struct connection *connection, int number);
 /* The destructor of each module and function. The last call frees the connection. */
 void connection_unreference(void *context);
 
-/* ---- transaction_methods.c ---- */
+/* ---- anchor.c ---- */
 
 #define LISTENER_NAME "dualtree_transaction"
+#define ANCHOR_NAME "dualtree_anchor"
+
+/* Creates the listener in "temp" if it is missing. That changes the schema, which a running
+ * statement does not survive, so it waits for none to be running unless `is_changing_schema`. */
+void anchor_create(struct connection *connection, bool is_changing_schema);
+
+/* Each brings a listener into SQLite's transaction. The first writes to no database but "temp". */
+int anchor_for_reading(struct connection *connection, char **error);
+int anchor_for_writing(struct connection *connection, char **error);
+
+/* ---- transaction_methods.c ---- */
 
 /* Gives a module the methods that pass SQLite's transaction on. Its tables are virtual_tables. */
 void module_add_transactions(sqlite3_module *module);
 void listener_module_fill(sqlite3_module *module);
+void anchor_module_fill(sqlite3_module *module);
 
 /* ---- locate_file.c. Each works on the table's `location`. ---- */
 
@@ -180,6 +232,9 @@ int attach_on_connect(struct virtual_table *table, const struct arguments *argum
 /* Opens the table's file if need be. Call it before any use of the table's session. */
 int table_need_data(struct virtual_table *table);
 
+/* Also frees all that the table has made for its session. */
+void table_end_session(struct virtual_table *table);
+
 /* For a drop: gives the table a session on the file that its path leads to now, whatever columns it
  * has there. SQLITE_NOTFOUND: the data is gone. */
 int table_find_data(struct virtual_table *table);
@@ -192,8 +247,16 @@ dt_db *table_fixed_database(const struct virtual_table *table);
 /* What table_declaration() would give for the table that `create_table` makes. */
 int define_declaration(const char *create_table, char **declaration, char **error);
 
-/* "CREATE TABLE name(...)" with the columns' types. NULL: out of memory. */
+/* Whether the table has the columns, constraints and unique indexes that these statements define.
+ */
+int define_matches(const dt_table *table, const char *create_table, char *const *create_indexes,
+                   size_t index_count, char **error);
+
+/* ---- schema_text.c. NULL: out of memory. ---- */
+
+/* "CREATE TABLE name(...)" with the columns' types and collations, and NOT NULL or else CHECK. */
 char *table_declaration(const char *name, const dt_table *definition);
+char *table_with_checks(const char *name, const dt_table *definition);
 
 /* ---- table_lifecycle.c ---- */
 
@@ -212,12 +275,35 @@ void counters_module_fill(sqlite3_module *module);
 
 /* ---- values.c ---- */
 
-/* False: the value is out of SQL's range. */
-bool value_to_result(sqlite3_context *context, dt_column_type type, const dt_value *value);
+/* Adds the collations of TIMESTAMP and UUID columns. */
+int collations_register(sqlite3 *sqlite);
+
+/* A database in memory that has those. Close it even if this fails. */
+int private_connection_open(sqlite3 **sqlite);
+
+/* DT_COLLATE_DEFAULT for one that dualtree lacks. */
+dt_collation collation_of_name(const char *name);
+
+/* value_from_sql(), with a number in place of text that spells one. */
+bool value_as_number(sqlite3_value *from, dt_value *value);
+
+/* Replaces a column's value by what SQL reads there: NULL, DT_INT, DT_DOUBLE, DT_TEXT or DT_BYTES.
+ * The next two take such values. False: it is out of SQL's range. */
+bool value_to_sql(const dt_column *column, dt_value *value, char room[TEXT_FORM_SIZE]);
+bool values_are_identical(const dt_value *a, const dt_value *b);
+int value_bind(sqlite3_stmt *statement, int parameter, const dt_value *value);
+
+/* False: it is out of SQL's range. */
+bool value_to_result(sqlite3_context *context, const dt_column *column, const dt_value *stored);
 
 static inline bool type_is_numeric(dt_column_type type)
 {
     return type <= DT_COLUMN_BOOLEAN;
+}
+
+static inline bool column_is_mixed(const dt_column *column)
+{
+    return column->type == DT_COLUMN_ANY || (column->flags & DT_NUMERIC);
 }
 
 #endif

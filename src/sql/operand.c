@@ -21,69 +21,126 @@ static bool is_upper_bound(dt_operator op)
     return op == DT_LESS || op == DT_AT_MOST;
 }
 
-/* SQL compares a timestamp or a UUID as its printed form, so an operand is usable if it is one too.
- * A date is as well: it sorts just before that day's first instant. */
-static enum operand_outcome convert_printed(dt_column_type type, dt_predicate *predicate)
+/* For an operand that lies below or above every value of the column. */
+static enum operand_outcome outcome_beyond(dt_operator op, bool is_above)
 {
-    enum { DATE_SIZE = 10 };
+    return op != DT_EQUAL && is_upper_bound(op) == is_above ? OPERAND_MATCHES_ANYTHING
+                                                            : OPERAND_MATCHES_NOTHING;
+}
+
+static enum operand_outcome convert_for_boolean(dt_predicate *predicate)
+{
+    const dt_value *operand = &predicate->operand;
+    const double number = operand->type == DT_INT ? (double)operand->as.integer : operand->as.real;
+    if (number < 0 || number > 1)
+        return outcome_beyond(predicate->op, number > 1);
+    if (number > 0 && number < 1) {
+        if (predicate->op == DT_EQUAL)
+            return OPERAND_MATCHES_NOTHING;
+        predicate->op = is_upper_bound(predicate->op) ? DT_LESS : DT_AT_LEAST;
+    }
+    predicate->operand = dt_bool(number > 0);
+    return OPERAND_USABLE;
+}
+
+/* The column's own collation takes any spelling for its value, and BINARY only the printed one. Any
+ * other text lies between two printed values. */
+static enum operand_outcome convert_printed(dt_column_type type, bool by_value,
+                                            dt_predicate *predicate)
+{
     const dt_bytes text = predicate->operand.as.bytes;
     char printed[TEXT_FORM_SIZE];
-    size_t size = 0;
-    int64_t microseconds;
-    uint8_t uuid[16];
-    if (type == DT_COLUMN_UUID && uuid_parse(text, uuid)) {
-        size = uuid_print(uuid, printed);
-        predicate->operand = dt_uuid(uuid);
-    } else if (type == DT_COLUMN_TIMESTAMP && timestamp_parse(text, &microseconds)) {
-        size = timestamp_print(microseconds, printed);
-        predicate->operand = dt_int(microseconds);
-        if (text.size == DATE_SIZE && predicate->op != DT_EQUAL) {
-            predicate->op = is_upper_bound(predicate->op) ? DT_LESS : DT_AT_LEAST;
-            return OPERAND_USABLE;
-        }
+    int64_t microseconds = 0;
+    uint8_t uuid[16] = {0};
+    const bool is_uuid = type == DT_COLUMN_UUID;
+    bool is_value = is_uuid ? uuid_parse(text, uuid) : timestamp_parse(text, &microseconds);
+    if (is_value && !by_value)
+        is_value = text_compare(text, (dt_bytes){printed, is_uuid ? uuid_print(uuid, printed)
+                                                                  : timestamp_print(microseconds,
+                                                                                    printed)}) == 0;
+    if (!is_value) {
+        if (predicate->op == DT_EQUAL ||
+            !(is_uuid ? uuid_at_or_after(text, uuid) : timestamp_at_or_after(text, &microseconds)))
+            return outcome_beyond(predicate->op, true);
+        predicate->op = is_upper_bound(predicate->op) ? DT_LESS : DT_AT_LEAST;
     }
-    if (size > 0 && size == text.size && memcmp(printed, text.data, size) == 0)
-        return OPERAND_USABLE;
-    return predicate->op == DT_EQUAL ? OPERAND_MATCHES_NOTHING : OPERAND_MATCHES_ANYTHING;
+    predicate->operand = is_uuid ? dt_uuid(uuid) : dt_int(microseconds);
+    return OPERAND_USABLE;
 }
 
 /* An operand from a numeric column or a CAST makes SQLite read our text as a number where it can:
  * then '02' equals 2, and '5' is below any text at all. Such text begins with a byte that is below
- * ':'. */
-static enum operand_outcome convert_for_text(bool may_be_numeric, dt_predicate *predicate)
+ * ':'. Without that affinity, a TEXT column takes a number for its text, which has 15 digits. */
+static enum operand_outcome widen_for_affinity(const dt_column *column, struct operand *operand)
 {
-    dt_value *operand = &predicate->operand;
-    if (class_of_value(operand) == CLASS_NUMBER)
-        return OPERAND_MATCHES_ANYTHING;
-    if (may_be_numeric && is_upper_bound(predicate->op) &&
-        (operand->as.bytes.size == 0 || *(const unsigned char *)operand->as.bytes.data < ':'))
-        *operand = dt_text(":");
+    dt_value *value = &operand->predicate.operand;
+    const dt_operator op = operand->predicate.op;
+    if (class_of_value(value) == CLASS_NUMBER) {
+        if (column->type == DT_COLUMN_ANY && op != DT_EQUAL && !is_upper_bound(op))
+            return OPERAND_USABLE;
+        if (column->type == DT_COLUMN_TEXT && (op != DT_EQUAL || value->type == DT_DOUBLE)) {
+            sqlite3_snprintf(TEXT_FORM_SIZE, operand->room, "%!.15g", value->as.real);
+            const dt_value again = dt_numeric(dt_text(operand->room)), number = dt_numeric(*value);
+            if (op != DT_EQUAL || !values_are_identical(&again, &number))
+                return OPERAND_MATCHES_ANYTHING;
+        }
+        operand->collation = DT_COLLATE_NUMERIC;
+    } else if (value->type == DT_TEXT && is_upper_bound(op) &&
+               (value->as.bytes.size == 0 || *(const unsigned char *)value->as.bytes.data < ':')) {
+        *value = dt_text(":");
+    }
     return OPERAND_USABLE;
 }
 
-enum operand_outcome operand_convert(dt_column_type type, struct term term, sqlite3_value *value,
-                                     dt_predicate *predicate)
+static enum operand_outcome convert_for_text(const dt_column *column, enum affinity affinity,
+                                             sqlite3_value *value, struct operand *operand)
 {
+    static const dt_column TEXT = {.type = DT_COLUMN_TEXT};
+    dt_predicate *predicate = &operand->predicate;
+    if (column->type == DT_COLUMN_TEXT && affinity == AFFINITY_UNKNOWN)
+        return widen_for_affinity(column, operand);
+    if (class_of_value(&predicate->operand) == CLASS_NUMBER) {
+        if (affinity == AFFINITY_UNKNOWN)
+            return predicate->op == DT_EQUAL ? OPERAND_MATCHES_NOTHING : OPERAND_MATCHES_ANYTHING;
+        if (!value_for_column(&TEXT, value, &predicate->operand, operand->room))
+            return OPERAND_NO_MEMORY;
+    }
+    return column->type == DT_COLUMN_TEXT
+               ? OPERAND_USABLE
+               : convert_printed(column->type, operand->collation == DT_COLLATE_DEFAULT, predicate);
+}
+
+enum operand_outcome operand_convert(const dt_column *column, struct term term,
+                                     enum affinity affinity, sqlite3_value *value,
+                                     struct operand *operand)
+{
+    dt_predicate *predicate = &operand->predicate;
     *predicate = dt_where(term.column, term.op, dt_null());
+    operand->collation = term.collation;
     if (term.op == DT_IS_NULL || term.op == DT_IS_NOT_NULL)
         return OPERAND_USABLE;
-    dt_value *operand = &predicate->operand;
-    if (!(type_is_numeric(type) ? value_for_column(type, value, operand)
-                                : value_from_sql(value, operand)))
+    dt_value *given = &predicate->operand;
+    if (!(type_is_numeric(column->type) || (column->flags & DT_NUMERIC)
+              ? value_as_number(value, given)
+              : value_from_sql(value, given)))
         return OPERAND_NO_MEMORY;
-    if (operand->type == DT_NULL) {
+    if (given->type == DT_NULL) {
         predicate->op = DT_IS_NULL;
-        return term.matches_null ? OPERAND_USABLE : OPERAND_MATCHES_NOTHING;
+        return term.flags & TERM_MATCHES_NULL ? OPERAND_USABLE : OPERAND_MATCHES_NOTHING;
     }
-    const enum value_class ours = class_of_column(type), theirs = class_of_value(operand);
-    if (ours != theirs && (ours != CLASS_TEXT || theirs != CLASS_NUMBER))
-        return term.op != DT_EQUAL && is_upper_bound(term.op) == (ours < theirs)
-                   ? OPERAND_MATCHES_ANYTHING
-                   : OPERAND_MATCHES_NOTHING;
-    if (type == DT_COLUMN_TEXT)
-        return convert_for_text(!term.is_literal && !sqlite3_value_frombind(value), predicate);
-    if (ours == CLASS_TEXT)
-        return theirs == CLASS_TEXT ? convert_printed(type, predicate) : OPERAND_MATCHES_ANYTHING;
-    return type != DT_COLUMN_BOOLEAN || operand->type == DT_BOOL ? OPERAND_USABLE
-                                                                 : OPERAND_MATCHES_ANYTHING;
+    if (column_is_mixed(column))
+        return affinity == AFFINITY_UNKNOWN && column_takes_affinity(column)
+                   ? widen_for_affinity(column, operand)
+                   : OPERAND_USABLE;
+    if (column->type == DT_COLUMN_UUID && term.collation == DT_COLLATE_DEFAULT &&
+        given->type == DT_BYTES && given->as.bytes.size == sizeof given->as.uuid) {
+        *given = dt_uuid(given->as.bytes.data);
+        return OPERAND_USABLE;
+    }
+    const enum value_class ours = class_of_column(column->type), theirs = class_of_value(given);
+    if (ours == CLASS_TEXT && theirs != CLASS_BLOB)
+        return convert_for_text(column, affinity, value, operand);
+    if (ours != theirs)
+        return outcome_beyond(term.op, theirs > ours);
+    return column->type == DT_COLUMN_BOOLEAN ? convert_for_boolean(predicate) : OPERAND_USABLE;
 }

@@ -6,7 +6,7 @@
 
 enum { OLDEST_SQLITE = 3038000 }; /* the first with sqlite3_vtab_in() */
 
-static sqlite3_module table_module, mirror_module, listener_module, counters_module;
+static sqlite3_module table_module, mirror_module, listener_module, anchor_module, counters_module;
 
 static void fill_modules(void)
 {
@@ -14,6 +14,7 @@ static void fill_modules(void)
     table_module = mirror_module;
     module_add_shadow_tables(&table_module);
     listener_module_fill(&listener_module);
+    anchor_module_fill(&anchor_module);
     counters_module_fill(&counters_module);
 }
 
@@ -27,10 +28,35 @@ static int add_module(struct connection *connection, const char *name, const sql
 static int add_all(struct connection *connection)
 {
     SQL_TRY(functions_register(connection));
+    SQL_TRY(collations_register(connection->sqlite));
     SQL_TRY(
         add_module(connection, "dualtree", connection->main_db ? &mirror_module : &table_module));
     SQL_TRY(add_module(connection, LISTENER_NAME, &listener_module));
+    SQL_TRY(add_module(connection, ANCHOR_NAME, &anchor_module));
     return add_module(connection, "dualtree_counters", &counters_module);
+}
+
+static int note_found(void *is_found, int count, char **values, char **names)
+{
+    (void)count, (void)values, (void)names;
+    *(bool *)is_found = true;
+    return SQLITE_OK;
+}
+
+/* Later, the anchor might be created in a transaction that is rolled back, again and again. But an
+ * empty database is left alone, since any table would fix its encoding. An error that stayed on the
+ * handle would fail sqlite3_open() under sqlite3_auto_extension(). */
+static void create_anchor_early(struct connection *connection)
+{
+    bool has_tables = connection->main_db != NULL;
+    if (!has_tables)
+        sqlite3_exec(connection->sqlite,
+                     "SELECT 1 FROM main.sqlite_master WHERE sql LIKE "
+                     "'CREATE VIRTUAL TABLE %dualtree%' LIMIT 1",
+                     note_found, &has_tables, NULL);
+    if (has_tables)
+        anchor_create(connection, false);
+    sqlite3_exec(connection->sqlite, "", NULL, NULL, NULL);
 }
 
 int sql_register_on(sqlite3 *sqlite, dt_db *db, struct connection **connection, char **error)
@@ -50,6 +76,8 @@ int sql_register_on(sqlite3 *sqlite, dt_db *db, struct connection **connection, 
                                    .main_db = db,
                                    .initial_folder = working_folder()};
     const int result = add_all(created);
+    if (result == SQLITE_OK)
+        create_anchor_early(created);
     if (connection)
         *connection = created;
     connection_unreference(created);

@@ -1,7 +1,13 @@
-/* A connection's transactions: one on each file, whichever of its tables take part. */
+/* A connection's transactions: one on each file, whichever of its tables take part.
+ *
+ * 1. From its first read to its end, one of SQLite's transactions reads one snapshot of a file.
+ *    Outside a transaction, statements that overlap share one.
+ * 2. A write that follows a read fails unless the file is still as that read saw it. The write lock
+ *    then keeps it so. */
+#include <assert.h>
 #include <limits.h>
 
-#include "internal.h"
+#include "scan.h"
 
 int connection_need_own_process(const struct connection *connection, char **error)
 {
@@ -41,6 +47,7 @@ void session_release(struct session *session)
     while (*link != session)
         link = &(*link)->next;
     *link = session->next;
+    assert(!session->reader && !session->parked_scans);
     /* No caller can take an error. The commits are in the log, which the next open replays. */
     if (shared_release(session->db) != DT_OK)
         sqlite3_log(SQLITE_WARNING, "dualtree: %s", dt_last_error());
@@ -83,24 +90,78 @@ int session_need_writable(const struct session *session, char **error)
                : SQLITE_OK;
 }
 
+static uint64_t data_version_of(dt_txn *txn)
+{
+    uint64_t version = 0;
+    dt_txn_data_version(txn, &version);
+    return version;
+}
+
+/* Without an anchor, a transaction is known to have ended only if none is open. */
+static void notice_unanchored_end(struct session *session)
+{
+    if (session->hold == HOLD_UNANCHORED && sqlite3_get_autocommit(session->connection->sqlite)) {
+        session->hold = HOLD_NONE;
+        session_end_idle_reader(session);
+    }
+}
+
+/* Invariant 2. Without an anchor the error is given once, since the next try may be a new
+ * transaction. */
+static int need_same_data(struct session *session, dt_txn *txn, char **error)
+{
+    if (!session->has_read || data_version_of(txn) == session->data_version)
+        return SQLITE_OK;
+    const bool is_unanchored = session->hold == HOLD_UNANCHORED;
+    session->has_read &= !is_unanchored || session->cursor_count > 0;
+    return sql_error(
+        SQLITE_BUSY_SNAPSHOT, error,
+        "database is locked: another connection has committed to the dualtree file "
+        "since this one read it; %s%s",
+        sqlite3_get_autocommit(session->connection->sqlite)
+            ? "finish the statements that are still reading"
+            : "roll back and begin again",
+        is_unanchored ? " (the snapshot could not be kept without temp." ANCHOR_NAME ")" : "");
+}
+
+/* What is stale already is refused without waiting for the lock. */
+static int begin_txn_after_reading(struct session *session, dt_txn_mode mode, dt_txn **txn,
+                                   char **error)
+{
+    const dt_status status = dt_txn_begin(session->db, mode, txn);
+    const int result =
+        status == DT_OK ? need_same_data(session, *txn, error) : sql_failure(status, error);
+    if (status == DT_OK && (result != SQLITE_OK || mode == DT_READ))
+        dt_txn_rollback(*txn);
+    return result;
+}
+
+static int begin_writer(struct session *session, char **error)
+{
+    dt_txn *txn;
+    SQL_TRY(session_need_writable(session, error));
+    notice_unanchored_end(session);
+    if (session->reader && session->has_read)
+        SQL_TRY(begin_txn_after_reading(session, DT_READ, &txn, error));
+    SQL_TRY(begin_txn_after_reading(session, DT_WRITE, &txn, error));
+    session->writer = txn;
+    session->savepoint_count = 0;
+    const int result = push_savepoint(session, INT_MIN, error);
+    if (result != SQLITE_OK) {
+        dt_txn_rollback(session->writer);
+        session->writer = NULL;
+        return result;
+    }
+    session->references++;
+    session->data_version = data_version_of(txn);
+    end_reader(session);
+    return SQLITE_OK;
+}
+
 int session_writer(struct session *session, dt_txn **txn, char **error)
 {
-    if (!session->writer) {
-        SQL_TRY(session_need_writable(session, error));
-        const dt_status status = dt_txn_begin(session->db, DT_WRITE, &session->writer);
-        if (status != DT_OK)
-            return sql_failure(status, error);
-        session->savepoint_count = 0;
-        const int result = push_savepoint(session, INT_MIN, error);
-        if (result != SQLITE_OK) {
-            dt_txn_rollback(session->writer);
-            session->writer = NULL;
-            return result;
-        }
-        session->references++;
-        end_reader(session);
-    }
-    session->generation++;
+    if (!session->writer)
+        SQL_TRY(begin_writer(session, error));
     *txn = session->writer;
     return SQLITE_OK;
 }
@@ -118,8 +179,106 @@ int session_reader(struct session *session, dt_txn **txn, char **error)
 
 void session_end_idle_reader(struct session *session)
 {
-    if (session->reader && session->cursor_count == 0)
+    if (session->cursor_count > 0 || session->hold == HOLD_ANCHORED)
+        return;
+    session->has_read &= session->hold == HOLD_UNANCHORED;
+    if (session->reader)
         end_reader(session);
+}
+
+/* A writer's table hears the end of the transaction, as a listener does. */
+static bool will_hear_end(const struct connection *connection)
+{
+    bool hears = connection->has_listener;
+    for (const struct session *session = connection->sessions; session; session = session->next)
+        hears |= session->writer != NULL;
+    return hears;
+}
+
+/* If an authorizer has refused the anchor, the snapshot would never be given back. So the session
+ * then only makes sure that later ones have the same data. */
+static int hold_snapshot(struct session *session, char **error)
+{
+    struct connection *connection = session->connection;
+    char *cause = NULL;
+    const int result =
+        will_hear_end(connection) ? SQLITE_OK : anchor_for_reading(connection, &cause);
+    const bool is_refused =
+        result == SQLITE_ERROR || result == SQLITE_AUTH || result == SQLITE_READONLY;
+    if (result != SQLITE_OK && !is_refused)
+        return sql_error(result, error, "%z", cause);
+    sqlite3_free(cause);
+    session->hold = is_refused ? HOLD_UNANCHORED : HOLD_ANCHORED;
+    session->references += !is_refused;
+    return SQLITE_OK;
+}
+
+static int take_snapshot(struct session *session, char **error)
+{
+    dt_txn *txn;
+    notice_unanchored_end(session);
+    SQL_TRY(session_reader(session, &txn, error));
+    if (session->hold == HOLD_UNANCHORED && session->cursor_count == 0 && !session->writer)
+        SQL_TRY(need_same_data(session, txn, error));
+    if (session->hold != HOLD_ANCHORED && !sqlite3_get_autocommit(session->connection->sqlite))
+        SQL_TRY(hold_snapshot(session, error));
+    if (!session->has_read && !session->writer)
+        session->data_version = data_version_of(txn);
+    session->has_read = true;
+    return SQLITE_OK;
+}
+
+int session_begin_reading(struct session *session, char **error)
+{
+    const int result = take_snapshot(session, error);
+    if (result == SQLITE_OK)
+        session->cursor_count++;
+    else
+        session_end_idle_reader(session);
+    return result;
+}
+
+int session_go_on_reading(struct session *session, char **error)
+{
+    return sqlite3_get_autocommit(session->connection->sqlite) ? SQLITE_OK
+                                                               : hold_snapshot(session, error);
+}
+
+void session_end_reading(struct session *session)
+{
+    if (--session->cursor_count > 0)
+        return;
+    scans_free_parked(session);
+    session_end_idle_reader(session);
+}
+
+int connection_begin_reading(struct connection *connection, dt_db *db, dt_txn **txn, char **error)
+{
+    struct session *session;
+    shared_retain(db);
+    SQL_TRY(session_open(connection, db, &session));
+    const int result = session_begin_reading(session, error);
+    if (result != SQLITE_OK) {
+        session_release(session);
+        return result;
+    }
+    *txn = session->writer ? session->writer : session->reader;
+    return SQLITE_OK;
+}
+
+static struct session *session_on(const struct connection *connection, const dt_db *db)
+{
+    struct session *session = connection->sessions;
+    while (session && session->db != db)
+        session = session->next;
+    return session;
+}
+
+void connection_end_reading(struct connection *connection, const dt_db *db)
+{
+    struct session *session = session_on(connection, db);
+    session_end_reading(session);
+    session_release(session);
 }
 
 /* After the first failure, the other files are left for the rollback that follows. */
@@ -132,14 +291,20 @@ static int end_writers(struct connection *connection, bool commit, char **error)
         next = session->next;
         if (!session->writer)
             continue;
+        const uint64_t committed_version = data_version_of(session->writer);
         dt_status status = DT_OK;
         if (commit)
             status = dt_txn_commit(session->writer);
         else
             dt_txn_rollback(session->writer);
         result = status == DT_OK ? SQLITE_OK : sql_failure(status, error);
+        if (commit && status == DT_OK)
+            session->data_version = committed_version;
         session->writer = NULL;
         session->generation++;
+        if (session->cursor_count > 0) /* invariant 1; after a failure the next read begins one */
+            dt_txn_begin(session->db, DT_READ, &session->reader);
+        session_end_idle_reader(session);
         session_release(session);
     }
     return result;
@@ -151,9 +316,18 @@ int connection_commit(struct connection *connection, char **error)
     return end_writers(connection, true, error);
 }
 
-void connection_rollback(struct connection *connection)
+void connection_end(struct connection *connection)
 {
     end_writers(connection, false, NULL);
+    connection->returning.statement = NULL;
+    for (struct session *session = connection->sessions, *next; session; session = next) {
+        next = session->next;
+        const bool was_anchored = session->hold == HOLD_ANCHORED;
+        session->hold = HOLD_NONE;
+        session_end_idle_reader(session);
+        if (was_anchored)
+            session_release(session);
+    }
 }
 
 /* A table that joins late is told of the innermost savepoint again, though it is older by now. */
@@ -192,6 +366,7 @@ void connection_release(struct connection *connection, int number)
 void connection_rollback_to(struct connection *connection, int number)
 {
     connection->innermost_savepoint = number;
+    connection->returning.statement = NULL;
     for (struct session *session = connection->sessions; session; session = session->next) {
         if (session->writer) {
             release_savepoints_above(session, number);
@@ -203,28 +378,21 @@ void connection_rollback_to(struct connection *connection, int number)
 
 dt_txn *connection_writer(struct connection *connection, const dt_db *db)
 {
-    for (const struct session *session = connection->sessions; session; session = session->next)
-        if (session->db == db)
-            return session->writer;
-    return NULL;
+    const struct session *session = session_on(connection, db);
+    return session ? session->writer : NULL;
 }
 
 /* SQLite reports no earlier savepoint to a new table, and nothing more to a dropped one. So a
- * change of the schema first brings the listener (see transaction_methods.c) into the transaction,
+ * change of the schema first brings a listener (see anchor.c) into the transaction,
  * and SQLite reports every savepoint and the outcome to that. */
 int connection_join(struct connection *connection, dt_db *db, dt_txn **txn, char **error)
 {
-    const int joined = sqlite3_exec(connection->sqlite,
-                                    "DELETE FROM main." LISTENER_NAME " WHERE 0", NULL, NULL, NULL);
-    if (joined != SQLITE_OK)
-        return sql_error(joined, error, "%s", sqlite3_errmsg(connection->sqlite));
-    if (!connection->has_listener)
-        return sql_error(SQLITE_ERROR, error,
-                         "the name " LISTENER_NAME " is reserved: rename that table");
+    SQL_TRY(anchor_for_writing(connection, error));
     struct session *session;
     shared_retain(db);
     SQL_TRY(session_open(connection, db, &session));
     const int result = session_writer(session, txn, error);
+    session->generation++;
     session_release(session);
     return result;
 }
@@ -234,7 +402,7 @@ void connection_unreference(void *context)
     struct connection *connection = context;
     if (--connection->references > 0)
         return;
-    connection_rollback(connection);
+    connection_end(connection);
     bindings_free(connection);
     search_results_free(connection->search_results);
     sqlite3_free(connection->initial_folder);

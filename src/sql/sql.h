@@ -56,8 +56,10 @@ dt_status shared_release(dt_db *db);
  * the change with its own, savepoints included. */
 int connection_join(struct connection *connection, dt_db *db, dt_txn **txn, char **error);
 
-/* The connection's write transaction on `db`, or NULL if it has none. */
-dt_txn *connection_writer(struct connection *connection, const dt_db *db);
+/* Gives the transaction that the connection's next statement would read `db` in. In one of SQLite's
+ * transactions it counts as a read. connection_end_reading() must follow, unless it fails. */
+int connection_begin_reading(struct connection *connection, dt_db *db, dt_txn **txn, char **error);
+void connection_end_reading(struct connection *connection, const dt_db *db);
 
 /* ---- Definitions, parsed by SQLite. What dualtree cannot store or enforce is refused by name.
  * ---- */
@@ -88,18 +90,62 @@ int index_create(struct connection *connection, dt_db *db, const struct index_sp
 int define_added_column(dt_txn *txn, const char *table, const char *column_definition,
                         char **error);
 
+/* Refuses to drop the data of this virtual table if a foreign key would have to be checked. */
+int table_allow_drop(struct connection *connection, const char *name, dt_txn *txn, char **error);
+
 /* ---- Values ---- */
 
-/* The type name that a column of this type has in SQL. */
-const char *sql_type_name(dt_column_type type);
+/* The names of the type and the collation that a column has in SQL. The type's may be empty. */
+const char *sql_type_name(const dt_column *column);
+const char *sql_collation_name(const dt_column *column);
 
 /* As it is, with no conversion. False: out of memory. */
 bool value_from_sql(sqlite3_value *from, dt_value *value);
 
-/* Converts as a STRICT table does, where that takes more than dualtree does by itself. The result
- * points into `from`, which it may change. What cannot be converted is left for the write to refuse
- * with the column's name. False: out of memory. */
-bool value_for_column(dt_column_type type, sqlite3_value *from, dt_value *value);
+/* Converts as SQLite's tables do, where that takes more than dualtree does by itself. The result
+ * points into `from` or `room`. What cannot be converted is left for the write to refuse with the
+ * column's name. False: out of memory. */
+bool value_for_column(const dt_column *column, sqlite3_value *from, dt_value *value,
+                      char room[TEXT_FORM_SIZE]);
+
+/* Appends SQL that gives exactly this value of the column. False: it is out of SQL's range, and has
+ * been written as a bare number. */
+bool literal_append(sqlite3_str *to, const dt_column *column, dt_value value);
+
+/* ---- Definitions as SQL. Each statement is for sqlite3_free(), and NULL is out of memory. ---- */
+
+/* The position of the column with that name, or the number of columns. */
+size_t column_position(const dt_table *table, const char *name);
+
+/* The index that a PRIMARY KEY has made, or NULL. */
+const dt_index_definition *table_primary_key(const dt_table *table);
+
+/* With no index but `primary_key`, which may be NULL. */
+char *table_statement(const dt_table *table, const dt_index_definition *primary_key);
+char *index_statement(const char *table, const dt_index_definition *index);
+
+/* ---- An evaluator works out a table's CHECK constraints and computed defaults. It has a private
+ * SQLite connection, so an expression from the file calls none of the application's functions. ----
+ */
+
+struct evaluator;
+
+/* Does nothing if `evaluator` has one for this declaration already. */
+int evaluator_open(const dt_table *definition, struct evaluator **evaluator, char **error);
+void evaluator_close(struct evaluator *evaluator); /* NULL is allowed */
+
+/* Whether the declaration has any CHECK. */
+bool evaluator_has_checks(const struct evaluator *evaluator);
+
+/* `row` has a value for each column, as the table takes it. SQLITE_CONSTRAINT_CHECK: it fails. */
+int evaluator_check(struct evaluator *evaluator, const dt_table *definition, const dt_row *row,
+                    char **error);
+
+/* The value lasts until the next call for that column. */
+int evaluator_default(struct evaluator *evaluator, const dt_table *definition, size_t column,
+                      sqlite3_value **value, char **error);
+
+/* ---- Errors ---- */
 
 /* The result code for a status, with dt_last_error() in `error`. */
 int sql_failure(dt_status status, char **error);

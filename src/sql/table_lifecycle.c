@@ -1,12 +1,13 @@
 /* Creating, connecting, renaming and dropping virtual tables. */
 #include "arguments.h"
 #include "file_path.h"
+#include "foreign_keys.h"
 #include "shadow_table.h"
 
 static int table_disconnect(sqlite3_vtab *base)
 {
     struct virtual_table *table = (struct virtual_table *)base;
-    session_release(table->session);
+    table_end_session(table);
     sqlite3_free(table->base.zErrMsg);
     sqlite3_free(table->location.argument);
     sqlite3_free(table->location.path);
@@ -14,8 +15,9 @@ static int table_disconnect(sqlite3_vtab *base)
     sqlite3_free(table->sql_name);
     sqlite3_free(table->declaration);
     sqlite3_free(table->name);
-    sqlite3_free(table->types);
+    sqlite3_free(table->columns);
     sqlite3_free(table->row_scratch);
+    sqlite3_free(table->text_scratch);
     sqlite3_free(table);
     return SQLITE_OK;
 }
@@ -36,6 +38,9 @@ static int attach(struct virtual_table *table, const struct arguments *arguments
         return SQLITE_NOMEM;
     SQL_TRY(connection_need_own_process(table->connection, error));
     SQL_TRY(sqlite3_exec(sqlite, "PRAGMA encoding", note_encoding, table, error));
+    table->connection->lacks_anchor = true;
+    if (creates)
+        anchor_create(table->connection, true);
     SQL_TRY(creates ? attach_on_create(table, arguments, error)
                     : attach_on_connect(table, arguments, error));
     const int result = sqlite3_declare_vtab(sqlite, table->declaration);
@@ -119,6 +124,7 @@ static int drop_data(struct virtual_table *table)
     const int found = table_definition(table, txn, &definition);
     if (found != SQLITE_OK)
         return found == SQLITE_ERROR ? SQLITE_NOTFOUND : found;
+    SQL_TRY(foreign_keys_allow_drop(table, txn));
     const dt_status status = dt_table_drop(txn, table->name);
     return status == DT_OK ? SQLITE_OK : sql_failure(status, error);
 }
@@ -163,7 +169,8 @@ static int rename_data(struct virtual_table *table, const char *new_name)
     SQL_TRY(connection_join(table->connection, table->session->db, &txn, error));
     SQL_TRY(table_definition(table, txn, &definition));
     const dt_status status = dt_table_rename(txn, table->name, new_name);
-    return status == DT_OK ? SQLITE_OK : sql_failure(status, error);
+    return status == DT_OK ? foreign_keys_rename_parent(txn, table->name, new_name, error)
+                           : sql_failure(status, error);
 }
 
 /* A table that goes by the virtual table's name must change its own to be found again. */

@@ -1,25 +1,49 @@
 #include "text_forms.h"
 
-#include <stdio.h>
 #include <time.h>
 
 enum { MICROSECONDS = 1000000 };
 
-/* In seconds. An offset can take a time out of the years that can be printed. */
-static const int64_t YEAR_0 = -62167219200, YEAR_10000 = 253402300800;
+/* Years 0 and 10000. An offset can take a time out of the years that can be printed. */
+static const int64_t FIRST_TIMESTAMP = -62167219200 * MICROSECONDS;
+static const int64_t END_OF_TIMESTAMPS = 253402300800 * MICROSECONDS;
+
+static char *put_digits(char *to, int64_t number, int digits, char after)
+{
+    for (int i = digits; i-- > 0; number /= 10)
+        to[i] = (char)('0' + number % 10);
+    to[digits] = after;
+    return to + digits + 1;
+}
+
+/* The calendar repeats every 400 years. Its years are counted from March here, so that a leap day
+ * is the last of its year, and from 400 years before year 0, so that nothing is negative. */
+static char *put_date(char *to, int64_t days_since_year_0)
+{
+    enum { CYCLE_DAYS = 146097, DAYS_BEFORE_MARCH = 60 };
+    const int64_t days = days_since_year_0 + CYCLE_DAYS - DAYS_BEFORE_MARCH;
+    const int64_t century = (4 * days + 3) / CYCLE_DAYS;
+    const int64_t day_of_century = days - century * CYCLE_DAYS / 4;
+    const int64_t year = (4 * day_of_century + 3) / 1461;
+    const int64_t day_of_year = day_of_century - year * 1461 / 4;
+    const int64_t month = (5 * day_of_year + 2) / 153;
+    to = put_digits(to, 100 * century + year - 400 + (month >= 10), 4, '-');
+    to = put_digits(to, (month + 2) % 12 + 1, 2, '-');
+    return put_digits(to, day_of_year - (153 * month + 2) / 5 + 1, 2, ' ');
+}
 
 size_t timestamp_print(int64_t microseconds, char text[TEXT_FORM_SIZE])
 {
-    const int fraction = (int)((microseconds % MICROSECONDS + MICROSECONDS) % MICROSECONDS);
-    const time_t seconds = microseconds / MICROSECONDS - (microseconds % MICROSECONDS < 0);
-    struct tm civil;
-    if (!gmtime_r(&seconds, &civil) || civil.tm_year < -1900 || civil.tm_year > 9999 - 1900)
+    enum { DAY = 86400 };
+    if (microseconds < FIRST_TIMESTAMP || microseconds >= END_OF_TIMESTAMPS)
         return 0;
-    int size = snprintf(text, TEXT_FORM_SIZE, "%04d-%02d-%02d %02d:%02d:%02d", civil.tm_year + 1900,
-                        civil.tm_mon + 1, civil.tm_mday, civil.tm_hour, civil.tm_min, civil.tm_sec);
-    if (fraction)
-        size += snprintf(text + size, (size_t)(TEXT_FORM_SIZE - size), ".%06d", fraction);
-    return (size_t)size;
+    const int64_t seconds = (microseconds - FIRST_TIMESTAMP) / MICROSECONDS;
+    const int64_t fraction = (microseconds - FIRST_TIMESTAMP) % MICROSECONDS;
+    char *to = put_date(text, seconds / DAY);
+    to = put_digits(to, seconds % DAY / 3600, 2, ':');
+    to = put_digits(to, seconds / 60 % 60, 2, ':');
+    to = put_digits(to, seconds % 60, 2, fraction ? '.' : '\0');
+    return (size_t)((fraction ? put_digits(to, fraction, 6, '\0') : to) - text) - 1;
 }
 
 struct reading {
@@ -93,7 +117,7 @@ bool timestamp_parse(dt_bytes text, int64_t *microseconds)
     civil.tm_year = year - 1900;
     civil.tm_mon = month - 1;
     *microseconds = ((int64_t)timegm(&civil) - offset_minutes * 60) * MICROSECONDS + fraction;
-    if (*microseconds < YEAR_0 * MICROSECONDS || *microseconds >= YEAR_10000 * MICROSECONDS)
+    if (*microseconds < FIRST_TIMESTAMP || *microseconds >= END_OF_TIMESTAMPS)
         return false;
     /* timegm() has moved a day that does not exist into another month. */
     return reading.at == reading.end && civil.tm_mon == month - 1 && month > 0;
@@ -138,4 +162,60 @@ bool uuid_parse(dt_bytes text, uint8_t uuid[16])
         uuid[i] = (uint8_t)(hex_value(at[0]) << 4 | hex_value(at[1]));
     }
     return true;
+}
+
+int text_compare(dt_bytes a, dt_bytes b)
+{
+    const size_t shared = a.size < b.size ? a.size : b.size;
+    const int order = shared > 0 ? memcmp(a.data, b.data, shared) : 0;
+    return order ? order : (a.size > b.size) - (a.size < b.size);
+}
+
+/* Text of this shape is either printed already, or no timestamp at all. */
+static bool looks_printed(dt_bytes text)
+{
+    const char *at = text.data;
+    return text.size == strlen("2024-02-29 13:05:00") && at[10] == ' ' && at[16] == ':';
+}
+
+dt_bytes timestamp_normalize(dt_bytes text, char room[TEXT_FORM_SIZE])
+{
+    int64_t microseconds;
+    return looks_printed(text) || !timestamp_parse(text, &microseconds)
+               ? text
+               : (dt_bytes){room, timestamp_print(microseconds, room)};
+}
+
+dt_bytes uuid_normalize(dt_bytes text, char room[TEXT_FORM_SIZE])
+{
+    uint8_t uuid[16];
+    return uuid_parse(text, uuid) ? (dt_bytes){room, uuid_print(uuid, room)} : text;
+}
+
+bool timestamp_at_or_after(dt_bytes text, int64_t *microseconds)
+{
+    char printed[TEXT_FORM_SIZE];
+    *microseconds = FIRST_TIMESTAMP;
+    for (int64_t end = END_OF_TIMESTAMPS; *microseconds < end;) {
+        const int64_t middle = *microseconds + (end - *microseconds) / 2;
+        if (text_compare((dt_bytes){printed, timestamp_print(middle, printed)}, text) < 0)
+            *microseconds = middle + 1;
+        else
+            end = middle;
+    }
+    return *microseconds < END_OF_TIMESTAMPS;
+}
+
+/* From the highest UUID, each bit is cleared that can be. */
+bool uuid_at_or_after(dt_bytes text, uint8_t uuid[16])
+{
+    char printed[TEXT_FORM_SIZE];
+    memset(uuid, 0xff, 16);
+    for (size_t bit = 0; bit < 128; bit++) {
+        const uint8_t mask = (uint8_t)(0x80 >> bit % 8);
+        uuid[bit / 8] ^= mask;
+        if (text_compare((dt_bytes){printed, uuid_print(uuid, printed)}, text) < 0)
+            uuid[bit / 8] ^= mask;
+    }
+    return text_compare((dt_bytes){printed, uuid_print(uuid, printed)}, text) >= 0;
 }

@@ -20,4 +20,15 @@ size_t uuid_print(const uint8_t uuid[16], char text[TEXT_FORM_SIZE]);
 /* In either case, with the hyphens or without. */
 bool uuid_parse(dt_bytes text, uint8_t uuid[16]);
 
+/* By their bytes. */
+int text_compare(dt_bytes a, dt_bytes b);
+
+/* The printed form of what the text spells, or the text itself if it spells nothing. */
+dt_bytes timestamp_normalize(dt_bytes text, char room[TEXT_FORM_SIZE]);
+dt_bytes uuid_normalize(dt_bytes text, char room[TEXT_FORM_SIZE]);
+
+/* The least value whose printed form is not below the text. False: there is none. */
+bool timestamp_at_or_after(dt_bytes text, int64_t *microseconds);
+bool uuid_at_or_after(dt_bytes text, uint8_t uuid[16]);
+
 #endif

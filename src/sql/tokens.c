@@ -80,6 +80,19 @@ bool token_names(struct token token, const char *name)
     return *name == '\0';
 }
 
+bool token_is_unclosed(struct token token)
+{
+    const bool is_blob = token.kind == TOKEN_LITERAL && !is_digit(token.start[0]);
+    if (token.kind != TOKEN_QUOTED && !is_blob)
+        return false;
+    if (token.start[0] == '[')
+        return token.start[token.size - 1] != ']';
+    size_t quotes = 0;
+    for (size_t i = 0; i < token.size; i++)
+        quotes += token.start[i] == token.start[is_blob];
+    return quotes % 2;
+}
+
 char *token_text(struct token token)
 {
     char *text = sqlite3_malloc64(token.size + 1), *to = text;
@@ -93,4 +106,33 @@ char *token_text(struct token token)
             *to++ = *at;
     *to = '\0';
     return text;
+}
+
+bool accept_words(const char **sql, const char *words)
+{
+    const char *rest = *sql;
+    for (struct token word; (word = token_next(&words)).kind != TOKEN_END;) {
+        const struct token token = token_next(&rest);
+        if (token.size != word.size || sqlite3_strnicmp(token.start, word.start, (int)word.size))
+            return false;
+    }
+    *sql = rest;
+    return true;
+}
+
+bool token_is_among(struct token token, const char *words)
+{
+    for (size_t size; token.kind == TOKEN_WORD && *words; words += size + (words[size] == ' '))
+        if ((size = strcspn(words, " ")) == token.size &&
+            sqlite3_strnicmp(token.start, words, (int)size) == 0)
+            return true;
+    return false;
+}
+
+bool text_names(const char *sql, const char *name)
+{
+    for (struct token token; (token = token_next(&sql)).kind != TOKEN_END;)
+        if (token_names(token, name))
+            return true;
+    return false;
 }

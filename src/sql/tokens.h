@@ -26,7 +26,19 @@ bool token_is(struct token token, const char *word);
 /* Whether it is a bare or quoted form of the name, in any case. */
 bool token_names(struct token token, const char *name);
 
+/* Whether it is quoted text or a blob that the end of the SQL has cut short. */
+bool token_is_unclosed(struct token token);
+
 /* Without its quotes, for sqlite3_free(). NULL: out of memory. */
 char *token_text(struct token token);
+
+/* Moves `sql` past these keywords or symbols, which spaces separate, if they all come next. */
+bool accept_words(const char **sql, const char *words);
+
+/* Whether it is one of the keywords, which spaces separate. */
+bool token_is_among(struct token token, const char *words);
+
+/* Whether the text has a bare or quoted form of the name. */
+bool text_names(const char *sql, const char *name);
 
 #endif

@@ -1,5 +1,4 @@
-/* SQLite's transaction methods, and the listener: an empty virtual table that joins a transaction
- * only so that SQLite calls them when no other table takes part. */
+/* SQLite's transaction methods, and the modules of the listeners that anchor.c describes. */
 #include "internal.h"
 
 static struct connection *connection_of(sqlite3_vtab *base)
@@ -24,7 +23,7 @@ static int on_sync(sqlite3_vtab *base)
 static int on_end(sqlite3_vtab *base)
 {
     connection_of(base)->has_listener = false;
-    connection_rollback(connection_of(base));
+    connection_end(connection_of(base));
     return SQLITE_OK;
 }
 
@@ -127,4 +126,25 @@ void listener_module_fill(sqlite3_module *module)
                                .xUpdate = listener_update};
     module_add_transactions(module);
     module->xBegin = listener_begin;
+}
+
+/* A new table joins the transaction with no call of xBegin. */
+static int anchor_create_table(sqlite3 *sqlite, void *connection, int count,
+                               const char *const *arguments, sqlite3_vtab **base, char **error)
+{
+    SQL_TRY(listener_connect(sqlite, connection, count, arguments, base, error));
+    return listener_begin(*base);
+}
+
+/* A dropped table would not hear the end of the transaction. */
+static int anchor_destroy(sqlite3_vtab *base)
+{
+    return connection_of(base)->has_listener ? SQLITE_LOCKED : free_table(base);
+}
+
+void anchor_module_fill(sqlite3_module *module)
+{
+    listener_module_fill(module);
+    module->xCreate = anchor_create_table;
+    module->xDestroy = anchor_destroy;
 }

@@ -68,7 +68,7 @@ static void schema_changes_roll_back_with_their_transaction(void **state)
         "[{\"c\":\"new\"}]\n[{\"a\":1,\"b\":null},{\"a\":2,\"b\":null}]\n[{\"n\":\"t\"}]\n"
         "[{\"a\":1}]\n");
     const char *script = "BEGIN; INSERT INTO t VALUES (1); CREATE UNIQUE INDEX i ON t(a);"
-                         "ALTER TABLE t ADD b INT NOT NULL; CREATE TABLE u(x INT CHECK (x));"
+                         "ALTER TABLE t ADD b INT NOT NULL; CREATE TABLE u(x INT AS (1), y INT);"
                          "CREATE TABLE v(x INT); INSERT INTO v SELECT count(*) FROM t; COMMIT";
     RUN(1, "sql", path, "--keep-going", script);
     assert_string_equal(json_of(path, NAMES "SELECT * FROM v"), "[{\"n\":\"t,v\"}]\n[{\"x\":2}]\n");
@@ -87,13 +87,11 @@ static void a_copy_takes_declared_types_or_those_of_its_values(void **state)
             "FROM t, (VALUES (NULL), (1), (2.5))");
     assert_string_equal(json_of(path, "SELECT group_concat(type) AS t FROM pragma_table_info('u');"
                                       "SELECT at, sum(r) AS r, s FROM u"),
-                        "[{\"t\":\"TIMESTAMP TEXT,BOOLEAN,REAL,INTEGER,TEXT,BLOB\"}]\n"
+                        "[{\"t\":\"TIMESTAMP TEXT,BOOLEAN,,INTEGER,TEXT,BLOB\"}]\n"
                         "[{\"at\":\"2024-02-29 00:00:00\",\"r\":3.5,\"s\":\"007\"}]\n");
-    assert_contains(errors_of(path, "CREATE TABLE v AS VALUES (1), ('a')"),
-                    "column1 has values of");
-    assert_contains(errors_of(path, "CREATE TABLE v AS VALUES (0.5), (9007199254740993)"),
-                    "column1");
-    assert_string_equal(json_of(path, NAMES), "[{\"n\":\"t,u\"}]\n");
+    execute(path, "CREATE TABLE v AS VALUES (1), ('a'), (2.0), (9007199254740993)");
+    assert_string_equal(json_of(path, "SELECT group_concat(quote(column1)) AS v FROM v"),
+                        "[{\"v\":\"1,'a',2.0,9007199254740993\"}]\n");
 }
 
 #define LARGE_COPY                                                                             \
@@ -126,21 +124,20 @@ static void what_would_not_be_kept_is_refused_by_name(void **state)
     (void)state;
     const char *path = make_people(3);
     const char *const refused[][2] = {
-        {"CREATE VIEW v AS SELECT 1", "support CREATE VIEW"},
+        {"INSERT INTO people VALUES ('a', 1) ON CONFLICT DO NOTHING", "use INSERT OR IGNORE"},
         {"CREATE TRIGGER g DELETE ON people BEGIN SELECT 1; END", "support CREATE TRIGGER"},
         {"CREATE VIRTUAL TABLE f USING fts5(a)", "support CREATE VIRTUAL TABLE"},
         {"ATTACH ':memory:' AS m", "support ATTACH"},
         {"ATTACH ':mem' || 'ory:' AS m", "support ATTACH"},
-        {"PRAGMA user_version = 3", "support PRAGMA user_version"},
+        {"PRAGMA journal_mode", "support PRAGMA journal_mode"},
         {"VACUUM", "dualtree compact"},
-        {"CREATE TABLE c(a INT REFERENCES people)", "support FOREIGN KEY"},
         {"CREATE INDEX p ON people(age) WHERE age > 1", "partial index"},
         {"ALTER TABLE people DROP COLUMN age", "support ALTER TABLE DROP COLUMN"},
         {"ALTER TABLE people RENAME age TO years", "support ALTER TABLE RENAME COLUMN"},
         {"ALTER TABLE people ADD a INT) --", "syntax error"},
         {"ALTER TABLE people RENAME TO dualtree_transaction", "is reserved"},
         {"CREATE TABLE dualtree_transaction(a INT)", "is reserved"},
-        {".tables", "dot commands"},
+        {".mode csv", ".help lists them"},
     };
     for (size_t i = 0; i < COUNT_OF(refused); i++)
         assert_contains(errors_of(path, refused[i][0]), refused[i][1]);
@@ -260,20 +257,6 @@ static void tables_have_no_shadow_tables_and_may_have_their_names(void **state)
         "[{\"name\":\"t_dualtreefile\"},{\"name\":\"u\"}]\n");
 }
 
-static void a_terminal_gets_prompts_and_goes_on_after_errors(void **state)
-{
-    (void)state;
-    const int keyboard = posix_openpt(O_RDWR | O_NOCTTY | O_CLOEXEC);
-    assert_that(keyboard >= 0 && grantpt(keyboard) == 0 && unlockpt(keyboard) == 0);
-    feed_descriptor(open(ptsname(keyboard), O_RDWR | O_NOCTTY));
-    const char typed[] = "oops;\nSELECT\n1 AS n;\n\x04";
-    assert_that(write(keyboard, typed, strlen(typed)) == (ssize_t)strlen(typed));
-    const struct printed printed = RUN(0, "sql", scratch_path(), "--format=json");
-    assert_string_equal(printed.output, "[{\"n\":1}]\n");
-    assert_contains(printed.errors, "oops;\ndualtree>      ...> dualtree> \n");
-    close(keyboard);
-}
-
 static void a_read_only_file_answers_and_stays_as_it_is(void **state)
 {
     (void)state;
@@ -324,7 +307,6 @@ int main(void)
         cmocka_unit_test(tables_are_those_of_the_file_that_was_opened),
         cmocka_unit_test(metrics_spare_a_database_that_came_to_their_path),
         cmocka_unit_test(tables_have_no_shadow_tables_and_may_have_their_names),
-        cmocka_unit_test(a_terminal_gets_prompts_and_goes_on_after_errors),
         cmocka_unit_test(a_read_only_file_answers_and_stays_as_it_is),
         cmocka_unit_test(a_table_with_a_reserved_name_is_left_alone),
         cmocka_unit_test(the_schema_view_replaces_only_the_schema_table),

@@ -23,13 +23,11 @@ static void bad_arguments_are_named(void **state)
 
 static void what_cannot_be_enforced_is_refused_by_name(void **state)
 {
-    assert_refused(*state, CREATE_T "(@, n)", "column n");
-    assert_refused(*state, CREATE_T "(@, n INT CHECK (n > 0))", "CHECK");
-    assert_refused(*state, CREATE_T "(@, n INT REFERENCES u)", "FOREIGN KEY");
-    assert_refused(*state, CREATE_T "(@, s TEXT COLLATE NOCASE)", "COLLATE");
+    assert_refused(*state, CREATE_T "(@, s TEXT COLLATE french)", "collation");
+    assert_refused(*state, CREATE_T "(@, s TEXT COLLATE dualtree_uuid)", "collations other than");
     assert_refused(*state, CREATE_T "(@, n INT UNIQUE ON CONFLICT IGNORE)", "ON CONFLICT");
     assert_refused(*state, CREATE_T "(@, n INT, m INT AS (n + 1))", "GENERATED");
-    assert_refused(*state, CREATE_T "(@, s TEXT DEFAULT CURRENT_TIME)", "constant");
+    assert_refused(*state, CREATE_T "(@, s TEXT DEFAULT (nosuch()))", "nosuch");
     assert_refused(*state, CREATE_T "(@, n INT, INDEX (n + 1))", "expression");
     assert_refused(*state, CREATE_T "(@, n INT, INDEX (n) WHERE n > 0)", "partial");
     assert_runs(*state, CREATE_T "(@, \"check\" TEXT DEFAULT 'REFERENCES')");

@@ -1,16 +1,23 @@
-/* Random statements, given to dualtree tables and to SQLite's own STRICT tables alike. */
-#include "client.h"
+/* Random statements, given to dualtree tables and to SQLite's own alike. Those are STRICT
+ * where ours are. */
+#include "twins.h"
 
-#include <inttypes.h>
-
-enum { STATEMENTS = 2500, CHECKPOINT_EVERY = 150 };
+enum { STATEMENTS = 6000, CHECKPOINT_EVERY = 150 };
 
 #define T_COLUMNS                                                                                 \
     "id INTEGER PRIMARY KEY, i INTEGER, r REAL, s TEXT, b BLOB, n INT NOT NULL DEFAULT 7, u INT " \
     "UNIQUE"
 #define K_COLUMNS "s TEXT PRIMARY KEY, i INTEGER, r REAL, UNIQUE (i, r)"
+#define M_COLUMNS                                                                                 \
+    "id INTEGER PRIMARY KEY AUTOINCREMENT, num NUMERIC DEFAULT (abs(-3) * 1.0), day DATE, bare, " \
+    "other ANY, "                                                                                 \
+    "folded TEXT COLLATE NOCASE, trimmed TEXT COLLATE RTRIM CHECK (trimmed != 'z'), plain TEXT, " \
+    "CHECK (id != 7 AND num IS NOT '8'), UNIQUE (folded, num)"
 
-/* "$x" is one of the choices of rule x, which "|" separates. SQL leaves open the order in which an
+/* Two faults of SQLite 3.40's own tables are kept out: an automatic index ignores RTRIM, and a
+ * row-value IN goes wrong on the unique index of k, which LIMIT -1 keeps it from using.
+ *
+ * SQL leaves open the order in which an
  * UPDATE visits rows, so one that can end in a conflict either has one row or aborts. */
 /* NOLINTBEGIN(bugprone-suspicious-missing-comma): a long rule takes several lines */
 static const char *const RULES[128] = {
@@ -22,7 +29,8 @@ static const char *const RULES[128] = {
     ['s'] = "'$a'|'$a$a'|'$a$a'|'$d'|'0$d'|'$d.0'|' $d'|'-$d'|''|NULL|$d|$d.5",
     ['a'] = "a|A|b|B|z|é|😀|ｚ| |_",
     ['b'] = "x''|x'0$d'|x'6$d'|x'00ff'|x'ff'|NULL",
-    ['v'] = "$i|$i|$r|$s|$s|$b|CAST($d AS INTEGER)|CAST($d AS TEXT)|CAST($d AS REAL)|"
+    ['v'] = "$i|$i|$r|$s|$s|$b|?1|?2|?3|?4|?5|$d + 0|CAST($d AS INTEGER)|CAST($d AS TEXT)|CAST($d "
+            "AS REAL)|"
             "(SELECT v FROM loose WHERE rowid = 1$d)|(SELECT n FROM loose WHERE rowid = 1$d)",
     ['c'] = "id|i|i|r|s|s|b|n|u|rowid",
     ['k'] = "s|i|r",
@@ -34,7 +42,9 @@ static const char *const RULES[128] = {
             "t.$c IS NULL|t.$c NOT NULL|t.$c$C IN ($v, $v, $v)|t.i IN ($i, $i, $i, $i)|"
             "t.$c NOT IN ($v, $v)|t.$c IN (SELECT $k FROM k)|t.$c IN (SELECT $l FROM loose)|"
             "t.s LIKE '$a%'|t.s GLOB '$a*'|(t.i, t.s) $o ($i, $s)|"
-            "EXISTS (SELECT 1 FROM k WHERE k.$k $o t.$c)",
+            "EXISTS (SELECT 1 FROM k WHERE k.$k $o t.$c)|t.b LIKE 'a%'|t.b GLOB 'b*'|"
+            "(t.$c, t.$c) IN (SELECT $k, $k FROM k LIMIT -1)|(t.s, t.i) IN (SELECT $x, $x FROM m)|"
+            "(t.$c, t.$c) $o ($v, $v)",
     ['w'] = "$p|$p|$p AND $p|$p OR $p|($p OR $p) AND $p|$p AND $p AND $p",
     ['L'] = "|| LIMIT $d| LIMIT $d OFFSET $d",
     ['j'] = "JOIN|LEFT JOIN|CROSS JOIN",
@@ -52,7 +62,78 @@ static const char *const RULES[128] = {
         "SELECT t.id, loose.rowid FROM loose $j t ON t.$c $o loose.$l|"
         "SELECT t.id, o.id FROM t $j t o ON o.$c = t.$c WHERE $p|"
         "SELECT id, (SELECT count(*) FROM k WHERE k.$k $o t.$c) FROM t WHERE $p|"
-        "SELECT * FROM k WHERE $k $o $v ORDER BY ~s$D$L",
+        "SELECT * FROM k WHERE $k $o $v ORDER BY ~s$D$L|"
+        "SELECT t.id, k.s FROM t LEFT JOIN k ON $p AND k.$k = t.$c|"
+        "SELECT k.s, t.id FROM k LEFT JOIN t ON k.$k NOT NULL AND t.$c = k.$k AND $p|"
+        "SELECT min($c) FROM t|SELECT min(t.s) AS least FROM t WHERE i = $i AND s $o $v|"
+        "SELECT min(r) FROM t WHERE r $o $v AND n $o $i|"
+        "SELECT id FROM t WHERE (i, s) $O ($d, $v) ORDER BY i$D, ~s$D, id$L|"
+        "SELECT id FROM t WHERE n BETWEEN 0 AND 8 AND (s, id) $O ($s, $v) ORDER BY ~s$D, id$D$L|"
+        "SELECT id FROM t WHERE n $o $i ORDER BY u$D, id LIMIT $d OFFSET $d",
+    ['I'] = "$d$d|$d$d|NULL|'$d'|$d.0",
+    ['O'] = "<|<=|>|>=",
+
+    /* Table m has the types that convert, or do not, and the collations. */
+    ['x'] = "num|day|bare|other|folded|trimmed|plain",
+    ['t'] = "$s|$s|'$a '|'$d '|'2024-0$d'|'1e$d'|'$d.'|'+$d'|'a'$$char(0)$$'$a'",
+    ['y'] = "$i|$r|$t|$t|$b|0.1 + 0.2|1700000000",
+    ['z'] = "$v|$v|$t",
+    ['q'] =
+        "m.$x $o $z$C|m.$x $o $z|$z $o m.$x|m.$x = $z|m.$x BETWEEN $z AND $z|m.$x IS NULL|"
+        "m.$x NOT NULL|m.$x IN ($z, $z, $z)|m.$x IN (SELECT $l FROM loose WHERE +$l IS NOT 'A')|"
+        "m.$x IN (SELECT $k FROM k)|m.$x LIKE '$a%'|m.$x GLOB '$a*'|m.$x LIKE '2024-%'|"
+        "m.$x LIKE '$a%' ESCAPE '!'|(m.$x, m.$x) $O ($z, $z)|"
+        "(m.$x, m.$x) IN (SELECT $k, $k FROM k LIMIT -1)|m.$x $o (SELECT $c FROM t WHERE id = "
+        "m.id)",
+    ['M'] =
+        "SELECT * FROM m WHERE $q|SELECT id FROM m WHERE $q AND $q|SELECT id FROM m WHERE $q OR $q|"
+        "SELECT id FROM m WHERE $q ORDER BY ~$x$C$D, id$D$L|SELECT id FROM m ORDER BY $x$D, id$D$L|"
+        "SELECT count(*), min(id) FROM m WHERE $q GROUP BY ~$x|SELECT min(num) FROM m WHERE $q|"
+        "SELECT min(day) FROM m|SELECT count(DISTINCT $x) FROM m|"
+        "SELECT m.id, t.id FROM m $j t ON t.$c = m.$x|SELECT m.id, t.id FROM t $j m ON m.$x $o "
+        "t.$c|"
+        "SELECT m.id, o.id FROM m $j m o ON o.$x = m.$x AND $q|"
+        "SELECT id, (SELECT count(*) FROM m WHERE m.$x = t.$c) FROM t|"
+        "SELECT id FROM m WHERE (day, id) $O ($z, $d$d) ORDER BY day$D, id$D$L",
+    ['N'] = "INSERT$m INTO m VALUES (NULL, $y, $y, $y, $y, $t, $t, $t)|"
+            "INSERT OR IGNORE INTO m VALUES ($d$d, $y, $y, $y, $y, $t, $t, $t), "
+            "(NULL, $y, $y, $y, $y, $t, $t, $t)|INSERT$m INTO m(folded, day) VALUES ($t, $y)|"
+            "INSERT$m INTO m(num, plain, bare) VALUES ($y, $t, $y) RETURNING $x$$'', $x|"
+            "INSERT$m INTO k VALUES ($s, $i, $r) RETURNING *|"
+            "INSERT$m INTO t(id, i) VALUES ($I, $i) RETURNING $c|"
+            "UPDATE m SET day = $y, bare = $y, other = $y WHERE $q|"
+            "UPDATE$m m SET num = $y, trimmed = $t WHERE id = $d$d|"
+            "DELETE FROM m WHERE ($q) AND id % 3 = $d % 3",
+
+    /* Table e has timestamps and UUIDs. SQLite gets each in its printed form. */
+    ['A'] = "{'2024-01-02T01:00:00Z'^'2024-01-02 01:00:00'}|'2024-01-02 01:00:00'|"
+            "{'2024-01-02 03:00+02'^'2024-01-02 01:00:00'}|{'2024-01-02'^'2024-01-02 00:00:00'}|"
+            "{'2024-01-01T23:30-0030'^'2024-01-02 00:00:00'}|'2024-01-02 23:00:0$d'|NULL|"
+            "{'2024-01-02T23:00:00.5'^'2024-01-02 23:00:00.500000'}|"
+            "{'1969-12-31 23:59:59.000000'^'1969-12-31 23:59:59'}",
+    ['B'] = "$A|$A|$A|'2024-01'|'2024-01-02 1'|'x'|''|$d|x'00'",
+    ['U'] = "{'0A000000-0000-0000-0000-0000000000FF'^'0a000000-0000-0000-0000-0000000000ff'}|NULL|"
+            "{'0a0000000000000000000000000000Ff'^'0a000000-0000-0000-0000-0000000000ff'}|"
+            "{'12345678901234567890123456789012'^'12345678-9012-3456-7890-123456789012'}|"
+            "'f$d000000-0000-0000-0000-000000000000'",
+    ['V'] = "$U|{x'0a0000000000000000000000000000ff'^'0a000000-0000-0000-0000-0000000000ff'}|"
+            "{x'f1000000000000000000000000000000'^'f1000000-0000-0000-0000-000000000000'}",
+    ['e'] = "at|until",
+    ['u'] = "own|other",
+    ['f'] = "e.$e $o $B|$B $o e.$e|e.$e BETWEEN $B AND $B|e.$e IN ($A, $A)|e.$e NOT IN ($A, $A)|"
+            "e.at $o e.until|e.$e LIKE '2024-01-02 0%'|e.$e GLOB '2024-01-02 2*'|e.$u $o $U|"
+            "e.$u NOT IN ($U, $U)|e.$u IN (SELECT $u FROM e)|e.$u $O '$d'|e.$u $O $d|"
+            "(e.at, e.own) $O ($A, $U)|(e.rowid, e.$e) IN (SELECT rowid, $A FROM e)",
+    ['g'] = "$f|e.$u $o $V|$V $o e.$u|e.$u IN ($V, $V)|e.$u BETWEEN $V AND $V",
+    ['E'] =
+        "SELECT * FROM e WHERE $g|SELECT rowid FROM e WHERE $g AND $g|SELECT rowid, $f FROM e "
+        "WHERE $f OR $f|"
+        "SELECT rowid FROM e WHERE $g ORDER BY $e$D, $u$D, rowid$L|SELECT min($e) FROM e WHERE $g|"
+        "SELECT e.rowid, o.rowid FROM e $j e o ON o.$e $o e.$e AND $f|"
+        "SELECT e.rowid, o.rowid FROM e $j e o ON e.$u = o.$u|"
+        "INSERT INTO e VALUES ($A, $A, $V, $V)|INSERT INTO e VALUES ($A, $A, $V, $V)|"
+        "UPDATE e SET $e = $A, $u = $V WHERE $g|DELETE FROM e WHERE $g AND rowid % 2",
+
     ['m'] = "|| OR IGNORE| OR IGNORE| OR REPLACE| OR REPLACE| OR FAIL| OR ABORT| OR ROLLBACK",
     ['R'] = "($d$d, $i, $r, $s, $b, $i, $d$d)|(NULL, $i, $r, $s, $b, $d, $i)",
     ['S'] = "i = $i|r = $r|s = $s|b = $b|i = $i, s = $s",
@@ -70,143 +151,69 @@ static const char *const RULES[128] = {
             "DELETE FROM t WHERE ($w) AND id % 3 = $d % 3|DELETE FROM k WHERE $k = $v",
     ['T'] = "BEGIN|COMMIT|COMMIT|ROLLBACK|SAVEPOINT $n|SAVEPOINT $n|RELEASE $n|ROLLBACK TO $n",
     ['n'] = "one|two",
-    ['*'] = "$Q|$Q|$Q|$Q|$W|$W|$W|$T",
+    ['*'] = "$Q|$Q|$Q|$Q|$W|$W|$W|$T|$M|$M|$M|$N|$N|$E|$E",
 };
 /* NOLINTEND(bugprone-suspicious-missing-comma) */
 
-static void expand(sqlite3_str *sql, unsigned char rule, uint64_t *random)
+static struct twins create_twins(const char *encoding)
 {
-    const char *at = RULES[rule];
-    uint64_t choices = 1;
-    for (const char *bar = at; (bar = strchr(bar, '|')); bar++)
-        choices++;
-    for (uint64_t skipped = random_below(random, choices); skipped > 0; skipped--)
-        at += strcspn(at, "|") + 1;
-    for (; *at && *at != '|'; at++) {
-        if (*at == '$')
-            expand(sql, (unsigned char)*++at, random);
-        else
-            sqlite3_str_appendchar(sql, 1, *at);
-    }
-}
-
-struct answer {
-    bool failed, in_transaction;
-    uint64_t rows, digest;
-};
-
-static uint64_t mix(uint64_t digest, uint64_t value)
-{
-    digest ^= value;
-    return random_next(&digest);
-}
-
-/* SQLite's own tables do not keep the sign of a zero. */
-static uint64_t digest_value(uint64_t digest, sqlite3_stmt *row, int column)
-{
-    const int type = sqlite3_column_type(row, column);
-    const double real = type == SQLITE_FLOAT ? sqlite3_column_double(row, column) + 0.0 : 0;
-    const uint8_t *bytes =
-        type == SQLITE_FLOAT ? (const void *)&real : sqlite3_column_blob(row, column);
-    const int size = type == SQLITE_FLOAT ? (int)sizeof real : sqlite3_column_bytes(row, column);
-    for (int i = 0; i < size; i++)
-        digest = mix(digest, bytes[i]);
-    return mix(digest, (uint64_t)type << 8);
-}
-
-/* "~" marks a term of ORDER BY that needs a "+" for SQLite's own tables. Without it they take a
- * text column that equals a number for constant, and leave '2' and '02' unsorted. */
-static struct answer ask(sqlite3 *sqlite, const char *marked, char mark)
-{
-    char *sql = strdup(marked);
-    assert_that(sql);
-    for (char *at = sql; (at = strchr(at, '~'));)
-        *at = mark;
-    const bool is_ordered = strstr(sql, "ORDER BY");
-    struct answer answer = {0};
-    sqlite3_stmt *statement = prepare(sqlite, sql);
-    int result;
-    for (; (result = sqlite3_step(statement)) == SQLITE_ROW; answer.rows++) {
-        uint64_t digest = is_ordered ? answer.rows : 0;
-        for (int i = 0; i < sqlite3_column_count(statement); i++)
-            digest = digest_value(digest, statement, i);
-        answer.digest += digest;
-    }
-    sqlite3_finalize(statement);
-    free(sql);
-    answer.failed = result != SQLITE_DONE;
-    answer.in_transaction = !sqlite3_get_autocommit(sqlite);
-    return answer;
-}
-
-struct pair {
-    sqlite3 *ours, *theirs;
-    uint64_t rows, failures;
-};
-
-static void compare(struct pair *pair, const char *sql, const char *last_statement)
-{
-    const struct answer ours = ask(pair->ours, sql, ' '), theirs = ask(pair->theirs, sql, '+');
-    pair->rows += theirs.rows;
-    pair->failures += theirs.failed;
-    if (ours.failed != theirs.failed || ours.in_transaction != theirs.in_transaction ||
-        ours.rows != theirs.rows || ours.digest != theirs.digest)
-        test_failed(__FILE__, __LINE__,
-                    "%s\n  dualtree: %" PRIu64 " rows, %s\n  SQLite: %" PRIu64 " rows, %s",
-                    last_statement, ours.rows, sqlite3_errmsg(pair->ours), theirs.rows,
-                    sqlite3_errmsg(pair->theirs));
-}
-
-static struct pair create_pair(const char *encoding)
-{
-    struct pair pair = {.ours = client_open(), .theirs = client_open()};
+    struct twins twins = {.ours = client_open(), .theirs = client_open()};
     use_new_file();
-    compare(&pair, encoding, encoding);
-    assert_runs(pair.ours, "CREATE VIRTUAL TABLE t USING dualtree(@, durability=none, " T_COLUMNS
-                           ", INDEX (i, s DESC), INDEX (s), INDEX (r DESC), INDEX (b));"
-                           "CREATE VIRTUAL TABLE k USING dualtree(@, " K_COLUMNS ")");
-    assert_runs(pair.theirs,
-                "CREATE TABLE t (" T_COLUMNS ") STRICT; CREATE TABLE k (" K_COLUMNS ") STRICT");
+    compare(&twins, encoding, encoding);
+    assert_runs(
+        twins.ours,
+        "CREATE VIRTUAL TABLE t USING dualtree(@, durability=none, " T_COLUMNS
+        ", INDEX (i, s DESC), INDEX (s), INDEX (r DESC), INDEX (b));"
+        "CREATE VIRTUAL TABLE k USING dualtree(@, " K_COLUMNS ");"
+        "CREATE VIRTUAL TABLE m USING dualtree(@, " M_COLUMNS ", INDEX (num DESC), "
+        "INDEX (day), INDEX (bare, other), INDEX (trimmed DESC), INDEX (plain COLLATE NOCASE));"
+        "CREATE VIRTUAL TABLE e USING dualtree(@, at TIMESTAMP, until TIMESTAMP, "
+        "own UUID, other UUID, INDEX (at, own), INDEX (own DESC))");
+    assert_runs(twins.theirs, "PRAGMA automatic_index = OFF; CREATE TABLE t (" T_COLUMNS
+                              ") STRICT; CREATE TABLE k (" K_COLUMNS ") STRICT;"
+                              "CREATE TABLE m (" M_COLUMNS
+                              "); CREATE TABLE e (at TEXT, until TEXT, own TEXT, other TEXT)");
     static const char loose[] =
         "CREATE TABLE loose (v, n NUMERIC, s TEXT COLLATE NOCASE);"
         "INSERT INTO loose (rowid, v, n, s) SELECT 9 + row_number() OVER (), column1, column1, "
         "column1"
         " FROM (VALUES (2), ('2'), ('03'), (2.5), (NULL), ('a'), (x'61'), (''), ('1x'), (4.0))";
-    assert_runs(pair.ours, loose);
-    assert_runs(pair.theirs, loose);
-    return pair;
+    assert_runs(twins.ours, loose);
+    assert_runs(twins.theirs, loose);
+    return twins;
 }
 
 static void compare_random_statements(const char *encoding, uint64_t random)
 {
-    struct pair pair = create_pair(encoding);
+    struct twins twins = create_twins(encoding);
     for (int i = 1, checkpoint_at = CHECKPOINT_EVERY; i <= STATEMENTS; i++) {
-        sqlite3_str *text = sqlite3_str_new(NULL);
-        expand(text, '*', &random);
-        char *sql = sqlite3_str_finish(text);
-        compare(&pair, sql, sql);
+        char *sql = random_statement(RULES, '*', &random);
+        compare(&twins, sql, sql);
         if (strncmp(sql, "SELECT", strlen("SELECT")) != 0) {
-            compare(&pair, "SELECT rowid, * FROM t", sql);
-            compare(&pair, "SELECT rowid, * FROM k", sql);
+            compare(&twins, "SELECT rowid, * FROM t", sql);
+            compare(&twins, "SELECT rowid, * FROM k", sql);
+            compare(&twins, "SELECT * FROM m", sql);
+            compare(&twins, "SELECT rowid, * FROM e", sql);
         }
         sqlite3_free(sql);
-        if (i >= checkpoint_at && sqlite3_get_autocommit(pair.ours)) {
-            assert_runs(pair.ours, "SELECT dualtree_checkpoint('t')");
+        if (i >= checkpoint_at && sqlite3_get_autocommit(twins.ours)) {
+            assert_runs(twins.ours, "SELECT dualtree_checkpoint('t')");
             checkpoint_at = i + CHECKPOINT_EVERY;
         }
     }
-    assert_that(pair.rows > STATEMENTS && pair.failures > STATEMENTS / 100);
-    client_close(pair.ours);
-    client_close(pair.theirs);
+    assert_that(twins.rows > STATEMENTS && twins.failures > STATEMENTS / 100 &&
+                twins.refusals > 0 && twins.refusals < STATEMENTS / 25);
+    client_close(twins.ours);
+    client_close(twins.theirs);
 }
 
-static void answers_are_those_of_strict_tables(void **state)
+static void answers_are_those_of_sqlite(void **state)
 {
     (void)state;
     compare_random_statements("PRAGMA encoding = 'UTF-8'", test_seed());
 }
 
-static void answers_are_those_of_strict_tables_in_utf16(void **state)
+static void answers_are_those_of_sqlite_in_utf16(void **state)
 {
     (void)state;
     compare_random_statements("PRAGMA encoding = 'UTF-16le'", ~test_seed());
@@ -215,8 +222,8 @@ static void answers_are_those_of_strict_tables_in_utf16(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(answers_are_those_of_strict_tables),
-        cmocka_unit_test(answers_are_those_of_strict_tables_in_utf16),
+        cmocka_unit_test(answers_are_those_of_sqlite),
+        cmocka_unit_test(answers_are_those_of_sqlite_in_utf16),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

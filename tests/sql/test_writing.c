@@ -139,7 +139,8 @@ static void timestamps_are_text_in_utc(void **state)
                 " ('1969-12-31 23:59:59.5Z'); SELECT at FROM t ORDER BY at",
                 "1969-12-31 23:59:59.500000;2024-02-28 23:30:00;2024-02-29 00:00:00");
     assert_rows(*state, "SELECT rowid FROM t WHERE at = datetime('2024-02-29')", "2");
-    assert_rows(*state, "SELECT rowid FROM t WHERE at > '2024-02-29'", "2");
+    assert_rows(*state, "SELECT rowid FROM t WHERE at >= '2024-02-29'", "2");
+    assert_rows(*state, "SELECT rowid FROM t WHERE at > '2024-02-29'", "");
     assert_rows(*state, "SELECT rowid FROM t WHERE at < '2000'", "3");
     assert_refused(*state, "INSERT INTO t VALUES ('2023-02-29')", "t.at");
     assert_refused(*state, "INSERT INTO t VALUES ('2024-01-01 00:00:00.0000001')", "t.at");

@@ -129,8 +129,11 @@ static enum exit_code read_style(struct arguments *arguments)
         style->format = FORMAT_CSV;
     else if (strcmp(name, "json") == 0)
         style->format = FORMAT_JSON;
+    else if (strcmp(name, "sql") == 0 && arguments->command->prints_sql)
+        style->is_script = true;
     else
-        return wrong_usage(arguments, "the format is table, csv or json, not '%s'", name);
+        return wrong_usage(arguments, "the format is table, csv%s, not '%s'",
+                           arguments->command->prints_sql ? ", json or sql" : " or json", name);
     style->guards_formulas = option_value(arguments, "escape-formulas") != NULL;
     if (style->guards_formulas && style->format != FORMAT_CSV)
         return wrong_usage(arguments, "--escape-formulas needs --format csv");

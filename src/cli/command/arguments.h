@@ -22,6 +22,7 @@ struct command {
     const char *details;                  /* whole lines */
     const char *example;                  /* what follows the command's name */
     const struct command_option *options; /* up to one with no name; may be NULL */
+    bool prints_sql;                      /* it takes --format sql */
     enum exit_code (*run)(const struct arguments *arguments);
 };
 

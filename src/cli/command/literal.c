@@ -304,6 +304,11 @@ bool literal_value_as(struct literal *literal, dt_column_type type, dt_value *va
         return read_blob(&literal->text, value);
     case DT_COLUMN_UUID:
         return read_uuid(word, value);
+    case DT_COLUMN_ANY:
+        if (literal->kind != LITERAL_WORD || !read_blob(&literal->text, value))
+            *value = dt_text_sized(word, literal->text.size);
+        *value = literal->kind == LITERAL_WORD ? dt_numeric(*value) : *value;
+        return true;
     }
     return false;
 }

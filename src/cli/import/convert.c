@@ -66,7 +66,7 @@ static const char *convert_blob(struct text *bytes, dt_bytes cell, dt_value *val
 const char *import_convert(struct import_column *column, char decimal_mark, dt_bytes cell,
                            dt_value *value)
 {
-    if (column->is_declared && column->type != DT_COLUMN_TEXT)
+    if (column->is_declared && column->type != DT_COLUMN_TEXT && column->type != DT_COLUMN_ANY)
         cell = cell_trimmed(cell);
     *value = dt_null();
     if (cell.size == 0)
@@ -87,6 +87,7 @@ const char *import_convert(struct import_column *column, char decimal_mark, dt_b
         value->type = DT_UUID;
         return uuid_parse(cell, value->as.uuid) ? NULL : "is not a UUID";
     case DT_COLUMN_TEXT:
+    case DT_COLUMN_ANY:
         break;
     }
     *value = dt_text_sized(cell.data, cell.size);

@@ -9,6 +9,7 @@
 #include "cli/command/command.h"
 #include "cli/output/output.h"
 #include "import.h"
+#include "sql/sql.h"
 
 enum { SHOWN_BYTES = 60 };
 
@@ -46,6 +47,62 @@ static enum exit_code convert_record(const struct import *import, const struct c
     return SUCCESS;
 }
 
+/* What only SQL can work out for a row. */
+struct declared {
+    struct evaluator *evaluator; /* NULL if the table has no declaration */
+    bool is_computed[DT_MAX_COLUMNS];
+    char texts[DT_MAX_COLUMNS][TEXT_FORM_SIZE];
+    char *error;
+};
+
+static int declared_open(struct declared *declared, const struct import *import,
+                         const dt_table *table)
+{
+    bool is_needed = table->flags & DT_TABLE_NEEDS_CHECK;
+    for (size_t i = 0; i < table->column_count; i++)
+        is_needed |= declared->is_computed[i] = table->columns[i].flags & DT_NO_DEFAULT;
+    for (size_t i = 0; i < import->column_count; i++)
+        if (!import->columns[i].is_dropped)
+            declared->is_computed[import->columns[i].position] = false;
+    return is_needed ? evaluator_open(table, &declared->evaluator, &declared->error) : SQLITE_OK;
+}
+
+/* The row is checked once the load has given it an id. A failure ends the load anyway. */
+static dt_status load_declared(struct declared *declared, const dt_table *table, dt_load *load,
+                               dt_value *values, int64_t *id)
+{
+    for (size_t i = 0; i < table->column_count; i++) {
+        sqlite3_value *value = NULL;
+        if (!declared->is_computed[i])
+            continue;
+        if (evaluator_default(declared->evaluator, table, i, &value, &declared->error) != SQLITE_OK)
+            return DT_MISMATCH;
+        require_memory(value_for_column(&table->columns[i], value, &values[i], declared->texts[i])
+                           ? value
+                           : NULL);
+    }
+    const bool checks = evaluator_has_checks(declared->evaluator);
+    dt_row row = {.values = values, .count = table->column_count};
+    const dt_status status = dt_load_row(load, &row, checks ? DT_CHECKED : 0, id);
+    if (status != DT_OK || !checks)
+        return status;
+    row.id = *id;
+    return evaluator_check(declared->evaluator, table, &row, &declared->error) == SQLITE_OK
+               ? DT_OK
+               : DT_MISMATCH;
+}
+
+static enum exit_code refuse_row(const struct import *import, const struct csv_record *record,
+                                 dt_status status, const struct declared *declared)
+{
+    if (status == DT_MISMATCH)
+        return print_error_at(&import->file, record->line, "%s",
+                              (const char *)require_memory(declared->error));
+    return status == DT_ERR_INVALID || status == DT_ERR_TOO_BIG
+               ? print_error_at(&import->file, record->line, "%s", dt_last_error())
+               : report_file_status(import->path, status);
+}
+
 /* With `sought`, it stops once it has both lines. */
 static enum exit_code add_rows(const struct import *import, const dt_table *table, dt_load *load,
                                struct duplicate *sought)
@@ -56,22 +113,29 @@ static enum exit_code add_rows(const struct import *import, const dt_table *tabl
     const dt_row row = {.values = values, .count = table->column_count};
     struct csv_reader *reader =
         import_open_rows(import, sought ? "finding the duplicate" : "loading rows");
-    enum exit_code code = SUCCESS;
+    struct declared *declared = require_memory(calloc(1, sizeof *declared));
+    enum exit_code code =
+        declared_open(declared, import, table) == SQLITE_OK
+            ? SUCCESS
+            : print_error(FAILURE, "%s", (const char *)require_memory(declared->error));
     for (const struct csv_record *record; code == SUCCESS && !(sought && sought->line_count == 2) &&
                                           (record = csv_reader_next(reader));) {
-        int64_t id;
+        int64_t id = 0;
         if ((code = convert_record(import, record, values)) != SUCCESS)
             break;
-        const dt_status status = dt_load_row(load, &row, 0, &id);
-        if (status == DT_ERR_INVALID || status == DT_ERR_TOO_BIG) {
-            code = print_error_at(&import->file, record->line, "%s", dt_last_error());
-        } else if (status != DT_OK) {
-            code = report_file_status(import->path, status);
+        const dt_status status = declared->evaluator
+                                     ? load_declared(declared, table, load, values, &id)
+                                     : dt_load_row(load, &row, 0, &id);
+        if (status != DT_OK) {
+            code = refuse_row(import, record, status, declared);
         } else if (sought && (id == sought->ids[0] || id == sought->ids[1])) {
             sought->lines[sought->line_count++] = record->line;
             sought->found_id = id;
         }
     }
+    evaluator_close(declared->evaluator);
+    sqlite3_free(declared->error);
+    free(declared);
     free(values);
     return csv_reader_finish(reader) == SUCCESS ? code : FAILURE;
 }

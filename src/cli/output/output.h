@@ -26,6 +26,7 @@ enum format { FORMAT_TABLE, FORMAT_CSV, FORMAT_JSON };
 struct style {
     enum format format;
     bool guards_formulas; /* in CSV */
+    bool is_script;       /* --format sql, which is not a format of results */
 };
 
 struct result;

@@ -13,6 +13,7 @@
 enum { FIRST_DELAY_MS = 250, REDRAW_MS = 100, FORCE_QUIT_MS = 1000, USUAL_COLUMNS = 80 };
 
 static _Atomic int64_t interrupted_ms; /* 0 until then */
+static atomic_bool is_terminated;
 static atomic_int shown_width;
 
 static int64_t now_ms(void)
@@ -25,6 +26,8 @@ static int64_t now_ms(void)
 /* A second signal ends the program, but only after a delay: timeout(1) sends two at once. */
 static void on_interrupt(int number)
 {
+    if (number == SIGTERM)
+        is_terminated = true;
     if (interrupted_ms == 0) {
         interrupted_ms = now_ms();
     } else if (now_ms() - interrupted_ms >= FORCE_QUIT_MS) {
@@ -42,7 +45,12 @@ void interrupt_catch(void)
 
 bool interrupt_is_pending(void)
 {
-    return interrupted_ms != 0;
+    return interrupted_ms != 0 || is_terminated;
+}
+
+bool interrupt_dismiss(void)
+{
+    return !is_terminated && atomic_exchange(&interrupted_ms, 0) != 0;
 }
 
 /* A line that wrapped could not be erased. */

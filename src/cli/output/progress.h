@@ -10,6 +10,9 @@ void interrupt_catch(void);
 
 bool interrupt_is_pending(void);
 
+/* Forgets a pending SIGINT, so that work can go on. False: there is none, or SIGTERM has come. */
+bool interrupt_dismiss(void);
+
 /* Shows the progress if standard error is a terminal and the work has lasted a moment. `total` is
  * 0 if it is not known. Returns false once the work is to stop. */
 bool progress_report(const char *phase, uint64_t done, uint64_t total);

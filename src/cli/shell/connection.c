@@ -11,34 +11,50 @@ bool name_is_reserved(const char *name)
 {
     return sqlite3_strlike("sqlite\\_%", name, '\\') == 0 ||
            sqlite3_stricmp(name, SCHEMA_VIEW_NAME) == 0 ||
+           sqlite3_stricmp(name, SEQUENCE_VIEW_NAME) == 0 ||
            sqlite3_stricmp(name, "dualtree_transaction") == 0 ||
+           sqlite3_stricmp(name, "dualtree_anchor") == 0 ||
            sqlite3_stricmp(name, "dualtree_counters") == 0;
 }
 
-/* Any other pragma would describe or configure the database in memory, as if it were the file. */
-static bool pragma_is_harmless(const char *name, const char *value)
+/* Any other pragma would describe the database in memory, as if it were the file. Those that only
+ * tune SQLite's storage may be set, as scripts do, and are ignored. */
+static int judge_pragma(const char *name, const char *value)
 {
-    static const char *const names[] = {
-        "case_sensitive_like", "collation_list", "compile_options", "foreign_keys", "function_list",
-        "module_list",         "table_info",     "table_list",      "table_xinfo",  "temp_store",
-    };
-    for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (sqlite3_stricmp(name, names[i]) == 0)
-            return true;
-    return sqlite3_stricmp(name, "encoding") == 0 && !value;
+    const struct token word = {TOKEN_WORD, name, strlen(name)};
+    if (token_is_among(
+            word,
+            "case_sensitive_like collation_list compile_options database_list defer_foreign_keys "
+            "foreign_keys function_list module_list query_only recursive_triggers "
+            "table_info table_list table_xinfo temp_store"))
+        return SQLITE_OK;
+    if (token_is(word, "encoding"))
+        return !value                                    ? SQLITE_OK
+               : sqlite3_strlike("UTF%8", value, 0) == 0 ? SQLITE_IGNORE
+                                                         : SQLITE_DENY;
+    if (mirror_has_pragma(name))
+        return value ? SQLITE_DENY : SQLITE_OK; /* ddl.c sets it */
+    if (token_is_among(word, "optimize shrink_memory wal_checkpoint"))
+        return SQLITE_IGNORE;
+    return value && token_is_among(word, "analysis_limit auto_vacuum busy_timeout cache_size "
+                                         "journal_mode journal_size_limit legacy_file_format "
+                                         "locking_mode mmap_size page_size synchronous "
+                                         "wal_autocheckpoint writable_schema")
+               ? SQLITE_IGNORE
+               : SQLITE_DENY;
 }
 
 static const char *refusal_in_main(int action)
 {
     switch (action) {
-    case SQLITE_CREATE_VIEW:
-        return "CREATE VIEW; a TEMP view lasts until the command ends";
     case SQLITE_CREATE_TRIGGER:
-        return "CREATE TRIGGER";
+        return TRIGGER_REFUSAL;
     case SQLITE_CREATE_VTABLE:
         return "CREATE VIRTUAL TABLE; one named temp.NAME lasts until the command ends";
     case SQLITE_CREATE_TABLE:
     case SQLITE_CREATE_INDEX:
+    case SQLITE_CREATE_VIEW:
+    case SQLITE_DROP_VIEW:
     case SQLITE_DROP_VTABLE:
     case SQLITE_ALTER_TABLE:
         return "this form of change to the schema";
@@ -62,13 +78,14 @@ static int authorize(void *context, int action, const char *first, const char *s
     if (action == SQLITE_ATTACH && (!first || !*first || strcmp(first, ":memory:") == 0 ||
                                     sqlite3_strglob("file:*", first) == 0))
         refusal = "ATTACH of anything but the plain path of an SQLite file";
-    if (action == SQLITE_PRAGMA && !pragma_is_harmless(first, second)) {
+    const int verdict = action == SQLITE_PRAGMA ? judge_pragma(first, second) : SQLITE_OK;
+    if (verdict == SQLITE_DENY) {
         refusal = "PRAGMA ";
         detail = first;
     }
     if (refusal && shell->refusal.size == 0)
         text_printf(&shell->refusal, "%s%s", refusal, detail);
-    return refusal ? SQLITE_DENY : SQLITE_OK;
+    return refusal ? SQLITE_DENY : verdict;
 }
 
 static char *attachment(const struct shell *shell, const char *table)
@@ -113,9 +130,9 @@ static bool attach_all(struct shell *shell)
         !shell_begin_reading(shell, &txn))
         return false;
     const bool is_listed = list_tables_in_main(shell, txn);
-    shell_end_reading(shell, txn);
+    shell_end_reading(shell);
     return is_listed && schema_view_create(shell) &&
-           shell_execute(shell, "COMMIT; PRAGMA writable_schema = RESET");
+           shell_execute(shell, "COMMIT; PRAGMA writable_schema = RESET") && mirror_load(shell);
 }
 
 static int should_stop(void *context)
@@ -140,4 +157,5 @@ void shell_disconnect(struct shell *shell)
     sqlite3_close(shell->sqlite);
     sqlite3_free(shell->error);
     text_free(&shell->refusal);
+    text_free(&shell->unloaded_statements);
 }

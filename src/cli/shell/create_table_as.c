@@ -16,45 +16,58 @@ struct copy {
     dt_column columns[DT_MAX_COLUMNS];
     unsigned kinds[DT_MAX_COLUMNS]; /* a bit for each of SQLite's types among a column's values */
     dt_value values[DT_MAX_COLUMNS];
+    char texts[DT_MAX_COLUMNS][TEXT_FORM_SIZE];
 };
 
-static bool find_declared_type(const char *declared, dt_column_type *type)
+static bool find_declared_type(const char *declared, dt_column *column)
 {
-    for (*type = 0; declared && *type <= DT_COLUMN_UUID; ++*type)
-        if (sqlite3_stricmp(declared, sql_type_name(*type)) == 0)
+    for (column->type = 0; declared && column->type <= DT_COLUMN_UUID; column->type++)
+        if (sqlite3_stricmp(declared, sql_type_name(column)) == 0)
             return true;
     return false;
 }
 
-static bool choose_type(struct copy *copy, int at)
+/* A copy of a numeric column has its affinity, and gives C callers the same types. */
+static void choose_numeric(const char *declared, dt_column *column)
+{
+    const bool is_time =
+        sqlite3_strlike("DATE%", declared, 0) == 0 || sqlite3_strlike("TIME%", declared, 0) == 0;
+    column->type = is_time ? DT_COLUMN_TEXT : DT_COLUMN_REAL;
+    column->flags = DT_NUMERIC;
+}
+
+static void choose_type(struct copy *copy, int at)
 {
     dt_column *column = &copy->columns[at];
     column->name = require_memory(sqlite3_mprintf("%s", sqlite3_column_name(copy->rows, at)));
-    if (find_declared_type(sqlite3_column_decltype(copy->query, at), &column->type))
-        return true;
+    if (find_declared_type(sqlite3_column_decltype(copy->query, at), column))
+        return;
     const char *affinity = sqlite3_column_decltype(copy->rows, at);
+    if (affinity && strcmp(affinity, "NUM") == 0) {
+        const char *declared = sqlite3_column_decltype(copy->query, at);
+        choose_numeric(declared ? declared : "", column);
+        return;
+    }
     switch (copy->kinds[at] & ~(1U << SQLITE_NULL)) {
     case 0:
-        if (!find_declared_type(affinity, &column->type))
+        if (!find_declared_type(affinity, column))
             column->type =
                 sqlite3_stricmp(affinity, "INT") == 0 ? DT_COLUMN_INTEGER : DT_COLUMN_TEXT;
-        return true;
+        break;
     case 1U << SQLITE_INTEGER:
         column->type = DT_COLUMN_INTEGER;
-        return true;
+        break;
     case 1U << SQLITE_FLOAT:
-    case 1U << SQLITE_FLOAT | 1U << SQLITE_INTEGER:
         column->type = DT_COLUMN_REAL;
-        return true;
+        break;
     case 1U << SQLITE_TEXT:
         column->type = DT_COLUMN_TEXT;
-        return true;
+        break;
     case 1U << SQLITE_BLOB:
         column->type = DT_COLUMN_BLOB;
-        return true;
+        break;
     default:
-        return shell_fail(copy->shell, "column %s has values of several types; CAST it to one",
-                          column->name);
+        column->type = DT_COLUMN_ANY;
     }
 }
 
@@ -68,9 +81,9 @@ static bool choose_columns(struct copy *copy)
     while ((result = sqlite3_step(copy->rows)) == SQLITE_ROW)
         for (int i = 0; i < count; i++)
             copy->kinds[i] |= 1U << sqlite3_column_type(copy->rows, i);
-    bool succeeded = shell_check_sqlite(copy->shell, result);
+    const bool succeeded = shell_check_sqlite(copy->shell, result);
     for (int i = 0; succeeded && i < count; i++)
-        succeeded = choose_type(copy, i);
+        choose_type(copy, i);
     return succeeded;
 }
 
@@ -81,8 +94,8 @@ static bool write_rows(struct copy *copy, dt_txn *txn, dt_load *load)
     int result;
     while ((result = sqlite3_step(copy->rows)) == SQLITE_ROW) {
         for (size_t i = 0; i < row.count; i++)
-            if (!value_for_column(copy->columns[i].type, sqlite3_column_value(copy->rows, (int)i),
-                                  &copy->values[i]))
+            if (!value_for_column(&copy->columns[i], sqlite3_column_value(copy->rows, (int)i),
+                                  &copy->values[i], copy->texts[i]))
                 return shell_fail(copy->shell, "out of memory");
         if (!shell_check(copy->shell, load ? dt_load_row(load, &row, 0, NULL)
                                            : dt_row_insert(txn, copy->name, &row, 0, NULL)))

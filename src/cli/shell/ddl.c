@@ -46,7 +46,7 @@ static bool look_up(struct change *change)
     const dt_table_index *index;
     change->is_table = dt_table_find(txn, change->name.text, &table) == DT_OK;
     change->is_index = dt_table_find_index(txn, change->name.text, &index) == DT_OK;
-    shell_end_reading(change->shell, txn);
+    shell_end_reading(change->shell);
     return true;
 }
 
@@ -75,6 +75,10 @@ static enum ddl_outcome create_table(struct change *change)
     if (change->is_table)
         return outcome_of(change->is_conditional ||
                           shell_fail(change->shell, "table %s already exists", name));
+    /* Dumps and schemas list SQLite's own tables too. */
+    if (sqlite3_stricmp(name, "sqlite_sequence") == 0 ||
+        sqlite3_strlike("sqlite\\_stat_", name, '\\') == 0)
+        return DDL_DONE;
     if (!check_new_name(change->shell, name))
         return DDL_FAILED;
     if (!accept_words(&change->rest, "AS"))
@@ -101,7 +105,7 @@ static enum ddl_outcome create_index(struct change *change)
         return DDL_FAILED;
     struct index_spec spec;
     const int parsed = define_parse_index(txn, change->sql, &spec, &shell->error);
-    shell_end_reading(shell, txn);
+    shell_end_reading(shell);
     return outcome_of(parsed == SQLITE_OK && index_create(shell->connection, shell->db, &spec,
                                                           &PROGRESS, &shell->error) == SQLITE_OK);
 }
@@ -114,8 +118,11 @@ static bool detach(const struct change *change)
 static bool detach_and_drop(void *context, dt_txn *txn)
 {
     const struct change *change = context;
-    return check_end(change) && detach(change) &&
-           shell_check(change->shell, dt_table_drop(txn, change->name.text));
+    struct shell *shell = change->shell;
+    return check_end(change) &&
+           table_allow_drop(shell->connection, change->name.text, txn, &shell->error) ==
+               SQLITE_OK &&
+           detach(change) && shell_check(change->shell, dt_table_drop(txn, change->name.text));
 }
 
 static bool names_table_of_file(const struct change *change)
@@ -142,15 +149,52 @@ static enum ddl_outcome drop_index(struct change *change)
                : DDL_LEFT_TO_SQLITE;
 }
 
-/* The module renames the file's table along with the virtual one. */
+static bool run_and_save(void *context, dt_txn *txn)
+{
+    const struct change *change = context;
+    return shell_execute(change->shell, "%s", change->sql) && mirror_save(change->shell, txn);
+}
+
+static enum ddl_outcome create_view(struct change *change)
+{
+    return check_new_name(change->shell, change->name.text) ? atomically(change, run_and_save)
+                                                            : DDL_FAILED;
+}
+
+static enum ddl_outcome drop_view(struct change *change)
+{
+    return name_is_outside_file(change->shell, &change->name, "table")
+               ? DDL_LEFT_TO_SQLITE
+               : atomically(change, run_and_save);
+}
+
+static enum ddl_outcome set_pragma(struct change *change)
+{
+    return mirror_has_pragma(change->name.text) && !is_at_end(change->rest)
+               ? atomically(change, run_and_save)
+               : DDL_LEFT_TO_SQLITE;
+}
+
+/* Estimates come from the indexes themselves, so ANALYZE and its tables have nothing to do. */
+static enum ddl_outcome analyze(struct change *change)
+{
+    return outcome_of(check_end(change));
+}
+
+static enum ddl_outcome change_statistics(struct change *change)
+{
+    return sqlite3_strlike("sqlite\\_stat_", change->name.text, '\\') == 0 ? DDL_DONE
+                                                                           : DDL_LEFT_TO_SQLITE;
+}
+
+/* The module renames the file's table along with the virtual one, and SQLite corrects the views. */
 static bool rename_table(void *context, dt_txn *txn)
 {
     const struct change *change = context;
-    (void)txn;
     const char *rest = change->rest;
     struct sql_name name;
     return (!accept_name(&rest, &name) || check_new_name(change->shell, name.text)) &&
-           shell_execute(change->shell, "%s", change->sql);
+           run_and_save(context, txn);
 }
 
 /* SQLite learns a virtual table's columns only when that is attached. */
@@ -213,7 +257,7 @@ static bool list_indexes(struct shell *shell, const char *name, struct text *nam
                 text_add(names, index, strlen(index) + 1);
         }
     }
-    shell_end_reading(shell, txn);
+    shell_end_reading(shell);
     return status == DT_END || shell_check(shell, status);
 }
 
@@ -247,7 +291,13 @@ static const struct {
     {"DROP TABLE", "IF EXISTS", drop_table},
     {"DROP INDEX", "IF EXISTS", drop_index},
     {"ALTER TABLE", "", alter_table},
+    {"CREATE VIEW", "IF NOT EXISTS", create_view},
+    {"DROP VIEW", "IF EXISTS", drop_view},
+    {"PRAGMA", "", set_pragma},
     {"REINDEX", "", reindex},
+    {"ANALYZE", "", analyze},
+    {"INSERT INTO", "", change_statistics},
+    {"DELETE FROM", "", change_statistics},
 };
 
 /* SQLite would do nothing for these, or give a reason that misleads. */
@@ -255,9 +305,7 @@ static const struct {
     const char *head, *advice;
 } REFUSED[] = {
     {"VACUUM", "VACUUM; run `dualtree compact` or `dualtree backup`"},
-    {"ANALYZE", "ANALYZE, and needs none: estimates come from the indexes themselves"},
-    {"CREATE TRIGGER", "CREATE TRIGGER"},
-    {".", "dot commands; SELECT sql FROM sqlite_schema lists the tables, and Ctrl-D leaves"},
+    {"CREATE TRIGGER", TRIGGER_REFUSAL},
 };
 
 enum ddl_outcome ddl_run(struct shell *shell, const char *sql)
@@ -268,6 +316,9 @@ enum ddl_outcome ddl_run(struct shell *shell, const char *sql)
             return outcome_of(shell_fail(shell, "dualtree does not support %s", REFUSED[i].advice));
     if (accept_words(&rest, "REINDEX") && is_at_end(rest))
         return outcome_of(rebuild_indexes(shell, NULL));
+    rest = sql;
+    if (accept_words(&rest, "ANALYZE") && is_at_end(rest))
+        return DDL_DONE;
     struct change change = {.shell = shell, .sql = sql, .rest = sql};
     for (size_t i = 0; i < COUNT_OF(CHANGES); i++) {
         if (!accept_words(&change.rest, CHANGES[i].head))
@@ -275,6 +326,8 @@ enum ddl_outcome ddl_run(struct shell *shell, const char *sql)
         change.is_conditional = accept_words(&change.rest, CHANGES[i].condition);
         if (!accept_name(&change.rest, &change.name) || change.name.schema == ELSEWHERE)
             break;
+        if (CHANGES[i].run == change_statistics || CHANGES[i].run == set_pragma)
+            return CHANGES[i].run(&change);
         return look_up(&change) ? CHANGES[i].run(&change) : DDL_FAILED;
     }
     return DDL_LEFT_TO_SQLITE;

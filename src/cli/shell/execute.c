@@ -27,7 +27,12 @@ bool shell_check_sqlite(struct shell *shell, int result)
         return true;
     if (shell->refusal.size > 0)
         return shell_fail(shell, "dualtree does not support %s", shell->refusal.data);
-    return shell_fail(shell, "%s", sqlite3_errmsg(shell->sqlite));
+    const char *message = sqlite3_errmsg(shell->sqlite);
+    if (sqlite3_strglob("UPSERT not implemented*", message) == 0)
+        return shell_fail(shell,
+                          "dualtree does not support upserts (ON CONFLICT DO); use INSERT OR "
+                          "IGNORE and then UPDATE, or INSERT OR REPLACE");
+    return shell_fail(shell, "%s", message);
 }
 
 bool shell_execute(struct shell *shell, const char *format, ...)
@@ -45,14 +50,12 @@ bool shell_execute(struct shell *shell, const char *format, ...)
 
 bool shell_begin_reading(struct shell *shell, dt_txn **txn)
 {
-    *txn = connection_writer(shell->connection, shell->db);
-    return *txn || shell_check(shell, dt_txn_begin(shell->db, DT_READ, txn));
+    return connection_begin_reading(shell->connection, shell->db, txn, &shell->error) == SQLITE_OK;
 }
 
-void shell_end_reading(struct shell *shell, dt_txn *txn)
+void shell_end_reading(struct shell *shell)
 {
-    if (txn != connection_writer(shell->connection, shell->db))
-        dt_txn_rollback(txn);
+    connection_end_reading(shell->connection, shell->db);
 }
 
 bool shell_atomically(struct shell *shell, shell_work *work, void *context)

@@ -65,20 +65,28 @@ static bool semicolon_ends(struct scanner *scanner, const struct text *statement
     return token_is(token_next(&clause), "END") && token_is(token_next(&clause), ";");
 }
 
+static int read_typed(struct sql_input *input, bool is_in_statement)
+{
+    if (!input->line || !*input->line)
+        input->line =
+            editor_read_line(input->editor, is_in_statement ? "     ...> " : "dualtree> ");
+    return input->line ? (unsigned char)*input->line++ : EOF;
+}
+
 static int read_character(struct sql_input *input, bool is_in_statement)
 {
-    if (input->prompts && !input->is_in_line)
-        fputs(is_in_statement ? "     ...> " : "dualtree> ", stderr);
-    const int character = interrupt_is_pending() ? EOF : getc_unlocked(input->stream);
-    input->is_in_line = character != '\n';
+    const int character = interrupt_is_pending() ? EOF
+                          : input->editor        ? read_typed(input, is_in_statement)
+                                                 : getc_unlocked(input->stream);
     input->lines_read += character == '\n';
     return character;
 }
 
-static enum input_outcome end_of_stream(const struct sql_input *input)
+static enum input_outcome end_of_stream(struct sql_input *input)
 {
     const int cause = errno;
-    if (input->prompts)
+    input->has_ended = true;
+    if (input->editor)
         fputc('\n', stderr);
     if (interrupt_is_pending())
         report_status(DT_ERR_CANCELLED);
@@ -116,9 +124,19 @@ enum input_outcome sql_input_next(struct sql_input *input)
     struct text *statement = &input->statement;
     struct scanner scanner = {0};
     statement->size = 0;
-    if (feof(input->stream))
+    if (input->has_ended)
         return INPUT_END;
-    for (int read; (read = read_character(input, statement->size > 0)) != EOF;) {
+    for (;;) {
+        const int read = read_character(input, statement->size > 0);
+        if (read == EOF && !(input->editor && interrupt_dismiss()))
+            return end_of_stream(input);
+        if (read == EOF) {
+            fputc('\n', stderr);
+            input->line = NULL;
+            statement->size = 0;
+            scanner = (struct scanner){0};
+            continue;
+        }
         const char character = (char)read;
         if (!can_take(input, character))
             return INPUT_FAILED;
@@ -134,5 +152,4 @@ enum input_outcome sql_input_next(struct sql_input *input)
                  (character == ';' && is_code && semicolon_ends(&scanner, statement)))
             return INPUT_STATEMENT;
     }
-    return end_of_stream(input);
 }

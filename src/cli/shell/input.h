@@ -4,11 +4,13 @@
 #define CLI_SHELL_INPUT_H
 
 #include "cli/output/output.h"
+#include "editor.h"
 
 struct sql_input {
     FILE *stream;
-    bool prompts;
-    bool is_in_line;
+    struct editor *editor; /* reads in its place at a terminal; otherwise NULL */
+    const char *line;      /* what is left of the editor's */
+    bool has_ended;
     uint64_t lines_read;
     struct text statement; /* without the blanks and comments before it */
     uint64_t first_line;   /* of the statement, from 1 */
@@ -16,7 +18,8 @@ struct sql_input {
 
 enum input_outcome { INPUT_STATEMENT, INPUT_END, INPUT_FAILED /* and has said why */ };
 
-/* The last statement needs no semicolon. One that starts with a dot ends with its line. */
+/* The last statement needs no semicolon. One that starts with a dot ends with its line. At a
+ * terminal, Ctrl-C drops the statement so far. */
 enum input_outcome sql_input_next(struct sql_input *input);
 
 #endif

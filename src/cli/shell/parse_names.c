@@ -1,18 +1,6 @@
 /* Parses the keywords and names at the start of a statement. */
 #include "shell.h"
 
-bool accept_words(const char **sql, const char *words)
-{
-    const char *rest = *sql;
-    for (struct token word; (word = token_next(&words)).kind != TOKEN_END;) {
-        const struct token token = token_next(&rest);
-        if (token.size != word.size || sqlite3_strnicmp(token.start, word.start, (int)word.size))
-            return false;
-    }
-    *sql = rest;
-    return true;
-}
-
 bool accept_name(const char **sql, struct sql_name *name)
 {
     const char *rest = *sql;
@@ -22,13 +10,7 @@ bool accept_name(const char **sql, struct sql_name *name)
         name->schema = token_names(token, "main") ? IN_MAIN : ELSEWHERE;
         token = token_next(&rest);
     }
-    if (token.kind != TOKEN_WORD && token.kind != TOKEN_QUOTED)
-        return false;
-    /* An open quote takes the rest of the text, and would take a semicolon after that too. */
-    char *closed = require_memory(sqlite3_mprintf("%.*s;", (int)token.size, token.start));
-    const bool is_whole = sqlite3_complete(closed);
-    sqlite3_free(closed);
-    if (!is_whole)
+    if ((token.kind != TOKEN_WORD && token.kind != TOKEN_QUOTED) || token_is_unclosed(token))
         return false;
     char *text = require_memory(token_text(token));
     snprintf(name->text, sizeof name->text, "%s", text);

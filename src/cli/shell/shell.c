@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "cli/command/command.h"
@@ -52,7 +53,6 @@ static bool print_rows(struct shell *shell, struct style style, sqlite3_stmt *st
 
 static bool run_statement(struct shell *shell, struct style style, const char *sql)
 {
-    shell->refusal.size = 0;
     const enum ddl_outcome outcome = ddl_run(shell, sql);
     if (outcome != DDL_LEFT_TO_SQLITE)
         return outcome == DDL_DONE;
@@ -64,6 +64,26 @@ static bool run_statement(struct shell *shell, struct style style, const char *s
     const bool succeeded =
         shell_check_sqlite(shell, result) && (!statement || print_rows(shell, style, statement));
     sqlite3_finalize(statement);
+    return succeeded;
+}
+
+static double seconds_of(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
+static bool run_timed(struct shell *shell, struct style style, const char *sql)
+{
+    shell->refusal.size = 0;
+    if (sql[0] == '.')
+        return dot_command_run(shell, sql);
+    const double began = seconds_of(CLOCK_MONOTONIC);
+    const bool succeeded = run_statement(shell, style, sql);
+    progress_clear();
+    if (shell->shows_time && fflush(stdout) == 0)
+        fprintf(stderr, "Time: %.3f ms\n", (seconds_of(CLOCK_MONOTONIC) - began) * 1e3);
     return succeeded;
 }
 
@@ -87,22 +107,25 @@ static enum exit_code report_failure(const struct shell *shell, const struct sql
 static enum exit_code run_input(struct shell *shell, const struct arguments *arguments,
                                 struct sql_input *input)
 {
-    const bool keeps_going = input->prompts || option_value(arguments, "keep-going");
+    const bool keeps_going = input->editor || option_value(arguments, "keep-going");
     enum exit_code code = SUCCESS;
-    enum input_outcome outcome;
-    while ((outcome = sql_input_next(input)) == INPUT_STATEMENT) {
+    enum input_outcome outcome = INPUT_END;
+    while (!shell->is_leaving && (outcome = sql_input_next(input)) == INPUT_STATEMENT) {
         const bool was_in_transaction = !sqlite3_get_autocommit(shell->sqlite);
-        const bool succeeded = run_statement(shell, arguments->style, input->statement.data);
-        progress_clear();
+        const bool succeeded = run_timed(shell, arguments->style, input->statement.data);
         if (!succeeded) {
             code = report_failure(shell, input);
             if (was_in_transaction && sqlite3_get_autocommit(shell->sqlite))
                 print_error(FAILURE, "the error has rolled the transaction back");
         }
+        if (input->editor && interrupt_is_pending() && interrupt_dismiss()) {
+            input->line = NULL;
+            clearerr(stdout);
+        }
         if (ferror(stdout) || (!succeeded && (!keeps_going || interrupt_is_pending())))
             return FAILURE;
     }
-    return outcome == INPUT_FAILED ? FAILURE : input->prompts ? SUCCESS : code;
+    return outcome == INPUT_FAILED ? FAILURE : input->editor ? SUCCESS : code;
 }
 
 static enum exit_code run_shell(struct shell *shell, const struct arguments *arguments)
@@ -114,13 +137,14 @@ static enum exit_code run_shell(struct shell *shell, const struct arguments *arg
         return SUCCESS;
     struct sql_input input = {
         .stream = sql ? require_memory(fmemopen((void *)sql, strlen(sql), "r")) : stdin,
-        .prompts = !sql && isatty(STDIN_FILENO),
+        .editor = !sql && isatty(STDIN_FILENO) ? editor_open() : NULL,
     };
     const enum exit_code code = run_input(shell, arguments, &input);
     if (!sqlite3_get_autocommit(shell->sqlite))
         print_error(code, "the open transaction is rolled back, as it had no COMMIT");
     if (sql)
         fclose(input.stream);
+    editor_close(input.editor);
     text_free(&input.statement);
     return code;
 }
@@ -230,7 +254,8 @@ const struct command SQL_COMMAND = {
     .max_operands = 2,
     .summary = "Run SQL on the tables",
     .details = "Runs SQL, or else standard input, with a prompt on a terminal. It creates DB if\n"
-               "need be, and stops at the first error. The dialect is SQLite's.\n",
+               "need be, and stops at the first error. The dialect is SQLite's, and .help\n"
+               "lists the dot commands.\n",
     .example = "shop.dt 'SELECT city, count(*) FROM people GROUP BY city'",
     .options = OPTIONS,
     .run = run_sql,
