@@ -13,7 +13,7 @@
 static const struct suite *const suites[] = {
     &core_suite,  &guards_suite,  &overlay_suite, &writers_suite, &latency_suite,
     &disk_suite,  &memory_suite,  &growth_suite,  &scale_suite,   &scatter_suite,
-    &uuids_suite, &deletes_suite, &tables_suite,  &sql_suite};
+    &uuids_suite, &deletes_suite, &tables_suite,  &sql_suite,     &plans_suite};
 
 typedef const char *name_source(size_t number);
 

@@ -25,7 +25,7 @@ struct suite {
 
 extern const struct suite core_suite, guards_suite, overlay_suite, writers_suite, latency_suite,
     disk_suite, memory_suite, growth_suite, scale_suite, scatter_suite, uuids_suite, deletes_suite,
-    tables_suite, sql_suite;
+    tables_suite, sql_suite, plans_suite;
 
 /* Whether a list of the options includes the name. */
 bool chosen(const char *list, const char *name);
