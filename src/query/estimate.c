@@ -142,7 +142,7 @@ static dt_status sample_row(void *context, const struct entry *entry)
 {
     struct sample *sample = context;
     const struct request *request = sample->request;
-    TRY(row_decode(request->table, 0, entry->value, request->slots, request->decoded_count));
+    TRY(row_decode_some(request->table, 0, entry->value, request->slots, request->used_columns));
     const dt_value *value = &request->slots[sample->condition->slot];
     const uint64_t hash = value_hash(sample->condition->comparison, value, 0);
     if (value->type != DT_NULL && (sample->runs == 0 || sample->hashes[sample->runs - 1] != hash)) {

@@ -40,12 +40,15 @@ static bool is_number(dt_type type)
     return type == DT_INT || type == DT_UINT || type == DT_DOUBLE;
 }
 
-static enum fit fit_mixed(enum comparison comparison, dt_value *operand)
+/* An operand that has the type of most of the column's values compares with them quickest. */
+static enum fit fit_mixed(const dt_column *column, enum comparison comparison, dt_value *operand)
 {
     static const dt_column ANY = {.type = DT_COLUMN_ANY};
     if (!value_convert(&ANY, operand))
         return fit_real(operand);
-    if (comparison & COMPARE_NUMERIC)
+    if (column->type == DT_COLUMN_REAL)
+        value_convert(column, operand);
+    else if (comparison & COMPARE_NUMERIC)
         *operand = dt_numeric(*operand);
     return FIT_EXACT;
 }
@@ -69,7 +72,7 @@ dt_status operand_fit(const struct table *table, size_t position, enum compariso
     if (operand->type == DT_NULL || (operand->type == DT_DOUBLE && isnan(operand->as.real)))
         *fit = FIT_NOWHERE;
     else if (is_mixed)
-        *fit = fit_mixed(comparison, operand);
+        *fit = fit_mixed(column, comparison, operand);
     else if (value_convert(column, operand))
         *fit = FIT_EXACT;
     else

@@ -20,6 +20,14 @@ struct range_scan {
 void range_scan_start(struct range_scan *scan, const struct request *request, dt_store *snapshot,
                       const struct table_index *index, bool reverse);
 
+/* Begins again, for conditions that have the same number of values as before. */
+static inline void range_scan_rewind(struct range_scan *scan)
+{
+    scan->is_in_range = false;
+    scan->ranges_begun = 0;
+    scan->next = scan->end = NULL;
+}
+
 /* Replaces the run by the next one, which is not empty, or gives DT_END. */
 dt_status range_scan_advance(struct range_scan *scan);
 

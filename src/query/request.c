@@ -57,7 +57,7 @@ static dt_status use_column(struct request *request, size_t column, size_t *slot
         return FAIL(DT_ERR_INVALID, "table %s has no column at position %zu", table->name, column);
     *slot = column == DT_ID_COLUMN ? request->id_slot : column;
     if (*slot != request->id_slot)
-        request->decoded_count = max_size(request->decoded_count, column + 1);
+        request->used_columns |= column_bit(column);
     return DT_OK;
 }
 

@@ -41,7 +41,7 @@ struct request {
     size_t condition_count, column_count, order_count;
     dt_value *slots;       /* the row being looked at */
     dt_value *output;      /* its wanted columns; `slots` itself if they are the first ones */
-    size_t decoded_count;  /* the leading columns that include all that the query uses */
+    uint64_t used_columns; /* by column_bit(), without the id */
     uint64_t wanted_rows;  /* offset and limit together, or UINT64_MAX */
     bool is_empty;         /* no row can pass */
     struct buffer storage; /* the lists, and then the operands' bytes */

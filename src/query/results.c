@@ -138,10 +138,35 @@ static dt_status rebind(dt_results *results, const dt_value *operands, size_t co
     return request_bind(request);
 }
 
+/* The commonest inner loop of a join finds a row by its id, and needs only that changed. */
+static bool changes_only_id(const dt_results *results, const dt_value *operands, size_t count)
+{
+    const struct request *request = &results->request;
+    return count == 1 && request->query.predicate_count == 1 && operands &&
+           operands[0].type == DT_INT && request->terms[0].op == DT_EQUAL &&
+           request->conditions[0].slot == request->id_slot && !request->is_empty &&
+           !results->source.range_scan.path.index && !results->source.abandoned;
+}
+
+static dt_status restart_at_id(dt_results *results, int64_t id)
+{
+    TRY(lookup_begin(&results->lookup, results->version->db));
+    results->request.conditions[0].list[0].as.integer = id;
+    results->stage = STAGE_STREAMING;
+    results->position = 0;
+    range_scan_rewind(&results->source.range_scan);
+    return DT_OK;
+}
+
 dt_status dt_results_restart(dt_results *results, const dt_value *operands, size_t count)
 {
     REQUIRE_HANDLE(results);
+    const bool has_failed = results->stage == STAGE_FAILED;
     finish(results, DT_END);
+    if (!has_failed && changes_only_id(results, operands, count)) {
+        const dt_status status = restart_at_id(results, operands[0].as.integer);
+        return status == DT_OK ? DT_OK : finish(results, status);
+    }
     const dt_status status = rebind(results, operands, count);
     return status == DT_OK ? start(results) : finish(results, status);
 }

@@ -76,10 +76,15 @@ static void start_scan(struct source *source, const struct table_index *index, b
     const struct request *request = source->request;
     range_scan_start(&source->range_scan, request, source->version->snapshot, index, reverse);
     source->run = NULL;
-    source->check_count = 0;
-    for (size_t i = 0; i < request->condition_count; i++)
-        if (!path_enforces(&source->range_scan.path, &request->conditions[i]))
-            source->checks[source->check_count++] = &request->conditions[i];
+    source->check_count = source->checked_columns = 0;
+    for (const struct condition *condition = request->conditions;
+         condition < request->conditions + request->condition_count; condition++) {
+        if (!path_enforces(&source->range_scan.path, condition)) {
+            source->checks[source->check_count++] = condition;
+            source->checked_columns |=
+                condition->slot == request->id_slot ? 0 : column_bit(condition->slot);
+        }
+    }
 }
 
 static void fall_back_to_table(struct source *source, const struct table_index *abandoned)
@@ -89,9 +94,10 @@ static void fall_back_to_table(struct source *source, const struct table_index *
     path_make(&path, source->request, NULL);
     source->is_ordered = path_gives_order(&path, source->request, &reverse);
     source->abandoned = abandoned;
+    source->unwanted_rows = 0;
     source->passed_in_reverse = source->has_passed && source->range_scan.reverse;
     for (size_t i = 0; source->has_passed && i < abandoned->info.definition.column_count; i++)
-        source->decoded_count = max_size(source->decoded_count, (size_t)abandoned->columns[i] + 1);
+        source->used_columns |= column_bit(abandoned->columns[i]);
     start_scan(source, NULL, reverse);
 }
 
@@ -149,7 +155,9 @@ dt_status source_start(struct source *source, const struct version *version,
                        const struct plan *plan)
 {
     source->version = version;
-    source->decoded_count = source->request->decoded_count;
+    source->used_columns = source->request->used_columns;
+    source->unwanted_rows =
+        plan->ordered && !source->request->query.filter ? source->request->query.offset : 0;
     source->is_ordered = plan->ordered;
     source->is_covering = plan->covering;
     source->abandoned = plan->reason == REASON_UNUSABLE ? plan->rejected : NULL;
@@ -215,12 +223,16 @@ static dt_status next_from_table(struct source *source)
         const struct entry *entry = scan->next++;
         int64_t id;
         TRY(row_id_of_key(entry->full_key.key, &id));
-        if (source->decoded_count > 0)
-            TRY(row_decode(request->table, id, entry->value, request->slots,
-                           source->decoded_count));
+        if (source->checked_columns)
+            TRY(row_decode_some(request->table, id, entry->value, request->slots,
+                                source->checked_columns));
         set_id(request, id);
-        if (passes_checks(source) &&
-            (likely(!source->has_passed) || is_not_yet_returned(source, id)))
+        if (!passes_checks(source))
+            continue;
+        if (source->used_columns != source->checked_columns)
+            TRY(row_decode_some(request->table, id, entry->value, request->slots,
+                                source->used_columns));
+        if (likely(!source->has_passed) || is_not_yet_returned(source, id))
             return DT_OK;
     }
 }
@@ -275,8 +287,8 @@ static dt_status fetch_row(struct source *source, int64_t id)
                                        &full_key, &(dt_owner){0}, &source->row);
     if (unlikely(status != DT_OK))
         return status == DT_NOT_FOUND ? refuse_missing_row(id) : status;
-    return row_decode(request->table, id, buffer_bytes(&source->row), request->slots,
-                      source->decoded_count);
+    return row_decode_some(request->table, id, buffer_bytes(&source->row), request->slots,
+                           source->used_columns);
 }
 
 dt_status refuse_missing_row(int64_t id)
@@ -286,8 +298,12 @@ dt_status refuse_missing_row(int64_t id)
 
 static dt_status load_entry(struct source *source, const struct full_key *full_key)
 {
+    if (unlikely(source->unwanted_rows > 0) && source->check_count == 0) {
+        source->unwanted_rows--;
+        return DT_OK;
+    }
     dt_status status = source->is_covering ? DT_OK : DT_NOT_FOUND;
-    if (source->is_covering && source->decoded_count > 0)
+    if (source->is_covering && source->used_columns)
         status = decode_key(source, full_key);
     TRY(status == DT_NOT_FOUND ? fetch_row(source, row_id_of(full_key->row)) : status);
     set_id(source->request, row_id_of(full_key->row));

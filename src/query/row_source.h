@@ -21,8 +21,9 @@ struct source {
     const struct version *version;
     const struct condition **checks; /* the conditions that the path does not enforce */
     size_t check_count;
-    size_t decoded_count;
-    bool is_ordered; /* the rows to come are in the request's order */
+    uint64_t used_columns, checked_columns; /* by column_bit() */
+    uint64_t unwanted_rows; /* of those to come, the first this many need only be counted */
+    bool is_ordered;        /* the rows to come are in the request's order */
     bool is_covering;
     struct row_filter row_filter;
     struct buffer row;                   /* fetched for an index entry */

@@ -13,7 +13,7 @@ dt_status transient_index_build(const struct request *request, const struct vers
 void transient_index_destroy(struct transient_index *index); /* NULL is allowed */
 
 /* Goes to the rows that may have the request's present operands, which must be able to match.
- * Returns at least how many there are, in whole pages, and so 0 for a few. */
+ * Returns about how many there are, or 0 for up to a few hundred. */
 uint64_t transient_index_seek(struct transient_index *index, const struct request *request);
 
 /* Those rows' ids in ascending order, and then DT_END. A few may have other values. */

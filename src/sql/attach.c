@@ -112,7 +112,7 @@ static int read_definition(struct virtual_table *table, char **declaration, char
 void table_end_session(struct virtual_table *table)
 {
     if (table->session)
-        scans_free_parked(table->session);
+        scans_free_parked(table->session, 0);
     evaluator_close(table->evaluator);
     sqlite3_free(table->links);
     session_release(table->session);

@@ -101,6 +101,21 @@ static int refuse_value(struct virtual_table *table, size_t column)
                      definition->columns[column].name);
 }
 
+/* A term that SQLite has not offered may read a row of the offset after all. */
+static int read_skipped_row(const struct cursor *cursor, sqlite3_context *context, size_t column)
+{
+    struct virtual_table *table = table_of(cursor);
+    dt_txn *txn;
+    dt_row row;
+    SQL_TRY(session_reader(table->session, &txn, &table->base.zErrMsg));
+    const dt_status status = dt_row_get(txn, table->name, cursor->row.id, &row);
+    if (status != DT_OK) /* a row that has been deleted meanwhile has only NULLs */
+        return status == DT_NOT_FOUND ? SQLITE_OK : sql_failure(status, &table->base.zErrMsg);
+    return value_to_result(context, &table->columns[column], &row.values[column])
+               ? SQLITE_OK
+               : refuse_value(table, column);
+}
+
 static int cursor_column(sqlite3_vtab_cursor *base, sqlite3_context *context, int column)
 {
     struct cursor *cursor = (struct cursor *)base;
@@ -113,6 +128,8 @@ static int cursor_column(sqlite3_vtab_cursor *base, sqlite3_context *context, in
     if (position == SIZE_MAX)
         return sql_error(SQLITE_INTERNAL, &table->base.zErrMsg,
                          "SQLite read a column that its plan did not name");
+    if (position >= cursor->row.count)
+        return read_skipped_row(cursor, context, (size_t)column);
     cursor->minimum_reads += (size_t)column == cursor->scan->minimum_column;
     return value_to_result(context, &table->columns[column], &cursor->row.values[position])
                ? SQLITE_OK

@@ -93,8 +93,7 @@ bool returning_shows(const char *clause, const char *column, bool *is_bare)
         const bool is_name = token.start[0] != '\'' && !token_is(previous, "AS");
         const bool is_mention =
             column ? (is_name && token_names(token, column)) || (is_term && token_is(token, "*"))
-                   : is_name && (token_names(token, "rowid") || token_names(token, "oid") ||
-                                 token_names(token, "_rowid_"));
+                   : is_name && token_names_rowid(token);
         shows |= is_mention;
         *is_bare &= !is_mention || is_term;
         depth = depth + token_is(token, "(") - token_is(token, ")");

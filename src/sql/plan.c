@@ -6,6 +6,12 @@ enum {
     USUAL_LIMIT = 100, /* that an ORDER BY may have, though SQLite does not say */
 };
 
+/* In SQLite's units, where a row of a table scan costs 3 and an entry of an index 1.5. A row that a
+ * predicate rejects never reaches SQLite, and costs less. The rest were fitted to `make bench`. */
+static const double ROW_COST = 3, TESTED_ROW_COST = 0.7, INDEX_ENTRY_COST = 1.5, FETCH_COST = 5;
+static const double SEEK_COST = 4, SORT_COST = 30, TRANSIENT_ROW_COST = 12,
+                    TRANSIENT_ROOT_COST = 0.3;
+
 struct planning {
     struct virtual_table *table;
     sqlite3_index_info *info;
@@ -13,9 +19,10 @@ struct planning {
     dt_query query;
     dt_predicate predicates[MAX_TERMS];
     dt_collation collations[MAX_TERMS];
-    int limits[2]; /* the constraints LIMIT and OFFSET */
-    size_t limit_count;
+    int limit, offset;  /* those constraints, or -1 */
+    int argument_count; /* after the terms' */
     bool has_remainder; /* a constraint is left to SQLite */
+    bool has_id;        /* an equality names the one row */
     bool may_repeat;    /* a row may match an equality in more ways than the planner knows */
     /* Not cleared: */
     struct operand operands[MAX_TERMS];
@@ -43,14 +50,27 @@ static void take_limit(struct planning *planning, int at)
     sqlite3_value *literal = NULL;
     sqlite3_vtab_rhs_value(planning->info, at, &literal);
     const sqlite3_int64 rows = literal ? sqlite3_value_int64(literal) : USUAL_LIMIT;
-    if (planning->info->aConstraint[at].op == SQLITE_INDEX_CONSTRAINT_LIMIT)
-        planning->query.limit = rows > 0 ? (uint64_t)rows : 0;
-    else
-        planning->query.offset = rows > 0 ? (uint64_t)rows : 0;
-    planning->has_remainder |=
-        !planning->info->aConstraint[at].usable || planning->limit_count == 2;
-    if (planning->limit_count < 2)
-        planning->limits[planning->limit_count++] = at;
+    const bool is_limit = planning->info->aConstraint[at].op == SQLITE_INDEX_CONSTRAINT_LIMIT;
+    *(is_limit ? &planning->query.limit : &planning->query.offset) = rows > 0 ? (uint64_t)rows : 0;
+    *(is_limit ? &planning->limit : &planning->offset) = at;
+    planning->has_remainder |= !planning->info->aConstraint[at].usable;
+}
+
+static bool is_on_id(const struct planning *planning, int at)
+{
+    const struct sqlite3_index_constraint *constraint = &planning->info->aConstraint[at];
+    return constraint->usable && constraint->op == SQLITE_INDEX_CONSTRAINT_EQ &&
+           (column_at(planning->table, (size_t)constraint->iColumn)->flags & DT_ROW_ID) &&
+           !sqlite3_vtab_in(planning->info, at, -1);
+}
+
+/* SQLite tests one row sooner than an operand is converted. But it cannot test a UUID against a
+ * blob. */
+static bool is_beside_id(const struct planning *planning, int at)
+{
+    const size_t column = (size_t)planning->info->aConstraint[at].iColumn;
+    return planning->has_id && !is_on_id(planning, at) &&
+           column_at(planning->table, column)->type != DT_COLUMN_UUID;
 }
 
 static void take_constraint(struct planning *planning, int at)
@@ -62,7 +82,7 @@ static void take_constraint(struct planning *planning, int at)
     if (info->aConstraint[at].op == SQLITE_INDEX_CONSTRAINT_LIMIT ||
         info->aConstraint[at].op == SQLITE_INDEX_CONSTRAINT_OFFSET) {
         take_limit(planning, at);
-    } else if (plan->term_count == MAX_TERMS ||
+    } else if (plan->term_count == MAX_TERMS || is_beside_id(planning, at) ||
                !constraint_to_term(planning->table, info, at, &term, &literal)) {
         planning->has_remainder = true;
     } else {
@@ -86,6 +106,12 @@ static void take_order(struct planning *planning)
     planning->plan.order_count = (size_t)info->nOrderBy;
 }
 
+static void take_argument(struct planning *planning, int at)
+{
+    planning->info->aConstraintUsage[at].argvIndex =
+        (int)planning->plan.term_count + ++planning->argument_count;
+}
+
 /* Whether the plan is to find the first few rows of its order, which is quicker here than in
  * SQLite. Any other sort is left to SQLite. */
 static bool take_top_rows(struct planning *planning)
@@ -94,9 +120,10 @@ static bool take_top_rows(struct planning *planning)
     if (planning->has_remainder || planning->query.limit == 0 ||
         planning->query.limit + planning->query.offset > MOST_TOP_ROWS)
         return false;
-    for (size_t i = 0; i < planning->limit_count; i++)
-        planning->info->aConstraintUsage[planning->limits[i]].argvIndex =
-            (int)(planning->plan.term_count + ++planning->plan.limit_count);
+    take_argument(planning, planning->limit);
+    if (planning->offset >= 0)
+        take_argument(planning, planning->offset);
+    planning->plan.paging = planning->offset >= 0 ? PAGING_TOP_AFTER_OFFSET : PAGING_TOP;
     return true;
 }
 
@@ -106,9 +133,14 @@ static dt_status explain(struct planning *planning, dt_txn *txn, dt_plan *choice
 {
     dt_query *query = &planning->query;
     dt_status status = dt_query_explain(txn, query, choice);
+    if (status == DT_OK && choice->ordered && choice->index[0] && !choice->covering &&
+        planning->offset >= 0 && !planning->has_remainder) {
+        take_argument(planning, planning->offset);
+        planning->plan.paging = PAGING_OFFSET;
+    }
     if (status != DT_OK || query->order_count == 0 || choice->ordered || take_top_rows(planning))
         return status;
-    if (planning->limit_count == 0 && choice->entries >= choice->table_rows) {
+    if (planning->limit < 0 && choice->entries >= choice->table_rows) {
         query->limit = USUAL_LIMIT;
         if ((status = dt_query_explain(txn, query, choice)) != DT_OK || choice->ordered)
             return status;
@@ -140,23 +172,21 @@ static bool wants_transient_index(const struct planning *planning, const dt_tabl
     return false;
 }
 
-/* In SQLite's units, a row costs 3 in a table and 1.5 in an index, and both if the index lacks a
- * column. A seek costs far less here than SQLite's log2(rows), which also leans a join towards the
- * order that streams.
- *
- * SQLite has no place for the one-time cost of a transient index, and does not say how often a loop
- * will run. So each run is charged a share, as if there were as many as the root of the rows. */
+/* SQLite has no place for the one-time cost of a transient index, and does not say how often a loop
+ * will run. So each run pays a share of the build, which grows with the table and with the rows
+ * that it finds. */
 static double cost_of(const dt_plan *choice, bool has_transient_index)
 {
-    const double seek = 1, table_row = 3, index_row = 1.5;
-    const double row = !choice->index[0] && !choice->builds_index ? table_row
-                       : choice->covering                         ? index_row
-                                                                  : index_row + table_row;
-    const double cost = seek + (double)choice->entries * row;
+    const double entry = !choice->index[0] && !choice->builds_index ? TESTED_ROW_COST
+                         : choice->covering                         ? INDEX_ENTRY_COST
+                                                                    : INDEX_ENTRY_COST + FETCH_COST;
+    const double matches = (double)choice->matches;
+    const double cost = (double)choice->entries * entry + matches * (ROW_COST - TESTED_ROW_COST);
     const double root = (double)(UINT64_C(1) << (64 - __builtin_clzll(choice->table_rows | 1)) / 2);
-    const double transient =
-        seek + (double)choice->matches * (index_row + table_row) + root * table_row;
-    return has_transient_index && transient < cost ? transient : cost;
+    const double share = matches * TRANSIENT_ROW_COST > root * TRANSIENT_ROOT_COST
+                             ? matches * TRANSIENT_ROW_COST
+                             : root * TRANSIENT_ROOT_COST;
+    return SEEK_COST + (has_transient_index && share < cost ? share : cost);
 }
 
 /* A pattern is left to SQLite, which does not lower a virtual table's estimate for that. */
@@ -168,6 +198,35 @@ static sqlite3_int64 rows_of(const sqlite3_index_info *info, const dt_plan *choi
             info->aConstraint[i].op == SQLITE_INDEX_CONSTRAINT_GLOB)
             rows = rows * 4 > choice->table_rows ? rows / 4 : rows;
     return rows > 0 ? (sqlite3_int64)rows : 1;
+}
+
+static bool reads_only_order(const struct planning *planning)
+{
+    size_t found = 0;
+    for (size_t i = 0; i < planning->query.column_count; i++) {
+        bool is_ordered = false;
+        for (size_t j = 0; j < planning->plan.order_count; j++)
+            is_ordered |= planning->plan.order[j].column == planning->columns[i];
+        found += is_ordered;
+    }
+    return found > 0 && found == planning->query.column_count && found <= MOST_DISTINCT_COLUMNS;
+}
+
+/* SQLite 3.40 charges a join of virtual tables nothing for its sort, and then reads all of it for
+ * the first ten rows. So a plan pays here unless it has the order and may be the outermost loop.
+ * That is not so if all its constraints are usable and one of them may be a join's. */
+static bool may_need_sort(const struct planning *planning)
+{
+    const sqlite3_index_info *info = planning->info;
+    if (info->nOrderBy == 0 || sqlite3_vtab_distinct(planning->info) != 0)
+        return false;
+    bool may_be_inner = false;
+    for (size_t i = 0; i < planning->plan.term_count; i++)
+        may_be_inner |= planning->plan.terms[i].op == DT_EQUAL &&
+                        !(planning->plan.terms[i].flags & TERM_LITERAL);
+    for (int i = 0; i < info->nConstraint; i++)
+        may_be_inner &= info->aConstraint[i].usable != 0;
+    return may_be_inner || planning->plan.order_count == 0;
 }
 
 static int consult_planner(struct planning *planning)
@@ -189,10 +248,14 @@ static int consult_planner(struct planning *planning)
     memcpy(plan->index, choice.index, sizeof plan->index);
     memcpy(plan->second_index, choice.second_index, sizeof plan->second_index);
     plan->may_have_shortcut = definition->index_count > 0 && !choice.at_most_one;
+    plan->is_distinct =
+        choice.ordered && sqlite3_vtab_distinct(info) == 2 && reads_only_order(planning);
     info->orderByConsumed = plan->order_count > 0;
     info->estimatedRows = rows_of(info, &choice);
     info->estimatedCost = cost_of(
         &choice, wants_transient_index(planning, definition, index ? &index->definition : NULL));
+    if (may_need_sort(planning))
+        info->estimatedCost += (double)info->estimatedRows * SORT_COST;
     if (choice.at_most_one && !planning->may_repeat)
         info->idxFlags = SQLITE_INDEX_SCAN_UNIQUE;
     return plan_encode(plan, info);
@@ -209,6 +272,9 @@ int plan_best_index(sqlite3_vtab *base, sqlite3_index_info *info)
     memset(&planning, 0, offsetof(struct planning, operands));
     planning.table = table->connection->last_planned = table;
     planning.info = info;
+    planning.limit = planning.offset = -1;
+    for (int i = 0; i < info->nConstraint; i++)
+        planning.has_id |= is_on_id(&planning, i);
     for (int i = 0; i < info->nConstraint; i++)
         take_constraint(&planning, i);
     take_order(&planning);

@@ -7,6 +7,8 @@
 
 enum { MAX_TERMS = 32 }; /* further constraints, and longer orders, are left to SQLite */
 
+enum { MOST_DISTINCT_COLUMNS = 4 };
+
 enum term_flag {
     TERM_MATCHES_NULL = 1 << 0, /* IS rather than = */
     TERM_LITERAL = 1 << 1,      /* so it has no affinity, unless it is a CAST */
@@ -28,16 +30,23 @@ struct plan {
     size_t term_count, order_count;
     struct term terms[MAX_TERMS];
     dt_order order[MAX_TERMS];
-    uint64_t columns_used;  /* as SQLite has it: the last bit stands for all later columns */
-    size_t limit_count;     /* the arguments after the terms, whose sum is the rows wanted */
-    bool may_have_shortcut; /* see shortcuts.h */
+    uint64_t columns_used; /* as SQLite has it: the last bit stands for all later columns */
+    enum paging {
+        PAGING_NONE,
+        PAGING_TOP, /* the first rows are found without a whole sort, up to the limit */
+        PAGING_TOP_AFTER_OFFSET, /* likewise, up to the limit plus the offset */
+        PAGING_OFFSET,           /* the rows of the offset are not fetched */
+    } paging;                    /* those numbers are the arguments after the terms */
+    bool is_distinct;            /* a row that repeats the one before may be left out */
+    bool may_have_shortcut;      /* see shortcuts.h */
     /* What a run has learned from the statement's text. It is in SQLite's copy of the plan, so
      * later runs need not read the text again. */
     char *memo;
 };
 
-/* A memo is MEMO_BASE plus these and, if they are known, the statement's traits. */
-enum { MEMO_BASE = '0', MEMO_HAS_TRAITS = 1 << 4, MEMO_NO_SHORTCUT = 1 << 5 };
+/* A memo has two characters, each MEMO_BASE plus a number: these flags, and the statement's traits.
+ */
+enum { MEMO_BASE = '0', MEMO_SIZE = 2, MEMO_HAS_TRAITS = 1 << 0, MEMO_NO_SHORTCUT = 1 << 1 };
 
 int plan_best_index(sqlite3_vtab *base, sqlite3_index_info *info);
 

@@ -1,4 +1,4 @@
-/* A plan as text: "index (columns terms... order... limits)" and then the memo. */
+/* A plan as text: "index (columns terms... order... paging distinct)" and then the memo. */
 #include <stdlib.h>
 
 #include "plan.h"
@@ -25,9 +25,12 @@ int plan_encode(const struct plan *plan, sqlite3_index_info *info)
                             (int)term->collation, 'A' + (int)term->flags);
     for (const dt_order *order = plan->order; order < plan->order + plan->order_count; order++)
         sqlite3_str_appendf(text, " %d%c", (int)order->column, order->descending ? 'd' : 'a');
-    if (plan->limit_count > 0)
-        sqlite3_str_appendf(text, " %dl", (int)plan->limit_count);
-    sqlite3_str_appendf(text, ")%c", MEMO_BASE + (plan->may_have_shortcut ? 0 : MEMO_NO_SHORTCUT));
+    if (plan->paging != PAGING_NONE)
+        sqlite3_str_appendf(text, " %dp", (int)plan->paging);
+    if (plan->is_distinct)
+        sqlite3_str_appendall(text, " 1u");
+    sqlite3_str_appendf(text, ")%c%c", MEMO_BASE + (plan->may_have_shortcut ? 0 : MEMO_NO_SHORTCUT),
+                        MEMO_BASE);
     info->idxNum = (int)(strlen(plan->index) | strlen(plan->second_index) << 8);
     info->idxStr = sqlite3_str_finish(text);
     info->needToFreeIdxStr = true;
@@ -41,12 +44,16 @@ void plan_decode(int number, const char *text, struct plan *plan)
     *(char *)mempcpy(plan->second_index, text + first_size + 1, second_size) = '\0';
     char *at;
     plan->columns_used = strtoull(strrchr(text, '(') + 1, &at, 16);
-    plan->term_count = plan->order_count = plan->limit_count = 0;
+    plan->term_count = plan->order_count = 0;
+    plan->paging = PAGING_NONE;
+    plan->is_distinct = false;
     while (*at == ' ') {
         const size_t position = (size_t)strtol(at, &at, 10); /* -1 is DT_ID_COLUMN */
         const char code = *at++;
-        if (code == 'l') {
-            plan->limit_count = position;
+        if (code == 'p') {
+            plan->paging = (enum paging)position;
+        } else if (code == 'u') {
+            plan->is_distinct = true;
         } else if (code == 'a' || code == 'd') {
             plan->order[plan->order_count++] = (dt_order){position, code == 'd'};
         } else {

@@ -5,15 +5,17 @@
 #include "scan.h"
 
 /* Other statements may lend it traits that it lacks, and so are no basis for the memo. */
-static unsigned traits_of(const struct scan *scan)
+unsigned scan_traits(const struct scan *scan)
 {
     char *memo = scan->plan.memo;
-    if ((*memo - MEMO_BASE) & MEMO_HAS_TRAITS)
-        return (unsigned)(*memo - MEMO_BASE) & ALL_TRAITS;
+    if ((memo[0] - MEMO_BASE) & MEMO_HAS_TRAITS)
+        return (unsigned)(memo[1] - MEMO_BASE);
     sqlite3 *sqlite = scan->table->connection->sqlite;
     const unsigned traits = running_traits(sqlite);
-    if (traits == 0 || running_alone(sqlite))
-        *memo = (char)(*memo + MEMO_HAS_TRAITS + (int)traits);
+    if (traits == 0 || running_alone(sqlite)) {
+        memo[0] = (char)(memo[0] + MEMO_HAS_TRAITS);
+        memo[1] = (char)(MEMO_BASE + traits);
+    }
     return traits;
 }
 
@@ -70,7 +72,7 @@ static enum affinity affinity_of(struct scan *scan, size_t at, sqlite3_value *va
     if (type_is_numeric(column->type) || (column->flags & DT_NUMERIC))
         return AFFINITY_OF_COLUMN;
     if (((term->flags & TERM_LITERAL) || sqlite3_value_frombind(value)) &&
-        (!is_number(value) || !(traits_of(scan) & TRAIT_CAST)))
+        (!is_number(value) || !(scan_traits(scan) & TRAIT_CAST)))
         return AFFINITY_OF_COLUMN;
     const bool is_probed = scan->probed_terms >> at & 1;
     if (column->type == DT_COLUMN_ANY && is_number(value) &&
@@ -136,14 +138,14 @@ static bool may_be_of_on_clause(const struct scan *scan)
 {
     enum { FIRST_SOUND_RELEASE = 3054000 }; /* that has been tested */
     return sqlite3_libversion_number() < FIRST_SOUND_RELEASE &&
-           (traits_of(scan) & TRAIT_OUTER_JOIN);
+           (scan_traits(scan) & TRAIT_OUTER_JOIN);
 }
 
 static bool is_unsound(const struct scan *scan, const struct term *term)
 {
     return term->op == DT_IS_NOT_NULL
                ? may_be_of_on_clause(scan)
-               : (term->flags & TERM_LIKE_PREFIX) && (traits_of(scan) & TRAIT_HIDDEN_PATTERN);
+               : (term->flags & TERM_LIKE_PREFIX) && (scan_traits(scan) & TRAIT_HIDDEN_PATTERN);
 }
 
 /* SQLite finds a UUID's text different from any blob. */
@@ -170,7 +172,7 @@ static int exclude_uuid(struct scan *scan, const struct term *term, sqlite3_valu
 static int beware_of_row_value(struct scan *scan, const struct term *term)
 {
     struct connection *connection = scan->table->connection;
-    if (!(traits_of(scan) & TRAIT_ROW_VALUE_IN))
+    if (!(scan_traits(scan) & TRAIT_ROW_VALUE_IN))
         return SQLITE_OK;
     scan->doubted_column = term->column;
     if (!running_can_start_over(connection->sqlite))

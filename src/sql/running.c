@@ -89,6 +89,7 @@ static unsigned traits_of_text(const char *sql)
         traits |= token_is(token, "CAST") ? TRAIT_CAST : 0;
         traits |= token_is_among(token, "LEFT RIGHT FULL") ? TRAIT_OUTER_JOIN : 0;
         traits |= token_is_among(token, "GLOB ESCAPE") ? TRAIT_HIDDEN_PATTERN : 0;
+        traits |= token_names_rowid(token) ? TRAIT_ROWID : 0;
         traits |= follows_list && token_is(token, "IN") ? TRAIT_ROW_VALUE_IN : 0;
         follows_list = token_is(token, ")") && (follows_list || (has_comma & 1));
         has_comma = token_is(token, "(")   ? has_comma << 1

@@ -23,7 +23,8 @@ enum trait {
     TRAIT_ROW_VALUE_IN = 1 << 2, /* so an equality may be one column of it */
     /* GLOB, which may be under an OR, or ESCAPE: SQLite then offers a pattern's range alone */
     TRAIT_HIDDEN_PATTERN = 1 << 3,
-    ALL_TRAITS = (1 << 4) - 1,
+    TRAIT_ROWID = 1 << 4, /* which is not among the columns that a plan is told of */
+    ALL_TRAITS = (1 << 5) - 1,
 };
 
 /* The traits of all running statements, and of the views and triggers that they may use. */

@@ -1,8 +1,8 @@
 /* A scan is a plan that is being run. Its query is a snapshot, so it survives any write.
  *
  * SQLite may close a subquery's cursor after each run. Its scan is then parked in the session until
- * the statement ends, for the next cursor with the same plan, so that a transient index lives on.
- */
+ * the statement ends, for the next cursor with the same plan, so that a transient index lives on. A
+ * few stay for as long as a transaction holds their snapshot anyway, for its next statements. */
 #ifndef SQL_SCAN_H
 #define SQL_SCAN_H
 
@@ -30,6 +30,7 @@ struct scan {
     dt_results *later_results;  /* that follow them, or NULL */
     uint64_t rows_before_later; /* `results` must give before `later_results` can have any */
     uint64_t generation;        /* the session's and the table's, when they were opened */
+    bool drops_repeats, has_previous;
     struct lists lists;
     /* UUIDs that a row must not have: */
     size_t excluded_count;
@@ -49,6 +50,8 @@ struct scan {
         size_t column;
         uint8_t uuid[16];
     } excluded[MAX_TERMS];
+    dt_value previous[MOST_DISTINCT_COLUMNS]; /* the last row, if it drops repeats */
+    char previous_bytes[MOST_DISTINCT_COLUMNS][64];
     size_t column_count;
     size_t *columns;
     size_t positions[]; /* of each column in a row's values; then room for `columns` and `text` */
@@ -59,7 +62,7 @@ struct scan {
 /* NULL: out of memory. */
 struct scan *scan_take(struct virtual_table *table, int number, const char *text);
 void scan_give_back(struct scan *scan); /* NULL is allowed */
-void scans_free_parked(struct session *session);
+void scans_free_parked(struct session *session, size_t kept);
 void scan_close_results(struct scan *scan);
 void lists_clear(struct lists *lists);
 
@@ -69,6 +72,9 @@ void lists_clear(struct lists *lists);
 int scan_start(struct scan *scan, sqlite3_value **arguments);
 
 /* ---- predicates.c ---- */
+
+/* Of its statement: a set of enum trait. */
+unsigned scan_traits(const struct scan *scan);
 
 /* SQLITE_DONE: no row can match. */
 int predicates_convert(struct scan *scan, sqlite3_value **arguments, struct predicates *predicates);

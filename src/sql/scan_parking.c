@@ -48,7 +48,7 @@ static struct scan *scan_create(struct virtual_table *table, int number, const c
 
 struct scan *scan_take(struct virtual_table *table, int number, const char *text)
 {
-    const size_t size = strlen(text) - 1;
+    const size_t size = strlen(text) - MEMO_SIZE;
     for (struct scan **link = &table->session->parked_scans, *scan; (scan = *link);
          link = &scan->next_parked) {
         if (scan->table == table && strncmp(scan->text, text, size) == 0 && !scan->text[size]) {
@@ -67,17 +67,14 @@ void scan_give_back(struct scan *scan)
     struct session *session = scan->table->session;
     scan->next_parked = session->parked_scans;
     session->parked_scans = scan;
-    for (size_t kept = 1; scan->next_parked; scan = scan->next_parked, kept++) {
-        if (kept == MOST_PARKED) {
-            scan_free(scan->next_parked);
-            scan->next_parked = NULL;
-            return;
-        }
-    }
+    scans_free_parked(session, MOST_PARKED);
 }
 
-void scans_free_parked(struct session *session)
+void scans_free_parked(struct session *session, size_t kept)
 {
-    for (struct scan *scan; (scan = session->parked_scans); scan_free(scan))
-        session->parked_scans = scan->next_parked;
+    struct scan **link = &session->parked_scans;
+    for (; *link && kept > 0; kept--)
+        link = &(*link)->next_parked;
+    for (struct scan *scan; (scan = *link); scan_free(scan))
+        *link = scan->next_parked;
 }

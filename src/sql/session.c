@@ -9,6 +9,8 @@
 
 #include "scan.h"
 
+enum { KEPT_SCANS = 4 };
+
 int connection_need_own_process(const struct connection *connection, char **error)
 {
     if (connection->fork_count == fork_count())
@@ -58,6 +60,7 @@ void session_release(struct session *session)
 /* Open queries keep their own snapshots. */
 static void end_reader(struct session *session)
 {
+    scans_free_parked(session, 0);
     dt_txn_rollback(session->reader);
     session->reader = NULL;
     session->generation++;
@@ -248,7 +251,7 @@ void session_end_reading(struct session *session)
 {
     if (--session->cursor_count > 0)
         return;
-    scans_free_parked(session);
+    scans_free_parked(session, session->hold == HOLD_ANCHORED && !session->writer ? KEPT_SCANS : 0);
     session_end_idle_reader(session);
 }
 

@@ -80,6 +80,12 @@ bool token_names(struct token token, const char *name)
     return *name == '\0';
 }
 
+bool token_names_rowid(struct token token)
+{
+    return token_names(token, "rowid") || token_names(token, "oid") ||
+           token_names(token, "_rowid_");
+}
+
 bool token_is_unclosed(struct token token)
 {
     const bool is_blob = token.kind == TOKEN_LITERAL && !is_digit(token.start[0]);

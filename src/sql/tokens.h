@@ -26,6 +26,8 @@ bool token_is(struct token token, const char *word);
 /* Whether it is a bare or quoted form of the name, in any case. */
 bool token_names(struct token token, const char *name);
 
+bool token_names_rowid(struct token token);
+
 /* Whether it is quoted text or a blob that the end of the SQL has cut short. */
 bool token_is_unclosed(struct token token);
 

@@ -125,15 +125,24 @@ bool values_are_identical(const dt_value *a, const dt_value *b)
         return a->type == b->type;
     if (a->type == DT_TEXT || a->type == DT_BYTES)
         return text_compare(a->as.bytes, b->as.bytes) == 0;
-    return a->type == DT_INT ? a->as.integer == b->as.integer : a->as.real == b->as.real;
+    if (a->type == DT_UUID)
+        return memcmp(a->as.uuid, b->as.uuid, sizeof a->as.uuid) == 0;
+    return a->type == DT_DOUBLE ? a->as.real == b->as.real
+           : a->type == DT_BOOL ? a->as.boolean == b->as.boolean
+                                : a->as.integer == b->as.integer;
 }
 
 bool value_as_number(sqlite3_value *from, dt_value *value)
 {
     if (!value_from_sql(from, value))
         return false;
-    return value->type != DT_TEXT || dt_numeric(*value).type == DT_TEXT ||
-           number_from_text(from, value);
+    const dt_value number = value->type == DT_TEXT ? dt_numeric(*value) : *value;
+    /* The last bit of a real is for SQLite to say. */
+    if (value->type == DT_TEXT && number.type != DT_TEXT &&
+        (number.type == DT_DOUBLE || strpbrk(value->as.bytes.data, ".eE")))
+        return number_from_text(from, value);
+    *value = number;
+    return true;
 }
 
 /* A text column gives C callers text wherever that stands for the same number. */

@@ -28,10 +28,27 @@ enum comparison comparison_of(const dt_column *column, dt_collation collation);
 
 int value_compare_by(enum comparison comparison, const dt_value *a, const dt_value *b);
 
+/* Words and dates are told from numbers at a glance. */
+HOT_INLINE bool is_plainly_no_number(dt_bytes text)
+{
+    const uint8_t *at = text.data;
+    return text.size == 0 || at[0] > '9' ||
+           (text.size > 4 && at[4] == '-' && at[3] <= '9' && at[3] >= '0');
+}
+
+HOT_INLINE bool compares_plainly(enum comparison comparison, const dt_value *a, const dt_value *b)
+{
+    if (a->type != b->type || a->type != DT_TEXT)
+        return a->type == b->type || a->type == DT_NULL || b->type == DT_NULL;
+    return !(comparison & (COMPARE_NOCASE | COMPARE_RTRIM)) &&
+           (!(comparison & COMPARE_NUMERIC) ||
+            (is_plainly_no_number(a->as.bytes) && is_plainly_no_number(b->as.bytes)));
+}
+
 /* The order of two values of one column, either of which may be NULL. */
 HOT_INLINE int value_compare(enum comparison comparison, const dt_value *a, const dt_value *b)
 {
-    if (unlikely(comparison != COMPARE_PLAIN))
+    if (unlikely(comparison != COMPARE_PLAIN) && !compares_plainly(comparison, a, b))
         return value_compare_by(comparison, a, b);
     if (a->type != b->type)
         return a->type == DT_NULL ? -1 : 1;

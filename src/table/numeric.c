@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/base.h"
+#include "comparison.h"
 
 enum {
     KEPT_DIGITS = 40,           /* far more than decide a double, short of a tie */
@@ -93,7 +93,7 @@ static dt_value value_of(struct decimal *decimal)
 
 dt_value dt_numeric(dt_value value)
 {
-    if (value.type == DT_TEXT && value.as.bytes.size > 0 && value.as.bytes.data) {
+    if (value.type == DT_TEXT && value.as.bytes.data && !is_plainly_no_number(value.as.bytes)) {
         struct decimal decimal;
         memset(&decimal, 0, offsetof(struct decimal, digits));
         decimal.at = value.as.bytes.data;

@@ -273,6 +273,47 @@ dt_status row_decode(const struct table *table, int64_t id, dt_bytes stored, dt_
     return DT_OK;
 }
 
+/* By tag, the bytes of a field, or 0 if the tag does not say. */
+static const uint8_t FIELD_SIZES[TAG_SHORT_TEXT] = {1, 1, 1, 1, 2, 3, 4, 5, 6, 7, 8, 9,
+                                                    1, 2, 3, 4, 5, 6, 7, 8, 9, 9, 17};
+
+HOT_INLINE bool skip_field(struct parser *parser)
+{
+    const unsigned tag = parser->left > 0 ? *parser->next : TAG_TEXT;
+    const size_t size = tag >= TAG_SHORT_TEXT ? tag - TAG_SHORT_TEXT + 1 : FIELD_SIZES[tag];
+    if (unlikely(size - 1 >= parser->left))
+        return false;
+    parser->next += size;
+    parser->left -= size;
+    return true;
+}
+
+/* Anything unusual is left to row_decode(). */
+dt_status row_decode_some(const struct table *table, int64_t id, dt_bytes stored, dt_value *values,
+                          uint64_t columns)
+{
+    const size_t count =
+        columns >> 63 ? table->info.column_count : 64 - (size_t)__builtin_clzll(columns | 1);
+    const uint8_t *first = stored.data;
+    if (unlikely(stored.size == 0 || *first != table->info.column_count || *first > 63))
+        return row_decode(table, id, stored, values, count);
+    struct parser parser = parser_of(bytes_after(stored, 1));
+    bool sound = true;
+    for (size_t i = 0; i < count; i++, columns >>= 1) {
+        if ((columns & 1) || !skip_field(&parser)) {
+            decode(&parser, &values[i]);
+            sound &= holds(&table->columns[i], values[i].type);
+        }
+    }
+    if (unlikely(!sound || parser.failed || (count == *first && parser.left > 0)))
+        return row_decode(table, id, stored, values, count);
+    if (table->row_id_column < count) {
+        values[table->row_id_column].type = DT_INT;
+        values[table->row_id_column].as.integer = id;
+    }
+    return DT_OK;
+}
+
 static dt_status append_key_form(dt_key *key, enum comparison comparison, const dt_value *value,
                                  bool descending)
 {

@@ -65,6 +65,16 @@ void row_encode(const struct table *table, const dt_value *values, struct buffer
 dt_status row_decode(const struct table *table, int64_t id, dt_bytes stored, dt_value *values,
                      size_t count);
 
+/* A set of columns has a bit for each position. The last bit stands for all later ones too. */
+static inline uint64_t column_bit(size_t position)
+{
+    return UINT64_C(1) << min_size(position, 63);
+}
+
+/* As row_decode(), but only for a set of columns. The other values are left in any state. */
+dt_status row_decode_some(const struct table *table, int64_t id, dt_bytes stored, dt_value *values,
+                          uint64_t columns);
+
 /* A row's key in an index: the tuple of its columns' key forms, each in its direction. In a unique
  * index, a key with a NULL in it ends with the row id, ascending, so that it collides with no
  * other. */

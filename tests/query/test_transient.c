@@ -84,7 +84,7 @@ static void a_build_that_runs_out_of_memory_leaves_the_scans(void **state)
     struct scene scene;
     scene_make(&scene, (dt_db_options){0}, 2000, 0);
     const dt_value operand = dt_int(scene_value(SCATTERED, 5));
-    for (long nth = 1; nth <= 6; nth++) {
+    for (long nth = 1; nth <= 3; nth++) {
         dt_results *results;
         assert_ok(dt_query_open(scene.txn, QUERY(WHERE(dt_where(SCATTERED, DT_EQUAL, operand))),
                                 &results));
@@ -98,7 +98,7 @@ static void a_build_that_runs_out_of_memory_leaves_the_scans(void **state)
         check_ids(results, IDS(5));
         dt_results_close(results);
     }
-    assert_int_equal(scene.warnings, 6);
+    assert_int_equal(scene.warnings, 3);
     scene_close(&scene);
 }
 

@@ -65,6 +65,8 @@ static const char *const RULES[128] = {
         "SELECT * FROM k WHERE $k $o $v ORDER BY ~s$D$L|"
         "SELECT t.id, k.s FROM t LEFT JOIN k ON $p AND k.$k = t.$c|"
         "SELECT k.s, t.id FROM k LEFT JOIN t ON k.$k NOT NULL AND t.$c = k.$k AND $p|"
+        "SELECT * FROM t WHERE $w ORDER BY r$D, id$D LIMIT 3 OFFSET $d|"
+        "SELECT DISTINCT i FROM t WHERE rowid % 3 = 0|SELECT DISTINCT i FROM t|"
         "SELECT min($c) FROM t|SELECT min(t.s) AS least FROM t WHERE i = $i AND s $o $v|"
         "SELECT min(r) FROM t WHERE r $o $v AND n $o $i|"
         "SELECT id FROM t WHERE (i, s) $O ($d, $v) ORDER BY i$D, ~s$D, id$L|"
