@@ -27,11 +27,25 @@ static enum comparison comparison_at(const struct path *path, size_t position)
                                                      : COMPARE_PLAIN;
 }
 
+/* Reading past the ids between those of such a list is quicker than finding each. */
+static bool is_dense(const struct condition *ids)
+{
+    enum { SHORTEST_DENSE_LIST = 16, WIDEST_GAP = 3 };
+    return ids && ids->list && ids->count >= SHORTEST_DENSE_LIST &&
+           row_number(ids->list[ids->count - 1].as.integer) - row_number(ids->list[0].as.integer) <
+               WIDEST_GAP * ids->count;
+}
+
 void path_make(struct path *path, const struct request *request, const struct table_index *index)
 {
     path->index = index;
     path->list_count = path->condition_count = 0;
     path->range_count = 1;
+    const struct condition *ids =
+        index ? NULL : request_condition(request, request->id_slot, COMPARE_PLAIN);
+    path->has_whole_keys = false;
+    if ((path->dense_ids = is_dense(ids) ? ids : NULL))
+        return;
     bool is_unique = !index || index_is_unique(index);
     for (size_t i = 0; i < key_width(path); i++) {
         const struct condition *condition =
@@ -163,6 +177,10 @@ dt_status path_span(const struct path *path, uint64_t number, const dt_value *sa
         if (last->comparison != COMPARE_PLAIN && bounds.upper.kind != DT_UNBOUNDED)
             key_forms_convert(&forms, last->comparison, &bounds.upper.value);
     }
+    if (path->dense_ids)
+        bounds =
+            (dt_column_bounds){{DT_INCLUSIVE, path->dense_ids->list[0]},
+                               {DT_INCLUSIVE, path->dense_ids->list[path->dense_ids->count - 1]}};
     dt_range range;
     if (path->index) {
         bounds.lower.value.descending = bounds.upper.value.descending =

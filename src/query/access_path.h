@@ -11,8 +11,9 @@ struct path {
      * perhaps one with bounds. */
     const struct condition *conditions[DT_MAX_INDEX_COLUMNS];
     size_t list_count, condition_count;
-    uint64_t range_count; /* one for each combination of the lists' values */
-    bool has_whole_keys;  /* each range is one key of a unique tree */
+    const struct condition *dense_ids; /* a list that is read as one range and checked, or NULL */
+    uint64_t range_count;              /* one for each combination of the lists' values */
+    bool has_whole_keys;               /* each range is one key of a unique tree */
 };
 
 /* Depends on the operands, so a restart must call it again. */

@@ -38,7 +38,7 @@ static void describe(struct candidate *candidate, const struct request *request,
 
 static bool narrows(const struct candidate *candidate)
 {
-    return candidate->path.condition_count > 0;
+    return candidate->path.condition_count > 0 || candidate->path.dense_ids;
 }
 
 static bool narrows_or_orders(const struct candidate *candidate, const struct request *request)
