@@ -44,49 +44,39 @@ static int run_in_temp(sqlite3 *sqlite, const char *sql, char **error)
 }
 
 /* The anchor must not hide a user's table of its name, in any schema. */
-void anchor_create(struct connection *connection, bool is_changing_schema)
+void anchor_create(struct connection *connection, bool is_safe)
 {
     sqlite3 *sqlite = connection->sqlite;
-    connection->lacks_anchor = sqlite3_table_column_metadata(sqlite, NULL, ANCHOR_NAME, NULL, NULL,
-                                                             NULL, NULL, NULL, NULL) != SQLITE_OK;
-    if (!connection->lacks_anchor || (!is_changing_schema && running_any(sqlite)))
+    connection->lacks_anchor = !has_table(sqlite, NULL, ANCHOR_NAME);
+    if (!connection->lacks_anchor || (!is_safe && running_any(sqlite)))
         return;
     char *error = NULL;
     const int result =
         run_in_temp(sqlite, "CREATE VIRTUAL TABLE temp." ANCHOR_NAME " USING " ANCHOR_NAME, &error);
-    connection->lacks_anchor =
-        result == SQLITE_SCHEMA; /* a refusal is not met with again and again */
-    if (result != SQLITE_OK && result != SQLITE_SCHEMA)
+    connection->lacks_anchor = result != SQLITE_OK && !anchor_is_refused(result);
+    if (anchor_is_refused(result))
         sqlite3_log(SQLITE_WARNING, "dualtree: cannot create temp." ANCHOR_NAME ": %s", error);
     sqlite3_free(error);
 }
 
-static int need_listener(const struct connection *connection, char **error)
+static int refuse_name(const char *name, char **error)
 {
-    return connection->has_listener
-               ? SQLITE_OK
-               : sql_error(SQLITE_ERROR, error,
-                           "the name " LISTENER_NAME " is reserved: rename that table");
+    return sql_error(SQLITE_ERROR, error, "the name %s is reserved: rename that table", name);
 }
 
-/* After PRAGMA temp_store, SQLite must reload the schema of "temp" before anything is created
- * there, and it does not while a statement is being planned. So it is made to now, and to plan
- * again. */
 int anchor_for_reading(struct connection *connection, char **error)
 {
-    if (connection->lacks_anchor && running_can_start_over(connection->sqlite) &&
-        run(connection->sqlite, "SELECT 1 FROM temp.sqlite_master LIMIT 1") == SQLITE_OK)
-        return sql_error(SQLITE_SCHEMA, error, "database schema has changed");
     SQL_TRY(run_in_temp(connection->sqlite, "DELETE FROM temp." ANCHOR_NAME " WHERE 0", error));
-    return need_listener(connection, error);
+    return connection->has_listener ? SQLITE_OK : refuse_name(ANCHOR_NAME, error);
 }
 
 int anchor_for_writing(struct connection *connection, char **error)
 {
     sqlite3 *sqlite = connection->sqlite;
-    const int result = run(sqlite, sqlite3_db_readonly(sqlite, "main") == 1
-                                       ? "DELETE FROM temp." ANCHOR_NAME " WHERE 0"
-                                       : "DELETE FROM main." LISTENER_NAME " WHERE 0");
-    return result == SQLITE_OK ? need_listener(connection, error)
-                               : sql_error(result, error, "%s", sqlite3_errmsg(sqlite));
+    if (sqlite3_db_readonly(sqlite, "main") == 1)
+        return anchor_for_reading(connection, error);
+    if (has_table(sqlite, "main", LISTENER_NAME))
+        return refuse_name(LISTENER_NAME, error);
+    const int result = run(sqlite, "DELETE FROM main." LISTENER_NAME " WHERE 0");
+    return result == SQLITE_OK ? SQLITE_OK : sql_error(result, error, "%s", sqlite3_errmsg(sqlite));
 }

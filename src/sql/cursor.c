@@ -52,8 +52,6 @@ static int cursor_next(sqlite3_vtab_cursor *base)
     struct cursor *cursor = (struct cursor *)base;
     struct scan *scan = cursor->scan;
     SQL_TRY(need_own_process(cursor));
-    if (scan->table->session->hold == HOLD_NONE)
-        SQL_TRY(session_go_on_reading(scan->table->session, &base->pVtab->zErrMsg));
     cursor->is_at_end = scan->minimum_reads > 0 && cursor->minimum_reads >= scan->minimum_reads;
     if (cursor->is_at_end)
         return SQLITE_OK;

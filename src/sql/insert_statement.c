@@ -2,6 +2,13 @@
 
 #include "running.h"
 
+/* Whether an unqualified name means a table of this earlier schema. */
+static bool is_hidden_by(const struct virtual_table *table, const char *schema)
+{
+    return strcmp(table->schema, schema) != 0 && strcmp(table->schema, "temp") != 0 &&
+           has_table(table->connection->sqlite, schema, table->sql_name);
+}
+
 /* What follows "INTO [schema.]table [AS alias]" if that is the table, and otherwise NULL. */
 static const char *after_target(const char *sql, const struct virtual_table *table)
 {
@@ -15,6 +22,8 @@ static const char *after_target(const char *sql, const struct virtual_table *tab
         if (!token_names(token, table->schema))
             return NULL;
         token = token_next(&sql);
+    } else if (is_hidden_by(table, "temp") || is_hidden_by(table, "main")) {
+        return NULL;
     }
     if (accept_words(&sql, "AS"))
         token_next(&sql);

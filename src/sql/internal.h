@@ -135,8 +135,8 @@ void session_end_idle_reader(struct session *session);
 int session_begin_reading(struct session *session, char **error);
 void session_end_reading(struct session *session);
 
-/* For a statement that began with HOLD_NONE, as a transaction may have begun since. */
-int session_go_on_reading(struct session *session, char **error);
+/* For xBegin, after which the table hears the end of the transaction. */
+int session_join(struct session *session, char **error);
 
 /* The connection's write transaction on `db`, or NULL if it has none. */
 dt_txn *connection_writer(struct connection *connection, const dt_db *db);
@@ -157,9 +157,15 @@ void connection_unreference(void *context);
 #define LISTENER_NAME "dualtree_transaction"
 #define ANCHOR_NAME "dualtree_anchor"
 
-/* Creates the listener in "temp" if it is missing. That changes the schema, which a running
- * statement does not survive, so it waits for none to be running unless `is_changing_schema`. */
-void anchor_create(struct connection *connection, bool is_changing_schema);
+/* Creates the anchor if it is missing. That changes the schema, which a running statement may not
+ * survive, so it waits for none to be running unless the caller knows that it `is_safe`. */
+void anchor_create(struct connection *connection, bool is_safe);
+
+/* Whether a failure to create or use the anchor would only recur, as under an authorizer. */
+static inline bool anchor_is_refused(int result)
+{
+    return result == SQLITE_ERROR || result == SQLITE_AUTH || result == SQLITE_READONLY;
+}
 
 /* Each brings a listener into SQLite's transaction. The first writes to no database but "temp". */
 int anchor_for_reading(struct connection *connection, char **error);

@@ -28,8 +28,16 @@ static enum operand_outcome outcome_beyond(dt_operator op, bool is_above)
                                                             : OPERAND_MATCHES_NOTHING;
 }
 
-static enum operand_outcome convert_for_boolean(dt_predicate *predicate)
+/* For a bound that is replaced by the next value above it. */
+static void round_up(struct operand *operand)
 {
+    operand->predicate.op = is_upper_bound(operand->predicate.op) ? DT_LESS : DT_AT_LEAST;
+    operand->is_rounded = true;
+}
+
+static enum operand_outcome convert_for_boolean(struct operand *converted)
+{
+    dt_predicate *predicate = &converted->predicate;
     const dt_value *operand = &predicate->operand;
     const double number = operand->type == DT_INT ? (double)operand->as.integer : operand->as.real;
     if (number < 0 || number > 1)
@@ -37,7 +45,7 @@ static enum operand_outcome convert_for_boolean(dt_predicate *predicate)
     if (number > 0 && number < 1) {
         if (predicate->op == DT_EQUAL)
             return OPERAND_MATCHES_NOTHING;
-        predicate->op = is_upper_bound(predicate->op) ? DT_LESS : DT_AT_LEAST;
+        round_up(converted);
     }
     predicate->operand = dt_bool(number > 0);
     return OPERAND_USABLE;
@@ -45,9 +53,10 @@ static enum operand_outcome convert_for_boolean(dt_predicate *predicate)
 
 /* The column's own collation takes any spelling for its value, and BINARY only the printed one. Any
  * other text lies between two printed values. */
-static enum operand_outcome convert_printed(dt_column_type type, bool by_value,
-                                            dt_predicate *predicate)
+static enum operand_outcome convert_printed(dt_column_type type, struct operand *operand)
 {
+    dt_predicate *predicate = &operand->predicate;
+    const bool by_value = operand->collation == DT_COLLATE_DEFAULT;
     const dt_bytes text = predicate->operand.as.bytes;
     char printed[TEXT_FORM_SIZE];
     int64_t microseconds = 0;
@@ -62,7 +71,7 @@ static enum operand_outcome convert_printed(dt_column_type type, bool by_value,
         if (predicate->op == DT_EQUAL ||
             !(is_uuid ? uuid_at_or_after(text, uuid) : timestamp_at_or_after(text, &microseconds)))
             return outcome_beyond(predicate->op, true);
-        predicate->op = is_upper_bound(predicate->op) ? DT_LESS : DT_AT_LEAST;
+        round_up(operand);
     }
     predicate->operand = is_uuid ? dt_uuid(uuid) : dt_int(microseconds);
     return OPERAND_USABLE;
@@ -105,9 +114,7 @@ static enum operand_outcome convert_for_text(const dt_column *column, enum affin
         if (!value_for_column(&TEXT, value, &predicate->operand, operand->room))
             return OPERAND_NO_MEMORY;
     }
-    return column->type == DT_COLUMN_TEXT
-               ? OPERAND_USABLE
-               : convert_printed(column->type, operand->collation == DT_COLLATE_DEFAULT, predicate);
+    return column->type == DT_COLUMN_TEXT ? OPERAND_USABLE : convert_printed(column->type, operand);
 }
 
 enum operand_outcome operand_convert(const dt_column *column, struct term term,
@@ -117,6 +124,7 @@ enum operand_outcome operand_convert(const dt_column *column, struct term term,
     dt_predicate *predicate = &operand->predicate;
     *predicate = dt_where(term.column, term.op, dt_null());
     operand->collation = term.collation;
+    operand->is_rounded = false;
     if (term.op == DT_IS_NULL || term.op == DT_IS_NOT_NULL)
         return OPERAND_USABLE;
     dt_value *given = &predicate->operand;
@@ -142,5 +150,5 @@ enum operand_outcome operand_convert(const dt_column *column, struct term term,
         return convert_for_text(column, affinity, value, operand);
     if (ours != theirs)
         return outcome_beyond(term.op, theirs > ours);
-    return column->type == DT_COLUMN_BOOLEAN ? convert_for_boolean(predicate) : OPERAND_USABLE;
+    return column->type == DT_COLUMN_BOOLEAN ? convert_for_boolean(operand) : OPERAND_USABLE;
 }

@@ -89,6 +89,7 @@ enum affinity {
 struct operand {
     dt_predicate predicate; /* it may point into the SQL value, or into `room` */
     dt_collation collation;
+    bool is_rounded; /* a bound has moved to the next value that the column can have */
     char room[TEXT_FORM_SIZE];
 };
 

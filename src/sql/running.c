@@ -38,9 +38,8 @@ static bool is_table(sqlite3 *sqlite, struct token schema, struct token name)
 {
     char *schema_text = schema.kind == TOKEN_END ? NULL : token_text(schema),
          *text = token_text(name);
-    const bool is_found = text && (schema_text || schema.kind == TOKEN_END) &&
-                          sqlite3_table_column_metadata(sqlite, schema_text, text, NULL, NULL, NULL,
-                                                        NULL, NULL, NULL) == SQLITE_OK;
+    const bool is_found =
+        text && (schema_text || schema.kind == TOKEN_END) && has_table(sqlite, schema_text, text);
     sqlite3_free(schema_text);
     sqlite3_free(text);
     return is_found;

@@ -5,6 +5,13 @@
 
 #include "internal.h"
 
+/* Not a view. A NULL schema is any. */
+static inline bool has_table(sqlite3 *sqlite, const char *schema, const char *name)
+{
+    return sqlite3_table_column_metadata(sqlite, schema, name, NULL, NULL, NULL, NULL, NULL,
+                                         NULL) == SQLITE_OK;
+}
+
 /* The next one after `statement`, or the first for NULL, that may be writing at this moment. */
 sqlite3_stmt *running_next_writer(sqlite3 *sqlite, sqlite3_stmt *statement);
 

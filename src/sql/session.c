@@ -7,6 +7,7 @@
 #include <assert.h>
 #include <limits.h>
 
+#include "running.h"
 #include "scan.h"
 
 enum { KEPT_SCANS = 4 };
@@ -109,14 +110,12 @@ static void notice_unanchored_end(struct session *session)
     }
 }
 
-/* Invariant 2. Without an anchor the error is given once, since the next try may be a new
- * transaction. */
-static int need_same_data(struct session *session, dt_txn *txn, char **error)
+/* Invariant 2. */
+static int need_same_data(const struct session *session, dt_txn *txn, char **error)
 {
     if (!session->has_read || data_version_of(txn) == session->data_version)
         return SQLITE_OK;
     const bool is_unanchored = session->hold == HOLD_UNANCHORED;
-    session->has_read &= !is_unanchored || session->cursor_count > 0;
     return sql_error(
         SQLITE_BUSY_SNAPSHOT, error,
         "database is locked: another connection has committed to the dualtree file "
@@ -169,6 +168,21 @@ int session_writer(struct session *session, dt_txn **txn, char **error)
     return SQLITE_OK;
 }
 
+/* A refused xBegin would leave the table out of the transaction. Without an anchor it must join, to
+ * learn when a write is safe again, and so the statement fails a moment later. */
+int session_join(struct session *session, char **error)
+{
+    dt_txn *txn;
+    const int result = session_writer(session, &txn, error);
+    if (result != SQLITE_BUSY_SNAPSHOT || session->hold != HOLD_UNANCHORED)
+        return result;
+    sqlite3_free(*error);
+    *error = NULL;
+    session->hold = HOLD_ANCHORED;
+    session->references++;
+    return SQLITE_OK;
+}
+
 int session_reader(struct session *session, dt_txn **txn, char **error)
 {
     if (!session->writer && !session->reader) {
@@ -206,8 +220,7 @@ static int hold_snapshot(struct session *session, char **error)
     char *cause = NULL;
     const int result =
         will_hear_end(connection) ? SQLITE_OK : anchor_for_reading(connection, &cause);
-    const bool is_refused =
-        result == SQLITE_ERROR || result == SQLITE_AUTH || result == SQLITE_READONLY;
+    const bool is_refused = anchor_is_refused(result);
     if (result != SQLITE_OK && !is_refused)
         return sql_error(result, error, "%z", cause);
     sqlite3_free(cause);
@@ -221,9 +234,18 @@ static int take_snapshot(struct session *session, char **error)
     dt_txn *txn;
     notice_unanchored_end(session);
     SQL_TRY(session_reader(session, &txn, error));
-    if (session->hold == HOLD_UNANCHORED && session->cursor_count == 0 && !session->writer)
-        SQL_TRY(need_same_data(session, txn, error));
-    if (session->hold != HOLD_ANCHORED && !sqlite3_get_autocommit(session->connection->sqlite))
+    const bool is_between_statements = session->cursor_count == 0 && !session->writer;
+    if (is_between_statements && need_same_data(session, txn, error) != SQLITE_OK) {
+        /* Without an anchor the next read may be a new transaction's, so this is said only once. */
+        session->has_read = session->hold != HOLD_UNANCHORED;
+        return SQLITE_BUSY_SNAPSHOT;
+    }
+    /* Outside a transaction, a statement that writes elsewhere may read here in each of its
+     * triggers. */
+    sqlite3 *sqlite = session->connection->sqlite;
+    if (session->hold != HOLD_ANCHORED &&
+        (!sqlite3_get_autocommit(sqlite) ||
+         (is_between_statements && sqlite3_txn_state(sqlite, NULL) == SQLITE_TXN_WRITE)))
         SQL_TRY(hold_snapshot(session, error));
     if (!session->has_read && !session->writer)
         session->data_version = data_version_of(txn);
@@ -241,14 +263,39 @@ int session_begin_reading(struct session *session, char **error)
     return result;
 }
 
-int session_go_on_reading(struct session *session, char **error)
+static size_t connection_cursor_count(const struct connection *connection)
 {
-    return sqlite3_get_autocommit(session->connection->sqlite) ? SQLITE_OK
-                                                               : hold_snapshot(session, error);
+    size_t count = 0;
+    for (const struct session *session = connection->sessions; session; session = session->next)
+        count += session->cursor_count;
+    return count;
+}
+
+/* A transaction may have begun around the statement, or lacked its anchor. A query that has closed
+ * its last cursor is ending, so a change of the schema does it no harm. */
+static void hold_snapshot_late(struct session *session)
+{
+    struct connection *connection = session->connection;
+    const bool lacked_anchor = connection->lacks_anchor;
+    if (connection->fork_count != fork_count())
+        return;
+    if (lacked_anchor) {
+        sqlite3_stmt *statement = running_alone(connection->sqlite);
+        if (statement && sqlite3_stmt_readonly(statement) &&
+            connection_cursor_count(connection) == 1)
+            anchor_create(connection, true);
+    }
+    char *error = NULL;
+    if ((session->hold == HOLD_NONE || (session->hold == HOLD_UNANCHORED && lacked_anchor)) &&
+        !sqlite3_get_autocommit(connection->sqlite) && hold_snapshot(session, &error) != SQLITE_OK)
+        session->hold = HOLD_UNANCHORED;
+    sqlite3_free(error);
 }
 
 void session_end_reading(struct session *session)
 {
+    if (session->cursor_count == 1)
+        hold_snapshot_late(session);
     if (--session->cursor_count > 0)
         return;
     scans_free_parked(session, session->hold == HOLD_ANCHORED && !session->writer ? KEPT_SCANS : 0);

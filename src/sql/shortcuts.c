@@ -137,6 +137,19 @@ static void skip_list(const char **sql)
         continue;
 }
 
+/* A literal or a parameter. For anything else SQLite may offer no bound, and another term's would
+ * be taken for it. */
+static bool accept_constant(const char **sql)
+{
+    accept_words(sql, "-");
+    const struct token token = token_next(sql), next = token_next(&(const char *){*sql});
+    if (token.kind != TOKEN_SYMBOL)
+        return token.kind == TOKEN_LITERAL || token.start[0] == '\'' || token.start[0] == '$';
+    if (next.kind == TOKEN_WORD || next.kind == TOKEN_LITERAL)
+        token_next(sql);
+    return strchr("?:@", token.start[0]);
+}
+
 static bool read_comparison(const char *sql, const dt_table *table,
                             struct row_comparison *comparison)
 {
@@ -151,7 +164,7 @@ static bool read_comparison(const char *sql, const dt_table *table,
     if (!comparison->is_lower && !accept_words(&sql, "<"))
         return false;
     accept_words(&sql, "=");
-    if (!accept_words(&sql, "(") || !token_is(skip_item(&sql), ","))
+    if (!accept_words(&sql, "(") || !accept_constant(&sql) || !accept_words(&sql, ","))
         return false;
     comparison->operand = sql;
     skip_list(&sql);
@@ -233,8 +246,10 @@ static size_t find_bound(const struct recognition *found, const struct row_compa
             term->op == (comparison->is_lower ? DT_AT_LEAST : DT_AT_MOST))
             bound = i, count++;
     }
-    return count == 1 && found->predicates->items[bound].op == plan->terms[bound].op ? bound
-                                                                                     : SIZE_MAX;
+    return count == 1 && !found->predicates->operands[bound].is_rounded &&
+                   found->predicates->items[bound].op == plan->terms[bound].op
+               ? bound
+               : SIZE_MAX;
 }
 
 /* (a, b) > (x, y) is read as the rows with a = x and b >= y, and then those with a > x. */

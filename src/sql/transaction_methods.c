@@ -9,9 +9,8 @@ static struct connection *connection_of(sqlite3_vtab *base)
 static int on_begin(sqlite3_vtab *base)
 {
     struct virtual_table *table = (struct virtual_table *)base;
-    dt_txn *txn;
     SQL_TRY(table_need_data(table));
-    return session_writer(table->session, &txn, &base->zErrMsg);
+    return session_join(table->session, &base->zErrMsg);
 }
 
 /* SQLite ignores what xCommit returns, so the commit itself is here. */
@@ -139,7 +138,10 @@ static int anchor_create_table(sqlite3 *sqlite, void *connection, int count,
 /* A dropped table would not hear the end of the transaction. */
 static int anchor_destroy(sqlite3_vtab *base)
 {
-    return connection_of(base)->has_listener ? SQLITE_LOCKED : free_table(base);
+    if (connection_of(base)->has_listener)
+        return SQLITE_LOCKED;
+    connection_of(base)->lacks_anchor = true;
+    return free_table(base);
 }
 
 void anchor_module_fill(sqlite3_module *module)

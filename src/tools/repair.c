@@ -41,8 +41,11 @@ static dt_status read_definition(void *context, const struct entry *entry)
     struct repair_state *state = context;
     uint64_t id;
     struct table *table;
-    if (!catalog_key_is_table(entry->full_key.key, &id))
+    if (!catalog_key_is_table(entry->full_key.key, &id)) {
+        if (!bytes_equal(entry->full_key.key, CATALOG_POSITION_KEY.key))
+            store_require_feature(state->store, FEATURE_DECLARATIONS);
         return DT_OK;
+    }
     const dt_status status = table_from_record(id, entry->value, &table);
     if (status != DT_ERR_CORRUPT)
         return status == DT_OK ? keep_table(state, table) : status;

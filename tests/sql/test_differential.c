@@ -44,7 +44,7 @@ static const char *const RULES[128] = {
             "t.s LIKE '$a%'|t.s GLOB '$a*'|(t.i, t.s) $o ($i, $s)|"
             "EXISTS (SELECT 1 FROM k WHERE k.$k $o t.$c)|t.b LIKE 'a%'|t.b GLOB 'b*'|"
             "(t.$c, t.$c) IN (SELECT $k, $k FROM k LIMIT -1)|(t.s, t.i) IN (SELECT $x, $x FROM m)|"
-            "(t.$c, t.$c) $o ($v, $v)",
+            "(t.$c, t.$c) $o ($v, $v)|(t.i, t.n) > (t.u, 5)",
     ['w'] = "$p|$p|$p AND $p|$p OR $p|($p OR $p) AND $p|$p AND $p AND $p",
     ['L'] = "|| LIMIT $d| LIMIT $d OFFSET $d",
     ['j'] = "JOIN|LEFT JOIN|CROSS JOIN",
@@ -66,6 +66,7 @@ static const char *const RULES[128] = {
         "SELECT t.id, k.s FROM t LEFT JOIN k ON $p AND k.$k = t.$c|"
         "SELECT k.s, t.id FROM k LEFT JOIN t ON k.$k NOT NULL AND t.$c = k.$k AND $p|"
         "SELECT * FROM t WHERE $w ORDER BY r$D, id$D LIMIT 3 OFFSET $d|"
+        "SELECT id FROM t WHERE (i, n) $O ($c, $d) AND i $O ?1|"
         "SELECT DISTINCT i FROM t WHERE rowid % 3 = 0|SELECT DISTINCT i FROM t|"
         "SELECT min($c) FROM t|SELECT min(t.s) AS least FROM t WHERE i = $i AND s $o $v|"
         "SELECT min(r) FROM t WHERE r $o $v AND n $o $i|"
@@ -128,6 +129,7 @@ static const char *const RULES[128] = {
             "(e.at, e.own) $O ($A, $U)|(e.rowid, e.$e) IN (SELECT rowid, $A FROM e)",
     ['g'] = "$f|e.$u $o $V|$V $o e.$u|e.$u IN ($V, $V)|e.$u BETWEEN $V AND $V",
     ['E'] =
+        "SELECT rowid FROM e WHERE (at, own) $O ($B, $U)|"
         "SELECT * FROM e WHERE $g|SELECT rowid FROM e WHERE $g AND $g|SELECT rowid, $f FROM e "
         "WHERE $f OR $f|"
         "SELECT rowid FROM e WHERE $g ORDER BY $e$D, $u$D, rowid$L|SELECT min($e) FROM e WHERE $g|"

@@ -37,8 +37,6 @@ static void toggle_unfinished(struct client *client)
     for (size_t i = 0; i < 2; i++) {
         sqlite3_stmt *begun = client->unfinished[i] ? NULL : prepare(sides[i], "SELECT a FROM u");
         assert_that(!begun || sqlite3_step(begun) == SQLITE_ROW);
-        if (!begun)
-            sqlite3_step(client->unfinished[i]);
         sqlite3_finalize(client->unfinished[i]);
         client->unfinished[i] = begun;
     }
@@ -166,7 +164,49 @@ static void without_an_anchor_a_changed_file_is_refused(void **state)
     assert_rows(*state, "ROLLBACK; BEGIN;" COUNTER, "2");
     assert_runs(other, INCREMENT);
     assert_refused(*state, INCREMENT, "database is locked");
+    assert_refused(*state, INCREMENT, "database is locked");
     assert_rows(*state, "ROLLBACK;" INCREMENT ";" COUNTER, "4");
+    client_close(other);
+}
+
+static void an_anchor_that_could_not_be_made_or_was_dropped_comes_later(void **state)
+{
+    sqlite3 *other = attach_other(*state);
+    sqlite3_stmt *pending = prepare(*state, "VALUES (1), (2)");
+    assert_runs(*state, "DROP TABLE temp.dualtree_anchor");
+    assert_int_equal(sqlite3_step(pending), SQLITE_ROW);
+    sqlite3_stmt *cached = prepare(*state, COUNTER);
+    for (int run = 0; run < 4; run++) {
+        assert_runs(*state, run == 0 ? "SELECT 1" : "BEGIN");
+        for (int read = 0; read < (run == 0 ? 1 : 2); read++) {
+            assert_that(sqlite3_step(cached) == SQLITE_ROW && sqlite3_reset(cached) == SQLITE_OK);
+            assert_runs(other, INCREMENT);
+        }
+        sqlite3_reset(pending);
+        assert_runs(*state, run == 0 ? "SELECT 1" : "COMMIT");
+    }
+    sqlite3_finalize(cached);
+    sqlite3_finalize(pending);
+    client_close(other);
+}
+
+static void increment_elsewhere(sqlite3_context *context, int count, sqlite3_value **arguments)
+{
+    (void)count, (void)arguments;
+    assert_runs(sqlite3_user_data(context), INCREMENT);
+}
+
+static void the_triggers_of_one_statement_read_one_snapshot(void **state)
+{
+    sqlite3 *other = attach_other(*state);
+    sqlite3_create_function(*state, "increment", 0, SQLITE_UTF8, other, increment_elsewhere, NULL,
+                            NULL);
+    assert_rows(*state,
+                "CREATE TABLE m(a); CREATE TABLE seen(n); CREATE TRIGGER g AFTER INSERT ON m BEGIN "
+                "INSERT INTO seen " COUNTER
+                "; SELECT increment(); END; INSERT INTO m VALUES (1), (2), (3);"
+                "SELECT changes(); SELECT n FROM seen;" COUNTER,
+                "3;0;0;0;3");
     client_close(other);
 }
 
@@ -178,6 +218,8 @@ int main(void)
         CLIENT_TEST(an_index_or_a_checkpoint_makes_no_snapshot_stale),
         CLIENT_TEST(reading_writes_to_no_host_and_works_on_one_that_forbids_it),
         CLIENT_TEST(without_an_anchor_a_changed_file_is_refused),
+        CLIENT_TEST(an_anchor_that_could_not_be_made_or_was_dropped_comes_later),
+        CLIENT_TEST(the_triggers_of_one_statement_read_one_snapshot),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

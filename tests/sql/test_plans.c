@@ -53,6 +53,13 @@ static void a_shortcut_is_not_taken_through_a_view_or_for_another_statement(void
     assert_int_equal(sqlite3_step(unfinished), SQLITE_ROW);
     assert_rows(sqlite, "SELECT count(v) FROM t", "2500");
     sqlite3_finalize(unfinished);
+    assert_rows(sqlite, "SELECT count(*) FROM t WHERE (k, v) > (id - 1000, 4000) AND k >= 0 + 1",
+                "999");
+    assert_rows(
+        sqlite,
+        "CREATE VIRTUAL TABLE e USING dualtree(@, at TIMESTAMP, n INT, INDEX (at, n));"
+        "INSERT INTO e VALUES ('2024-02-01', 1); SELECT n FROM e WHERE (at, n) > ('2024-02', 5)",
+        "1");
     assert_rows(sqlite, "SELECT min(v) + count(*) FROM t; SELECT min(v), count(v) FROM t",
                 "5001;1,2500");
     assert_rows(sqlite, "CREATE TEMP VIEW t AS SELECT -v AS v FROM main.t; SELECT min(v) FROM t",
