@@ -26,8 +26,10 @@ PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
 run/examples/sql: examples/sql.py $(BUILD)/dualtree.so
 	@rm -rf $(BUILD)/examples/sql.data && mkdir -p $(BUILD)/examples/sql.data
-	@rows=$$($(PYTHON) $< $(BUILD)/examples/sql.data/moons.dt $(BUILD)/dualtree.so) && \
-	    echo "$$rows" && test "$$rows" = "[('Saturn',)]"
+	@for run in creating attaching; do \
+	    rows=$$($(PYTHON) $< $(BUILD)/examples/sql.data/moons.dt $(BUILD)/dualtree.so) && \
+	    echo "$$run: $$rows" && test "$$rows" = "[('Saturn',)]" || exit; \
+	done
 
 # The engine in examples/engine is built as a user would build it: it sees an installed copy of the
 # headers and the shared library, and nothing of this tree.

@@ -20,7 +20,7 @@ _dualtree_offer() {
 }
 
 _dualtree() {
-    local word=$2 previous=$3 command=${COMP_WORDS[1]-} options
+    local word=$2 previous=$3 command=${COMP_WORDS[1]-} options formats='table csv json'
     COMPREPLY=()
     if ((COMP_CWORD == 1)); then
         _dualtree_offer 'sql import info dump check checkpoint compact backup recover index
@@ -36,10 +36,11 @@ _dualtree() {
     # Bash splits --format=csv into three words.
     [[ $previous == = ]] && previous=${COMP_WORDS[COMP_CWORD - 2]}
     options=$(_dualtree_options "$command")
+    [[ $command == dump ]] && formats+=' sql'
     options+=' --format= --escape-formulas --help --version'
     if [[ " $options" == *" $previous="* ]]; then
         case $previous in
-        --format) _dualtree_offer 'table csv json' "$word" ;;
+        --format) _dualtree_offer "$formats" "$word" ;;
         --durability) _dualtree_offer 'sync log none' "$word" ;;
         --only) _dualtree_offer 'file trees' "$word" ;;
         --decimal) _dualtree_offer 'point comma' "$word" ;;

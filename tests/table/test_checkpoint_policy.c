@@ -61,8 +61,9 @@ static dt_status write_while_it_lags(void *ledger, struct checkpoint *checkpoint
     (void)checkpoint;
     assert_int_equal(pause_at_percent(ledger, 45), 0);
     assert_in_range(pause_at_percent(ledger, 60), WORK_NS / 4, WORK_NS / 2);
-    assert_in_range(pause_at_percent(ledger, 75), WORK_NS, 2 * WORK_NS);
-    assert_in_range(pause_at_percent(ledger, 91), 4 * WORK_NS, 6 * WORK_NS);
+    assert_in_range(pause_at_percent(ledger, 75), 2 * WORK_NS, 3 * WORK_NS);
+    assert_in_range(pause_at_percent(ledger, 85), 7 * WORK_NS, 9 * WORK_NS);
+    assert_int_equal(pause_at_percent(ledger, 91), 25 * WORK_NS);
     return DT_OK;
 }
 
