@@ -1,6 +1,6 @@
 # The SQLite module: as objects for programs that link SQLite, and as a loadable extension.
 
-SQL_SOURCES := $(wildcard src/sql/*.c)
+SQL_SOURCES := $(wildcard src/sql/*.c src/sql/*/*.c)
 SQL_OBJECTS := $(SQL_SOURCES:%.c=$(BUILD)/%.o)
 EXTENSION := $(BUILD)/dualtree.so
 

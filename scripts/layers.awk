@@ -67,6 +67,11 @@ function folder_of(path) {
     return sub(/\/[^\/]*$/, "", path) ? path : ""
 }
 
+# The folders of src/sql are one layer.
+function layer_of(path) {
+    return path ~ /^sql\// ? "sql" : folder_of(path)
+}
+
 # "cli/csv/csv.h" for "cli/csv".
 function front_header(layer,    parts, depth) {
     depth = split(layer, parts, "/")
@@ -74,7 +79,7 @@ function front_header(layer,    parts, depth) {
 }
 
 function check_include(header, quoted,    target) {
-    target = folder_of(header)
+    target = layer_of(header)
     if (header ~ /(^|\/)\.\.?\//)
         complain("includes " header " by a relative path")
     else if (target == folder)
@@ -103,7 +108,7 @@ function forbid_calls(code, functions, reason,    name) {
 
 FNR == 1 {
     in_comment = 0
-    folder = FILENAME ~ /^src\// ? folder_of(substr(FILENAME, length("src/") + 1)) : "include"
+    folder = FILENAME ~ /^src\// ? layer_of(substr(FILENAME, length("src/") + 1)) : "include"
     known = folder == "include" || folder in rank
     if (!known)
         complain("is in no known layer")

@@ -1,4 +1,4 @@
-/* The types and functions that the files of src/sql share. sql.h says what each file does. */
+/* The types and functions that the files of src/sql share. sql.h says what each folder does. */
 #ifndef SQL_INTERNAL_H
 #define SQL_INTERNAL_H
 
@@ -32,7 +32,7 @@ struct session {
     /* A new query sees the same rows as an old one unless the first has grown, or the table's place
      * in the second. */
     uint64_t generation, write_counts[64];
-    struct scan *parked_scans; /* see scan.h */
+    struct scan *parked_scans; /* see read/scan.h */
     /* SQLite's number for each of the writer's savepoints. The first stands for all older ones. */
     int *savepoints;
     size_t savepoint_count, savepoint_capacity;
@@ -52,7 +52,7 @@ struct connection {
     struct virtual_table *last_planned; /* valid only right after preparing a statement */
     bool has_listener;                  /* a listener has joined the transaction */
     bool lacks_anchor;                  /* it may be missing, as after PRAGMA temp_store */
-    bool avoids_text_equality;          /* a statement is being planned again; see predicates.c */
+    bool avoids_text_equality; /* a statement is being planned again; see read/predicates.c */
     struct returning_cache returning;
     int innermost_savepoint; /* -1 if there is none */
     size_t references;       /* one for each module and function */
@@ -102,7 +102,7 @@ static inline uint64_t *table_write_count(const struct virtual_table *table)
     return &table->session->write_counts[table->id % 64];
 }
 
-/* ---- shared_databases.c ---- */
+/* ---- file/shared_databases.c ---- */
 
 /* How many forks lie between the process that loaded the module and this one. */
 unsigned fork_count(void);
@@ -116,7 +116,7 @@ const char *shared_read_only_cause(const dt_db *db);
 /* Whether `path` still leads to the file that `db` has open. */
 bool shared_is_at(const dt_db *db, const char *path);
 
-/* ---- session.c ---- */
+/* ---- transaction/session.c ---- */
 
 /* Fails in a forked child that has inherited the connection. */
 int connection_need_own_process(const struct connection *connection, char **error);
@@ -152,7 +152,7 @@ void connection_rollback_to(struct connection *connection, int number);
 /* The destructor of each module and function. The last call frees the connection. */
 void connection_unreference(void *context);
 
-/* ---- anchor.c ---- */
+/* ---- transaction/anchor.c ---- */
 
 #define LISTENER_NAME "dualtree_transaction"
 #define ANCHOR_NAME "dualtree_anchor"
@@ -171,14 +171,14 @@ static inline bool anchor_is_refused(int result)
 int anchor_for_reading(struct connection *connection, char **error);
 int anchor_for_writing(struct connection *connection, char **error);
 
-/* ---- transaction_methods.c ---- */
+/* ---- transaction/transaction_methods.c ---- */
 
 /* Gives a module the methods that pass SQLite's transaction on. Its tables are virtual_tables. */
 void module_add_transactions(sqlite3_module *module);
 void listener_module_fill(sqlite3_module *module);
 void anchor_module_fill(sqlite3_module *module);
 
-/* ---- locate_file.c. Each works on the table's `location`. ---- */
+/* ---- file/locate_file.c. Each works on the table's `location`. ---- */
 
 /* Resolves the argument against the working directory. */
 int location_resolve(struct virtual_table *table, char **error);
@@ -196,7 +196,7 @@ void search_results_free(struct search_result *search_results);
 /* Names the table's schema: the path of SQLite's file, or the schema's name if it has no file. */
 const char *location_schema_key(const struct virtual_table *table);
 
-/* ---- file_binding.c ---- */
+/* ---- file/file_binding.c ---- */
 
 /* The path to open: the table's own, unless a symbolic link in it has been pointed away from the
  * file that the table is bound to. It lasts until a binding is added. */
@@ -213,7 +213,7 @@ int binding_add(const struct virtual_table *table, const char *path, char **erro
 int binding_rename(const struct virtual_table *table, const char *new_name, char **error);
 void bindings_free(struct connection *connection);
 
-/* ---- table_access.c ---- */
+/* ---- table/table_access.c ---- */
 
 /* The table's definition, if the transaction sees the table that was attached. */
 int table_definition(struct virtual_table *table, dt_txn *txn, const dt_table **definition);
@@ -227,7 +227,7 @@ int table_by_name(struct connection *connection, const char *name, struct virtua
 /* The xDisconnect of a table that owns nothing. */
 int free_table(sqlite3_vtab *base);
 
-/* ---- attach.c ---- */
+/* ---- table/attach.c ---- */
 
 struct arguments;
 
@@ -248,7 +248,7 @@ int table_find_data(struct virtual_table *table);
 /* The database given to sql_register_on(), if the table is in it. Otherwise NULL. */
 dt_db *table_fixed_database(const struct virtual_table *table);
 
-/* ---- definitions.c ---- */
+/* ---- definition/definitions.c ---- */
 
 /* What table_declaration() would give for the table that `create_table` makes. */
 int define_declaration(const char *create_table, char **declaration, char **error);
@@ -258,13 +258,13 @@ int define_declaration(const char *create_table, char **declaration, char **erro
 int define_matches(const dt_table *table, const char *create_table, char *const *create_indexes,
                    size_t index_count, char **error);
 
-/* ---- schema_text.c. NULL: out of memory. ---- */
+/* ---- definition/schema_text.c. NULL: out of memory. ---- */
 
 /* "CREATE TABLE name(...)" with the columns' types and collations, and NOT NULL or else CHECK. */
 char *table_declaration(const char *name, const dt_table *definition);
 char *table_with_checks(const char *name, const dt_table *definition);
 
-/* ---- table_lifecycle.c ---- */
+/* ---- table/table_lifecycle.c ---- */
 
 void table_module_fill(sqlite3_module *module);
 
@@ -272,7 +272,7 @@ void table_module_fill(sqlite3_module *module);
  * table that it loads. */
 void module_add_shadow_tables(sqlite3_module *module);
 
-/* ---- cursor.c, update.c, functions.c, counters.c ---- */
+/* ---- read/cursor.c, write/update.c, functions.c, counters.c ---- */
 
 void module_add_reading(sqlite3_module *module);
 int table_update(sqlite3_vtab *base, int count, sqlite3_value **arguments, sqlite3_int64 *row_id);

@@ -1,8 +1,8 @@
 /* Registering the module, and the loadable extension's entry point. */
 #include <pthread.h>
 
-#include "file_path.h"
 #include "internal.h"
+#include "sql/file/file_path.h"
 
 enum { OLDEST_SQLITE = 3038000 }; /* the first with sqlite3_vtab_in() */
 

@@ -1,19 +1,16 @@
 /* The front of src/sql: the SQLite module, for a program that links it rather than loads it. It
  * shows the tables of dualtree files as SQLite virtual tables, using dualtree's public API alone.
- * Each file calls only those listed before it:
  *
- * - Helpers: errors.c makes SQLite's result codes, tokens.c splits SQL text, text_forms.c prints
- *   and parses timestamps and UUIDs, values.c converts values, and file_path.c works on paths.
- * - Parsing: arguments.c reads CREATE VIRTUAL TABLE, and definitions.c tables and indexes.
- * - Files: shared_databases.c opens each once per process, shadow_table.c stores a table's path,
- *   locate_file.c decides which file that means, and file_binding.c keeps the table on it.
- * - Tables: session.c holds a connection's transaction on each file, table_access.c finds and
- *   checks a virtual table, and attach.c joins it to its table in the file.
- * - SQLite's callbacks: operand.c, plan.c and cursor.c read, update.c writes, transaction_methods.c
- *   commits, and table_lifecycle.c creates, renames and drops.
+ * - errors.c makes SQLite's result codes, and values.c converts values.
+ * - text/ reads and writes SQL text, and finds that of the running statement.
+ * - definition/ turns SQL's definitions into tables and indexes and back, and evaluates CHECKs.
+ * - file/ decides which file a virtual table means, and opens each file once per process.
+ * - transaction/ holds a connection's transaction on each file, and keeps it in step with SQLite's.
+ * - table/ creates, attaches, renames and drops virtual tables.
+ * - read/ plans and runs scans, and write/ inserts, updates and deletes.
  * - functions.c and counters.c are the SQL functions, and register.c adds it all to a connection.
  *
- * internal.h declares what these files share.
+ * internal.h declares what several of these folders share.
  *
  * A function that returns an SQLite result code and takes `error` sets that, on failure, to text
  * that the caller frees with sqlite3_free(). */
@@ -29,8 +26,8 @@ SQLITE_EXTENSION_INIT3
 #include <sqlite3.h>
 #endif
 
-#include "text_forms.h"
-#include "tokens.h"
+#include "sql/text/text_forms.h"
+#include "sql/text/tokens.h"
 
 /* The module's state in one SQLite connection. It lasts until that is closed. */
 struct connection;

@@ -1,8 +1,8 @@
 /* Starting a scan: opening its query, or restarting it with new operands. */
 #include "scan.h"
 
-#include "running.h"
 #include "shortcuts.h"
+#include "sql/text/running.h"
 
 static bool is_excluded(const struct scan *scan, const dt_row *row)
 {

@@ -1,4 +1,4 @@
-#include "sql.h"
+#include "sql/sql.h"
 
 static bool is_digit(char c)
 {

@@ -7,8 +7,8 @@
 #include <assert.h>
 #include <limits.h>
 
-#include "running.h"
-#include "scan.h"
+#include "sql/read/scan.h"
+#include "sql/text/running.h"
 
 enum { KEPT_SCANS = 4 };
 

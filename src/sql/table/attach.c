@@ -5,11 +5,11 @@
  * only be out of reach, as in a busy or damaged file, fails the connection and with it the drop. */
 #include <sys/stat.h>
 
-#include "arguments.h"
-#include "file_path.h"
-#include "running.h"
-#include "scan.h"
-#include "shadow_table.h"
+#include "sql/definition/arguments.h"
+#include "sql/file/file_path.h"
+#include "sql/file/shadow_table.h"
+#include "sql/read/scan.h"
+#include "sql/text/running.h"
 
 /* For a table whose data is gone, and whose columns nothing has recorded. */
 static const char UNKNOWN_COLUMNS[] = "CREATE TABLE x(unknown)";

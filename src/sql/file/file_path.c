@@ -7,7 +7,7 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "sql.h"
+#include "sql/sql.h"
 
 static char *resolve_folder(const char *path)
 {

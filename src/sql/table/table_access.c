@@ -1,5 +1,5 @@
 /* Finding a virtual table, and the checks that come before using one. */
-#include "internal.h"
+#include "sql/internal.h"
 
 int table_definition(struct virtual_table *table, dt_txn *txn, const dt_table **definition)
 {

@@ -2,7 +2,7 @@
  * it. So the module has listeners, which are empty virtual tables, and joins a transaction by
  * deleting nothing from one. The listener in "main" exists without being created, and the *anchor*
  * in "temp" can be written without a lock on any file. */
-#include "running.h"
+#include "sql/text/running.h"
 
 static int run(sqlite3 *sqlite, const char *sql)
 {

@@ -5,7 +5,7 @@
 #ifndef SQL_INSERT_STATEMENT_H
 #define SQL_INSERT_STATEMENT_H
 
-#include "internal.h"
+#include "sql/internal.h"
 
 /* Fails in a trigger, whose text is not to be had. */
 int insert_leaves_out(struct virtual_table *table, const char *column, bool *leaves_out);

@@ -1,7 +1,7 @@
 /* Writing values as SQL that gives them back exactly. */
 #include <math.h>
 
-#include "internal.h"
+#include "sql/internal.h"
 
 static void append_blob(sqlite3_str *to, dt_bytes bytes)
 {

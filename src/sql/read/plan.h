@@ -3,7 +3,7 @@
 #ifndef SQL_PLAN_H
 #define SQL_PLAN_H
 
-#include "internal.h"
+#include "sql/internal.h"
 
 enum { MAX_TERMS = 32 }; /* further constraints, and longer orders, are left to SQLite */
 

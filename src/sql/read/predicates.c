@@ -1,8 +1,8 @@
 /* From xFilter's arguments to predicates: one for each term, in order, but for those that are
  * negated or unsound. What SQLite does not say of an argument is looked up in the statement's text,
  * or in the data. */
-#include "running.h"
 #include "scan.h"
+#include "sql/text/running.h"
 
 /* Other statements may lend it traits that it lacks, and so are no basis for the memo. */
 unsigned scan_traits(const struct scan *scan)

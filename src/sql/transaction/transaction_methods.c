@@ -1,5 +1,5 @@
 /* SQLite's transaction methods, and the modules of the listeners that anchor.c describes. */
-#include "internal.h"
+#include "sql/internal.h"
 
 static struct connection *connection_of(sqlite3_vtab *base)
 {

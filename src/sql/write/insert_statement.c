@@ -1,6 +1,6 @@
 #include "insert_statement.h"
 
-#include "running.h"
+#include "sql/text/running.h"
 
 /* Whether an unqualified name means a table of this earlier schema. */
 static bool is_hidden_by(const struct virtual_table *table, const char *schema)

@@ -1,6 +1,6 @@
 #include "foreign_keys.h"
 
-#include "clauses.h"
+#include "sql/definition/clauses.h"
 
 /* The tables at the other end of a column's foreign keys: a position among the file's tables, or
  * NO_TABLE. They are found anew in each generation of the session. */

@@ -1,7 +1,7 @@
 #include "shortcuts.h"
 
 #include "constraints.h"
-#include "running.h"
+#include "sql/text/running.h"
 
 struct recognition {
     struct scan *scan;

@@ -3,7 +3,7 @@
 #ifndef SQL_FOREIGN_KEYS_H
 #define SQL_FOREIGN_KEYS_H
 
-#include "internal.h"
+#include "sql/internal.h"
 
 bool foreign_keys_are_on(const struct virtual_table *table);
 

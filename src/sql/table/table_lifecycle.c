@@ -1,8 +1,8 @@
 /* Creating, connecting, renaming and dropping virtual tables. */
-#include "arguments.h"
-#include "file_path.h"
-#include "foreign_keys.h"
-#include "shadow_table.h"
+#include "sql/definition/arguments.h"
+#include "sql/file/file_path.h"
+#include "sql/file/shadow_table.h"
+#include "sql/write/foreign_keys.h"
 
 static int table_disconnect(sqlite3_vtab *base)
 {

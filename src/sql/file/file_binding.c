@@ -4,7 +4,7 @@
  * to a copy, which has the same database identity. So the connection keeps a binding for each
  * table: which inode it opened, and where that was once symbolic links were resolved. */
 #include "file_path.h"
-#include "internal.h"
+#include "sql/internal.h"
 
 struct binding {
     struct binding *next; /* an older one */

@@ -2,7 +2,7 @@
 #ifndef SQL_ARGUMENTS_H
 #define SQL_ARGUMENTS_H
 
-#include "internal.h"
+#include "sql/internal.h"
 
 struct arguments {
     char *path;

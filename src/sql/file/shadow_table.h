@@ -3,7 +3,7 @@
 #ifndef SQL_SHADOW_TABLE_H
 #define SQL_SHADOW_TABLE_H
 
-#include "internal.h"
+#include "sql/internal.h"
 
 struct record {
     char *argument;    /* the path as CREATE gave it; a record with another is not this table's */

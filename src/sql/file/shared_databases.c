@@ -14,7 +14,7 @@
 #include <unistd.h>
 
 #include "file_path.h"
-#include "internal.h"
+#include "sql/internal.h"
 
 struct shared_database {
     struct shared_database *next;

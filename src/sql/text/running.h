@@ -3,7 +3,7 @@
 #ifndef SQL_RUNNING_H
 #define SQL_RUNNING_H
 
-#include "internal.h"
+#include "sql/internal.h"
 
 /* Not a view. A NULL schema is any. */
 static inline bool has_table(sqlite3 *sqlite, const char *schema, const char *name)

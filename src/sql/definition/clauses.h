@@ -4,7 +4,7 @@
 #ifndef SQL_CLAUSES_H
 #define SQL_CLAUSES_H
 
-#include "internal.h"
+#include "sql/internal.h"
 
 struct clause {
     enum clause_kind {
