@@ -44,6 +44,9 @@ static void minimum_and_keyset_seek(void **state)
     check_seek(sqlite, "SELECT v FROM t WHERE (s, v) > ('a', ?) ORDER BY s, v LIMIT 3", 4991);
     check_seek(sqlite, "SELECT v FROM t WHERE (s, v) <= ('a', 9) ORDER BY s DESC, v DESC LIMIT 3",
                9);
+    /* The first statement leaves a scan with the same plan for the second. */
+    assert_rows(sqlite, "BEGIN; SELECT sum(v) > 0 FROM t", "1");
+    check_seek(sqlite, "SELECT min(v) FROM t", 1);
 }
 
 static void a_shortcut_is_not_taken_through_a_view_or_for_another_statement(void **state)

@@ -10,7 +10,7 @@ enum {
  * predicate rejects never reaches SQLite, and costs less. The rest were fitted to `make bench`. */
 static const double ROW_COST = 3, TESTED_ROW_COST = 0.7, INDEX_ENTRY_COST = 1.5, FETCH_COST = 5;
 static const double SEEK_COST = 4, SORT_COST = 30, TRANSIENT_ROW_COST = 12,
-                    TRANSIENT_ROOT_COST = 0.3;
+                    TRANSIENT_ROOT_COST = 0.3, CACHE_MISS_COST = 5;
 
 struct planning {
     struct virtual_table *table;
@@ -172,21 +172,48 @@ static bool wants_transient_index(const struct planning *planning, const dt_tabl
     return false;
 }
 
-/* SQLite has no place for the one-time cost of a transient index, and does not say how often a loop
- * will run. So each run pays a share of the build, which grows with the table and with the rows
- * that it finds. */
-static double cost_of(const dt_plan *choice, bool has_transient_index)
+static double cost_of(const dt_plan *choice)
 {
     const double entry = !choice->index[0] && !choice->builds_index ? TESTED_ROW_COST
                          : choice->covering                         ? INDEX_ENTRY_COST
                                                                     : INDEX_ENTRY_COST + FETCH_COST;
-    const double matches = (double)choice->matches;
-    const double cost = (double)choice->entries * entry + matches * (ROW_COST - TESTED_ROW_COST);
-    const double root = (double)(UINT64_C(1) << (64 - __builtin_clzll(choice->table_rows | 1)) / 2);
-    const double share = matches * TRANSIENT_ROW_COST > root * TRANSIENT_ROOT_COST
-                             ? matches * TRANSIENT_ROW_COST
-                             : root * TRANSIENT_ROOT_COST;
-    return SEEK_COST + (has_transient_index && share < cost ? share : cost);
+    return (double)choice->entries * entry + (double)choice->matches * (ROW_COST - TESTED_ROW_COST);
+}
+
+/* A transient index fetches each row that passes the equalities, whatever else the plan asks. */
+static uint64_t rows_passing_equalities(const struct planning *planning, dt_txn *txn,
+                                        const dt_plan *choice)
+{
+    dt_predicate predicates[MAX_TERMS];
+    dt_collation collations[MAX_TERMS];
+    dt_query query = {.size = sizeof query,
+                      .table = planning->query.table,
+                      .predicates = predicates,
+                      .collations = collations};
+    for (size_t i = 0; i < planning->query.predicate_count; i++) {
+        if (planning->predicates[i].op == DT_EQUAL) {
+            collations[query.predicate_count] = planning->collations[i];
+            predicates[query.predicate_count++] = planning->predicates[i];
+        }
+    }
+    dt_plan wider = {.size = sizeof wider};
+    return query.predicate_count < planning->query.predicate_count &&
+                   dt_query_explain(txn, &query, &wider) == DT_OK
+               ? wider.matches
+               : choice->matches;
+}
+
+/* SQLite has no place for the one-time cost of a transient index, and does not say how often a loop
+ * will run. So each run pays a share of the build, which grows with the table and with the rows
+ * that it fetches. Those lie at random, so in a large table they miss the processor's caches. */
+static double transient_cost(uint64_t table_rows, uint64_t fetched_rows)
+{
+    enum { CACHED_ROW_BITS = 15 };
+    const int bits = 64 - __builtin_clzll(table_rows | 1);
+    const double row = TRANSIENT_ROW_COST +
+                       (bits > CACHED_ROW_BITS ? CACHE_MISS_COST * (bits - CACHED_ROW_BITS) : 0);
+    const double least = (double)(UINT64_C(1) << bits / 2) * TRANSIENT_ROOT_COST;
+    return (double)fetched_rows * row > least ? (double)fetched_rows * row : least;
 }
 
 /* A pattern is left to SQLite, which does not lower a virtual table's estimate for that. */
@@ -252,8 +279,13 @@ static int consult_planner(struct planning *planning)
         choice.ordered && sqlite3_vtab_distinct(info) == 2 && reads_only_order(planning);
     info->orderByConsumed = plan->order_count > 0;
     info->estimatedRows = rows_of(info, &choice);
-    info->estimatedCost = cost_of(
-        &choice, wants_transient_index(planning, definition, index ? &index->definition : NULL));
+    double cost = cost_of(&choice);
+    if (wants_transient_index(planning, definition, index ? &index->definition : NULL)) {
+        const double share =
+            transient_cost(choice.table_rows, rows_passing_equalities(planning, txn, &choice));
+        cost = share < cost ? share : cost;
+    }
+    info->estimatedCost = SEEK_COST + cost;
     if (may_need_sort(planning))
         info->estimatedCost += (double)info->estimatedRows * SORT_COST;
     if (choice.at_most_one && !planning->may_repeat)

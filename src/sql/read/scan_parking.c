@@ -1,5 +1,6 @@
 /* Making, parking and freeing scans. */
 #include "scan.h"
+#include "sql/text/running.h"
 
 enum { MOST_PARKED = 16 };
 
@@ -54,6 +55,10 @@ struct scan *scan_take(struct virtual_table *table, int number, const char *text
         if (scan->table == table && strncmp(scan->text, text, size) == 0 && !scan->text[size]) {
             *link = scan->next_parked;
             scan->plan.memo = strrchr(text, ')') + 1;
+            /* Another statement may have parked it, without the shortcut that this one has. */
+            if (!((*scan->plan.memo - MEMO_BASE) & MEMO_NO_SHORTCUT) &&
+                running_alone(table->connection->sqlite))
+                scan->opened_count = SIZE_MAX;
             return scan;
         }
     }
