@@ -218,16 +218,15 @@ static void result_text(sqlite3_context *context, const void *text, size_t size)
 
 bool value_to_sql(const dt_column *column, dt_value *value, char room[TEXT_FORM_SIZE])
 {
-    if (column->flags & DT_NUMERIC) {
+    if ((column->flags & DT_NUMERIC) ||
+        (value->type == DT_DOUBLE && type_is_numeric(column->type) &&
+         column->type != DT_COLUMN_REAL)) {
         *value = dt_numeric(*value);
     } else if (value->type == DT_INT && column->type == DT_COLUMN_TIMESTAMP) {
         *value = dt_text_sized(room, timestamp_print(value->as.integer, room));
         return value->as.bytes.size > 0;
     } else if (value->type == DT_INT && column->type == DT_COLUMN_REAL) {
         *value = dt_double((double)value->as.integer);
-    } else if (value->type == DT_DOUBLE && type_is_numeric(column->type) &&
-               column->type != DT_COLUMN_REAL) {
-        *value = dt_numeric(*value);
     } else if (value->type == DT_UINT) {
         value->type = DT_INT;
         return value->as.integer >= 0;

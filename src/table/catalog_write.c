@@ -1,7 +1,6 @@
 #include "catalog_write.h"
 
 #include "conflict.h"
-#include "large_txn.h"
 
 dt_status txn_put_table(dt_txn *txn, uint64_t id, struct table *table)
 {

@@ -3,12 +3,6 @@
 #include "damaged_indexes.h"
 #include "moved_files.h"
 
-void txn_stop_logging(dt_txn *txn)
-{
-    txn->is_unlogged = true;
-    buffer_free(&txn->db->scratch->redo);
-}
-
 static void note_spilled(struct kept_overlay *kept)
 {
     *kept = (struct kept_overlay){kept->spilled_bytes + kept->current_bytes, 0};

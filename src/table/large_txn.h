@@ -6,9 +6,6 @@
 #include "checkpointer.h"
 #include "txn.h"
 
-/* Frees the transaction's log record. From now on only a checkpoint can commit it. */
-void txn_stop_logging(dt_txn *txn);
-
 /* No checkpoint may be running, or have left anything frozen. A failure aborts the transaction. */
 dt_status txn_spill(dt_txn *txn);
 

@@ -217,3 +217,9 @@ dt_status txn_run(dt_db *db, txn_step *step, void *context, struct version **com
         version_release(head);
     return DT_OK;
 }
+
+void txn_stop_logging(dt_txn *txn)
+{
+    txn->is_unlogged = true;
+    buffer_free(&txn->db->scratch->redo);
+}

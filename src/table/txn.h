@@ -104,6 +104,9 @@ dt_status txn_change(dt_txn *txn, struct tree_ref tree, enum known_change change
                      const struct entry *entry);
 dt_status txn_create_tree(dt_txn *txn, enum tree_kind kind, struct tree_ref *tree);
 
+/* Frees the transaction's log record. From now on only a checkpoint can commit it. */
+void txn_stop_logging(dt_txn *txn);
+
 /* Aborts the transaction with the current error, and returns `status`. */
 dt_status txn_abort(dt_txn *txn, dt_status status);
 

@@ -88,7 +88,8 @@ static bool apply_minimum(struct recognition *found, const char *sql, const char
         !accept_column(&sql, found->table, &position) || !accept_words(&sql, ")"))
         return false;
     accept_words(&sql, "AS");
-    if (token_next(&sql).start != from && token_next(&sql).start != from)
+    const struct token alias = token_next(&sql);
+    if (alias.start != from && token_next(&sql).start != from)
         return false;
     const size_t reads = reads_by_where(found, rest, position);
     const char *index = index_with_order(found, position);

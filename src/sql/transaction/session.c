@@ -231,7 +231,7 @@ static int hold_snapshot(struct session *session, char **error)
 
 static int take_snapshot(struct session *session, char **error)
 {
-    dt_txn *txn;
+    dt_txn *txn = NULL;
     notice_unanchored_end(session);
     SQL_TRY(session_reader(session, &txn, error));
     const bool is_between_statements = session->cursor_count == 0 && !session->writer;
