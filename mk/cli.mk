@@ -7,7 +7,7 @@ all: $(COMMAND)
 
 $(COMMAND): $(COMMAND_OBJECTS) $(SQL_OBJECTS) $(STATIC_LIBRARY)
 	@echo "  LINK  $@"
-	@$(LINK) $^ $(LIBS) -lsqlite3 -lcsv -ledit $(ALLOCATOR) -o $@
+	@$(LINK) $^ $(LIBS) -lsqlite3 -ledit $(ALLOCATOR) -o $@
 
 # The tests find the command two folders above their own programs.
 $(patsubst %.c,$(BUILD)/%,$(wildcard tests/cli/test_*.c)): | $(COMMAND)

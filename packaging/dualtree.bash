@@ -7,7 +7,8 @@ _dualtree_options() {
     sql) echo --keep-going --auto-index --metrics= --readonly --durability= --overlay= ;;
     import)
         echo --unique= --index= --type= --text --columns= --no-header --skip= --encoding= \
-            --delimiter= --decimal= --dates= --trim --no-trim
+            --delimiter= --decimal= --dates= --trim --no-trim --header --skip-footer= --quote= \
+            --thousands= --null= --exact --literal
         ;;
     info) echo --only= ;;
     dump) echo --from= --after= --to= --before= --reverse --limit= --index --raw ;;
@@ -44,6 +45,8 @@ _dualtree() {
         --durability) _dualtree_offer 'sync log none' "$word" ;;
         --only) _dualtree_offer 'file trees' "$word" ;;
         --decimal) _dualtree_offer 'point comma' "$word" ;;
+        --thousands) _dualtree_offer 'comma point space apostrophe none' "$word" ;;
+        --quote) _dualtree_offer 'double none' "$word" ;;
         --dates) _dualtree_offer 'dmy mdy' "$word" ;;
         esac
     elif [[ $word == -* ]]; then

@@ -9,6 +9,7 @@
 #include "cli/command/command.h"
 #include "cli/output/output.h"
 #include "dump.h"
+#include "sql/sql.h"
 
 /* A bound as values of the key's columns. With --reverse the dump starts at the upper one. */
 struct parsed_bound {
@@ -289,6 +290,10 @@ static enum exit_code dump_table_or_index(struct table_dump *self)
     if (parse_bound(self, LOWER) != SUCCESS || parse_bound(self, UPPER) != SUCCESS)
         return WRONG_USAGE;
     status = dump_begin(dump, self->names, self->query.column_count);
+    for (size_t i = 0; i < self->query.column_count; i++)
+        if (self->columns[i] != DT_ID_COLUMN &&
+            column_is_mixed(&self->table->columns[self->columns[i]]))
+            result_set_mixed(dump->result, i);
     if (status == DT_OK)
         status = print_range(self, 0, &self->bounds[dump->reverse ? UPPER : LOWER],
                              &self->bounds[dump->reverse ? LOWER : UPPER]);

@@ -307,9 +307,4 @@ static inline bool type_is_numeric(dt_column_type type)
     return type <= DT_COLUMN_BOOLEAN;
 }
 
-static inline bool column_is_mixed(const dt_column *column)
-{
-    return column->type == DT_COLUMN_ANY || (column->flags & DT_NUMERIC);
-}
-
 #endif

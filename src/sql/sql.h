@@ -92,6 +92,11 @@ int table_allow_drop(struct connection *connection, const char *name, dt_txn *tx
 
 /* ---- Values ---- */
 
+static inline bool column_is_mixed(const dt_column *column)
+{
+    return column->type == DT_COLUMN_ANY || (column->flags & DT_NUMERIC);
+}
+
 /* The names of the type and the collation that a column has in SQL. The type's may be empty. */
 const char *sql_type_name(const dt_column *column);
 const char *sql_collation_name(const dt_column *column);

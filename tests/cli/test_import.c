@@ -1,23 +1,12 @@
 /* src/cli/csv and src/cli/import: reading CSV files, and loading them with dualtree import. */
 #include <fcntl.h>
-#include <glob.h>
 #include <iconv.h>
-#include <limits.h>
 #include <math.h>
 #include <poll.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "command.h"
-
-#define COUNT(array) (sizeof(array) / sizeof *(array))
-
-static const char *file_with(const char *contents)
-{
-    const char *path = scratch_path();
-    write_file(path, contents, strlen(contents));
-    return path;
-}
+#include "importing.h"
 
 static const char *file_in(const char *encoding, const char *contents)
 {
@@ -29,30 +18,6 @@ static const char *file_in(const char *encoding, const char *contents)
     const char *path = scratch_path();
     write_file(path, encoded, sizeof encoded - room);
     return path;
-}
-
-static const char *rows_of(const char *path)
-{
-    return OUTPUT("dump", path, "t", "--format", "json");
-}
-
-/* Table t of a new database, as JSON. A NULL ends the flags. */
-static const char *imported(const char *file, const char *flag, const char *other_flag)
-{
-    const char *path = scratch_path();
-    RUN(0, "import", path, "t", file, flag, other_flag);
-    return rows_of(path);
-}
-
-static const char *refusal(const char *file, const char *flag)
-{
-    const char *path = scratch_path();
-    const char *errors = RUN(1, "import", path, "t", file, flag).errors;
-    char pattern[PATH_MAX];
-    glob_t left_behind;
-    snprintf(pattern, sizeof pattern, "%s*", path);
-    assert_int_equal(glob(pattern, 0, NULL, &left_behind), GLOB_NOMATCH);
-    return errors;
 }
 
 static const char CLEAN[] = "id,name,price\n1,Zoë €,2.5\n2,\"a, b; c\",\n";
@@ -76,10 +41,10 @@ static void every_way_of_saving_gives_the_same_table(void **state)
         "id, name, price\n1, Zoë €, 2.5\n2,\"a, b; c\",\n",
         ",id,name,price,\n,1,Zoë €,2.5,\n,2,\"a, b; c\",,\n",
     };
-    for (size_t i = 0; i < COUNT(FORMS); i++)
+    for (size_t i = 0; i < COUNT_OF(FORMS); i++)
         assert_string_equal(imported(file_with(FORMS[i]), NULL, NULL), CLEAN_ROWS);
     static const char *const ENCODINGS[] = {"UTF-16", "UTF-16BE", "UTF-32", "Windows-1252"};
-    for (size_t i = 0; i < COUNT(ENCODINGS); i++)
+    for (size_t i = 0; i < COUNT_OF(ENCODINGS); i++)
         assert_string_equal(imported(file_in(ENCODINGS[i], CLEAN), NULL, NULL), CLEAN_ROWS);
 }
 
@@ -92,10 +57,11 @@ static void a_pipe_is_read_and_one_line_says_what_was_found(void **state)
     assert_that(dup2(ends[0], STDIN_FILENO) == STDIN_FILENO && close(ends[1]) == 0);
     assert_string_equal(OUTPUT("import", scratch_path(), "t", "-"),
                         "imported 2 rows into t (UTF-8, semicolons, decimal commas, header on line "
-                        "2, left out 1 empty row; a integer, b real)\n");
+                        "2, left out 1 line at the top, left out 1 empty row; a integer, b real "
+                        "[decimal commas])\n");
 }
 
-static void a_type_never_changes_a_value(void **state)
+static void with_literal_a_type_never_changes_a_spelling(void **state)
 {
     (void)state;
     static const struct {
@@ -130,7 +96,7 @@ static void a_type_never_changes_a_value(void **state)
     const char *file = scratch_path();
     FILE *stream = fopen(file, "w");
     for (int line = 0; line < 3; line++) {
-        for (size_t i = 0; i < COUNT(COLUMNS); i++) {
+        for (size_t i = 0; i < COUNT_OF(COLUMNS); i++) {
             if (line == 0)
                 fprintf(stream, "c%zu,", i);
             else
@@ -139,8 +105,8 @@ static void a_type_never_changes_a_value(void **state)
         fputs("end\n", stream);
     }
     fclose(stream);
-    const char *report = OUTPUT("import", scratch_path(), "t", file);
-    for (size_t i = 0; i < COUNT(COLUMNS); i++) {
+    const char *report = OUTPUT("import", scratch_path(), "t", file, "--literal");
+    for (size_t i = 0; i < COUNT_OF(COLUMNS); i++) {
         char expected[32];
         snprintf(expected, sizeof expected, " c%zu %s,", i, COLUMNS[i].type);
         assert_contains(report, expected);
@@ -166,7 +132,7 @@ static void random_cells_come_back_exactly(void **state)
     for (size_t i = 0; i < ROWS; i++) {
         char *to = rows[i].text, digits[40];
         for (size_t j = 0; j < PIECES; j++)
-            to = stpcpy(to, TEXTS[random_below(&random, COUNT(TEXTS))]);
+            to = stpcpy(to, TEXTS[random_below(&random, COUNT_OF(TEXTS))]);
         const char *quote = strpbrk(rows[i].text, "\",\n") ? "\"" : "";
         fputs(quote, stream);
         for (const char *at = rows[i].text; *at; at++)
@@ -203,17 +169,19 @@ static void an_ambiguity_names_the_flag_that_resolves_it(void **state)
         const char *contents, *message, *flag, *rows;
     } CASES[] = {
         {"a,b;c\n1,2;3\n", "--delimiter", "--delimiter=;", "\"a,b\":1.2,\"c\":3"},
-        {"a;b\n1;1.234\n", "--decimal", "--decimal=point", "\"b\":1.234"},
-        {"a\tb\n1\t1,5\n", "--decimal", "--decimal=comma", "\"b\":1.5"},
+        {"0,1,2\n5,3,9\n", "--header or --no-header", "--header", "\"2\":9"},
+        {"ann,1990\nbob,1985\n", "--header or --no-header", "--no-header", "\"column2\":1990"},
+        {"a,b\n\"Hi\" he said,2\n", "--quote none", "--quote=none", "\"b\":2"},
+        {"a,b\n1,2\n3\n", "--skip-footer", "--skip-footer=1", "\"b\":2}]"},
         {"a\n\xcc\xee\xf1\xea\xe2\xe0\n", "--encoding", "--encoding=cp1251", "Москва"},
         {"a\né\n\xe9\n", "line 3: this is not UTF-8", "--encoding=latin1", "Ã©"},
         {"a,\n1,2\n3,4\n", "--skip 0 or --skip 1", "--skip=0", "\"a\":1,\"column2\":2"},
         {"A,,B,\na,b,c,d\n1,2,3,4\n", "--skip 0 or --skip 1", "--skip=1", "\"d\":4"},
         {"a,A\n1,2\n", "--columns", "--columns=x,y", "\"x\":1,\"y\":2"},
-        {"1,1\n", "--no-header", "--no-header", "\"column1\":1,\"column2\":1"},
+        {"x,x\n", "--no-header", "--no-header", "\"column1\":\"x\",\"column2\":\"x\""},
         {"a,b\n\"x\" ,2\n", "--trim", "--trim", "\"a\":\"x\""},
     };
-    for (size_t i = 0; i < COUNT(CASES); i++) {
+    for (size_t i = 0; i < COUNT_OF(CASES); i++) {
         const char *file = file_with(CASES[i].contents);
         assert_contains(refusal(file, NULL), CASES[i].message);
         assert_contains(imported(file, CASES[i].flag, NULL), CASES[i].rows);
@@ -251,7 +219,7 @@ static void a_bad_file_gives_its_line_and_leaves_no_database(void **state)
         {"b\n1\n", "no column of that name"},
         {"\n\n", "no header and no rows"},
     };
-    for (size_t i = 0; i < COUNT(CASES); i++)
+    for (size_t i = 0; i < COUNT_OF(CASES); i++)
         assert_contains(refusal(file_with(CASES[i][0]), "--unique=a"), CASES[i][1]);
     assert_contains(refusal(scratch_path(), NULL), "cannot open");
     char wide[2 * DT_MAX_COLUMNS + 3] = {0};
@@ -268,7 +236,7 @@ static void appending_goes_by_name_and_is_all_or_nothing(void **state)
                                  {"ok", DT_COLUMN_BOOLEAN, 0, dt_null()},
                                  {"raw", DT_COLUMN_BLOB, 0, dt_null()},
                                  {"n", DT_COLUMN_REAL, 0, dt_null()}};
-    const char *path = make_table("t", columns, COUNT(columns), NULL, 0);
+    const char *path = make_table("t", columns, COUNT_OF(columns), NULL, 0);
     RUN(0, "import", path, "t", file_with("N , OK,raw,ID\n+1.50,Yes,x'00ff',007\n"), "--unique=n");
     static const char ROWS[] =
         "[{\"id\":7,\"name\":\"nobody\",\"ok\":true,\"raw\":\"x'00ff'\",\"n\":1.5}]\n";
@@ -277,13 +245,13 @@ static void appending_goes_by_name_and_is_all_or_nothing(void **state)
         {"n\n2\n1.5\n", "line 3: a duplicate: row 7 of table t has the same key"},
         {"id\n9\n7\n", "line 3: a duplicate: row 7 of table t has the same row id"},
         {"id\n9\n8\n9\n", "line 4: a duplicate: line 2 has the same row id"},
-        {"n\n2\nNone\n", "line 3: in column n, 'None' is not a number"},
+        {"n\n2\nmany\n", "line 3: in column n, 'many' is not a number"},
         {"n\n9007199254740993\n", "line 2"},
         {"id\n1.5\n", "line 2"},
         {"n,name\n2,\n", "line 2"},
         {"n,other\n2,3\n", "no column named other"},
     };
-    for (size_t i = 0; i < COUNT(CASES); i++)
+    for (size_t i = 0; i < COUNT_OF(CASES); i++)
         assert_contains(RUN(1, "import", path, "t", file_with(CASES[i][0]), "--index=ok").errors,
                         CASES[i][1]);
     assert_string_equal(rows_of(path), ROWS);
@@ -335,7 +303,7 @@ static void import_and_sql_tell_of_a_deleted_databases_log(void **state)
 {
     (void)state;
     const char *paths[] = {make_people(1), make_people(1)};
-    for (size_t i = 0; i < COUNT(paths); i++) {
+    for (size_t i = 0; i < COUNT_OF(paths); i++) {
         add_people_and_crash(paths[i], 2, 3);
         assert_that(unlink(paths[i]) == 0);
     }
@@ -351,7 +319,7 @@ int main(void)
         cmocka_unit_test(a_failure_spares_a_file_that_took_the_new_databases_name),
         cmocka_unit_test(import_and_sql_tell_of_a_deleted_databases_log),
         cmocka_unit_test(a_pipe_is_read_and_one_line_says_what_was_found),
-        cmocka_unit_test(a_type_never_changes_a_value),
+        cmocka_unit_test(with_literal_a_type_never_changes_a_spelling),
         cmocka_unit_test(random_cells_come_back_exactly),
         cmocka_unit_test(an_ambiguity_names_the_flag_that_resolves_it),
         cmocka_unit_test(dates_are_read_only_when_declared_and_certain),

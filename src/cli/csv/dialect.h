@@ -1,4 +1,4 @@
-/* Finds a file's delimiter, its padding and the lines above its header, from its first records. */
+/* Finds a file's delimiter, its quoting, its padding and the lines above its header. */
 #ifndef CLI_CSV_DIALECT_H
 #define CLI_CSV_DIALECT_H
 
@@ -7,7 +7,9 @@
 /* Which fields of the dialect the user has given, so that they are not detected. A delimiter
  * counts as given unless it is zero. */
 struct csv_overrides {
-    bool trims, skipped_lines;
+    bool trims, quotes, skipped_lines;
+    bool lacks_header;
+    bool is_literal; /* nothing is detected but the delimiter, padding and titles */
 };
 
 /* Fills in the rest of `dialect`, or says which flag is needed. */

@@ -17,18 +17,36 @@
 /* Text in a Western language hardly ever has NON_WESTERN_RUN accented letters in a row. */
 enum { CHUNK_BYTES = 1 << 16, LONGEST_CHARACTER = 4, NON_WESTERN_RUN = 5 };
 
+const char AS_DUMPED[] = "UTF-8";
 static const char UTF8[] = "UTF-8", UTF8_MARK[] = "\xef\xbb\xbf";
+
+static void print_at(const struct csv_file *file, const char *label, uint64_t line,
+                     const char *format, va_list arguments) __attribute__((format(printf, 4, 0)));
+
+static void print_at(const struct csv_file *file, const char *label, uint64_t line,
+                     const char *format, va_list arguments)
+{
+    struct text problem = {0};
+    text_vprintf(&problem, format, arguments);
+    print_error(FAILURE, "%s%s, line %" PRIu64 ": %s", label, file->name, line, problem.data);
+    text_free(&problem);
+}
 
 enum exit_code print_error_at(const struct csv_file *file, uint64_t line, const char *format, ...)
 {
-    struct text problem = {0};
     va_list arguments;
     va_start(arguments, format);
-    text_vprintf(&problem, format, arguments);
+    print_at(file, "", line, format, arguments);
     va_end(arguments);
-    print_error(FAILURE, "%s, line %" PRIu64 ": %s", file->name, line, problem.data);
-    text_free(&problem);
     return FAILURE;
+}
+
+void print_warning_at(const struct csv_file *file, uint64_t line, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_at(file, "warning: ", line, format, arguments);
+    va_end(arguments);
 }
 
 static enum exit_code cannot(const char *action, const struct csv_file *file)
@@ -286,7 +304,7 @@ enum exit_code csv_file_open(struct csv_file *file, const char *path, const char
     if (open_seekable(file, path, database_path) != SUCCESS)
         return FAILURE;
     file->encoding = encoding ? encoding : marked_encoding(file);
-    if (may_be_utf8(file->encoding) && check_bytes(file) != SUCCESS)
+    if (encoding != AS_DUMPED && may_be_utf8(file->encoding) && check_bytes(file) != SUCCESS)
         return FAILURE;
     const enum exit_code code =
         may_be_utf8(file->encoding) ? SUCCESS : transcode(file, database_path);

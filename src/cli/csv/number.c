@@ -38,7 +38,7 @@ static inline size_t take_digits(const char **at, const char *end, struct number
 }
 
 /* `at` is just past the E. Codes such as 12E3 are told from numbers by their spelling. */
-static bool take_exponent(const char *at, const char *end, size_t whole, struct number *number)
+static bool take_exponent(const char *at, const char *end, struct number *number)
 {
     const bool is_signed = at < end && (*at == '+' || *at == '-');
     const bool is_negative = is_signed && *at == '-';
@@ -50,7 +50,8 @@ static bool take_exponent(const char *at, const char *end, size_t whole, struct 
         exponent = exponent < EXPONENT_CAP ? exponent * 10 + (*at - '0') : exponent;
     number->power += is_negative ? -exponent : exponent;
     number->has_exponent = true;
-    number->is_plain &= whole == 1 && (is_signed || number->mark);
+    number->is_plain &= number->whole == 1 && (is_signed || number->mark);
+    number->may_be_code = number->whole > 1 && !is_signed && !number->mark;
     return at == end;
 }
 
@@ -59,11 +60,11 @@ bool number_scan(dt_bytes cell, struct number *number)
     if (cell.size == 0)
         return false;
     const char *at = cell.data, *const end = at + cell.size;
-    const bool has_plus = *at == '+';
-    *number = (struct number){.text = cell, .is_negative = *at == '-'};
-    at += has_plus || number->is_negative;
+    *number = (struct number){.text = cell, .is_negative = *at == '-', .has_plus = *at == '+'};
+    at += number->has_plus || number->is_negative;
     const bool begins_with_zero = at < end && *at == '0';
-    const size_t whole = take_digits(&at, end, number);
+    const size_t whole = number->whole = take_digits(&at, end, number);
+    number->has_leading_zero = begins_with_zero && whole > 1;
     if (at < end && (*at == '.' || *at == ',')) {
         number->mark = *at++;
         number->decimals = take_digits(&at, end, number);
@@ -72,12 +73,12 @@ bool number_scan(dt_bytes cell, struct number *number)
         number->may_be_grouping =
             number->decimals == 3 && whole >= 1 && whole <= 3 && !begins_with_zero && at == end;
     }
-    number->is_plain = !has_plus && whole > 0 && !(begins_with_zero && whole > 1) &&
+    number->is_plain = !number->has_plus && whole > 0 && !number->has_leading_zero &&
                        !(number->mark && number->decimals == 0) &&
                        !(number->is_negative && number->digits == 0);
     if (whole + number->decimals == 0)
         return false;
-    return at == end || ((*at == 'e' || *at == 'E') && take_exponent(at + 1, end, whole, number));
+    return at == end || ((*at == 'e' || *at == 'E') && take_exponent(at + 1, end, number));
 }
 
 bool number_as_integer(const struct number *number, int64_t *integer)

@@ -9,12 +9,14 @@ struct number {
     dt_bytes text;
     uint64_t digits;
     int power;
-    size_t decimals; /* digits after the mark */
-    char mark;       /* '.', ',' or zero */
-    bool is_negative, has_exponent;
-    bool is_long;         /* it has more digits than `digits` can hold */
-    bool is_plain;        /* as a program prints one: not 007, +1, -0, .5 or 1e5 */
-    bool may_be_grouping; /* as in 1,234, where the mark could be a thousands separator */
+    size_t whole, decimals; /* digits before and after the mark */
+    char mark;              /* '.', ',' or zero */
+    bool is_negative, has_plus, has_exponent;
+    bool has_leading_zero; /* as in 007 and 01.5 */
+    bool may_be_code;      /* as in 12E3 */
+    bool is_long;          /* it has more digits than `digits` can hold */
+    bool is_plain;         /* as a program prints one: not 007, +1, -0, .5 or 1e5 */
+    bool may_be_grouping;  /* as in 1,234, where the mark could be a thousands separator */
 };
 
 /* False unless the whole cell is a number, with either mark. */

@@ -1,8 +1,7 @@
-/* Splits the text into records and cells. A record with a quote in it goes through libcsv, a line
- * at a time. Any other is a single line, which is split in the read buffer without a copy. */
+/* Splits the text into records and cells. A line without a quote is split in the read buffer, and
+ * any other record is copied. No CSV library tells which cells were quoted, as --exact needs. */
 #include "reader.h"
 
-#include <csv.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -12,6 +11,8 @@
 /* A row of the largest size fits in a line even if it is all quotes, which are written twice. */
 enum { CHUNK_BYTES = 1 << 16, MAX_RECORD_BYTES = 2 * DT_MAX_ROW_SIZE + CHUNK_BYTES };
 
+#define QUOTE_HINT "; if quotes are plain text in this file, use --quote none"
+
 struct csv_reader {
     const struct csv_file *file;
     struct csv_dialect dialect;
@@ -20,13 +21,12 @@ struct csv_reader {
     size_t next, end, capacity;
     off_t offset; /* in the file, of `end` */
     bool is_drained;
-    uint64_t line; /* the last that was taken */
-    struct csv_parser parser;
-    bool is_record_whole;
-    struct text unquoted; /* libcsv's cells, end to end */
+    uint64_t line;        /* the last that was taken */
+    struct text unquoted; /* the cells of a record with quotes, end to end */
     const char *problem;
     struct csv_record record;
-    dt_bytes cells[DT_MAX_COLUMNS];
+    dt_bytes cells[CSV_MAX_CELLS];
+    bool is_quoted[CSV_MAX_CELLS];
 };
 
 struct line {
@@ -68,8 +68,12 @@ static bool refill(struct csv_reader *reader)
         reader->capacity *= 2;
         reader->buffer = require_memory(realloc(reader->buffer, reader->capacity));
     }
+    const off_t left =
+        reader->file->opened.st_size - reader->dialect.skipped_bytes - reader->offset;
+    const size_t wanted =
+        reader->dialect.skipped_bytes == 0 || left > CHUNK_BYTES ? CHUNK_BYTES : (size_t)left;
     const ssize_t size =
-        pread(reader->file->descriptor, reader->buffer + reader->end, CHUNK_BYTES, reader->offset);
+        pread(reader->file->descriptor, reader->buffer + reader->end, wanted, reader->offset);
     if (size < 0)
         return stop(reader, strerror(errno));
     reader->is_drained = size == 0;
@@ -109,82 +113,136 @@ static void split_plain(struct csv_reader *reader, struct line line)
     for (const char *delimiter = at; delimiter; count++) {
         delimiter = memchr(at, reader->dialect.delimiter, (size_t)(end - at));
         const dt_bytes cell = {at, (size_t)((delimiter ? delimiter : end) - at)};
-        if (count < DT_MAX_COLUMNS)
+        if (count < CSV_MAX_CELLS)
             reader->cells[count] = reader->dialect.trims ? cell_trimmed(cell) : cell;
         at += cell.size + 1;
     }
     reader->record.count = count;
+    reader->record.is_quoted = NULL;
 }
 
-static void on_cell(void *data, size_t size, void *context)
+/* ---- Records with quotes ---- */
+
+struct splitting {
+    struct line line;
+    const char *at;    /* in that line */
+    size_t total;      /* of the lines before it */
+    size_t line_cells; /* in each line so far, or 0 if they differ */
+};
+
+/* A comma before a space is taken for prose. */
+static size_t cells_without_quotes(struct line line, char delimiter)
 {
-    struct csv_reader *reader = context;
-    if (reader->record.count < DT_MAX_COLUMNS) {
-        reader->cells[reader->record.count].size = size;
-        text_add(&reader->unquoted, data, size);
+    size_t cells = 1;
+    for (size_t i = 0; i < line.size; i++)
+        cells += line.data[i] == delimiter && (delimiter == '\t' || line.data[i + 1] != ' ');
+    return cells;
+}
+
+static bool go_to_next_line(struct csv_reader *reader, struct splitting *state)
+{
+    const char delimiter = reader->dialect.delimiter;
+    if (state->total == 0)
+        state->line_cells = cells_without_quotes(state->line, delimiter);
+    state->total += state->line.size_with_break;
+    if (state->total > MAX_RECORD_BYTES)
+        return stop(reader, "a quote is not closed within the size of a row (16 MiB)" QUOTE_HINT);
+    if (!take_line(reader, &state->line))
+        return stop(reader, "a quote is not closed" QUOTE_HINT);
+    if (state->line_cells > 0 && state->line_cells != cells_without_quotes(state->line, delimiter))
+        state->line_cells = 0;
+    state->at = state->line.data;
+    return true;
+}
+
+static void skip_padding(const struct csv_reader *reader, struct splitting *state)
+{
+    const char *end = state->line.data + state->line.size;
+    while (reader->dialect.trims && state->at < end && *state->at != reader->dialect.delimiter &&
+           space_at(state->at, end) > 0)
+        state->at += space_at(state->at, end);
+}
+
+/* Only a delimiter may follow the closing quote, or a missing one would join rows in silence. */
+static bool copy_quoted_cell(struct csv_reader *reader, struct splitting *state)
+{
+    for (state->at++;;) {
+        const char *end = state->line.data + state->line.size_with_break;
+        const char *quote = memchr(state->at, '"', (size_t)(end - state->at));
+        const bool is_doubled = quote && quote + 1 < end && quote[1] == '"';
+        text_add(&reader->unquoted, state->at,
+                 (size_t)((quote ? quote : end) - state->at) + is_doubled);
+        if (!quote && !go_to_next_line(reader, state))
+            return false;
+        if (quote)
+            state->at = quote + 1 + is_doubled;
+        if (quote && !is_doubled)
+            break;
     }
-    reader->record.count++;
+    skip_padding(reader, state);
+    return state->at == state->line.data + state->line.size ||
+           *state->at == reader->dialect.delimiter ||
+           stop(reader, state->total > 0
+                            ? "a quote is not closed" QUOTE_HINT
+                            : "text follows a closing quote; inside quotes, write a quote twice, "
+                              "or use --trim if it is only spaces" QUOTE_HINT);
 }
 
-static void on_record(int terminator, void *context)
+/* A quote inside it, as in 12", is text. */
+static void copy_plain_cell(struct csv_reader *reader, struct splitting *state)
 {
-    (void)terminator;
-    ((struct csv_reader *)context)->is_record_whole = true;
-}
-
-/* The parser is strict, or a missing quote would join rows in silence. Only a quote inside an
- * unquoted cell, as in 12", is let through. */
-static bool parse(struct csv_reader *reader, const char *data, size_t size)
-{
-    struct csv_parser *parser = &reader->parser;
-    for (size_t done = 0;;) {
-        done += csv_parse(parser, data + done, size - done, on_cell, on_record, reader);
-        if (done == size)
-            return true;
-        if (csv_error(parser) != CSV_EPARSE)
-            return stop(reader, "out of memory");
-        if (parser->quoted)
-            return stop(reader, reader->line > reader->record.line
-                                    ? "a quote is not closed"
-                                    : "text follows a closing quote; inside quotes, write a quote "
-                                      "twice, or use --trim if it is only spaces");
-        csv_set_opts(parser, 0);
-        done += csv_parse(parser, data + done, 1, on_cell, on_record, reader);
-        csv_set_opts(parser, CSV_STRICT);
-    }
+    dt_bytes cell = {state->at, state->line.size - (size_t)(state->at - state->line.data)};
+    const char *delimiter = memchr(cell.data, reader->dialect.delimiter, cell.size);
+    if (delimiter)
+        cell.size = (size_t)(delimiter - state->at);
+    state->at += cell.size;
+    if (reader->dialect.trims)
+        cell = cell_trimmed(cell);
+    text_add(&reader->unquoted, cell.data, cell.size);
 }
 
 static bool split_quoted(struct csv_reader *reader, struct line line)
 {
-    reader->unquoted.size = reader->record.count = 0;
-    reader->is_record_whole = false;
-    for (size_t total = 0;;) {
-        /* The LF of a CRLF that ends the record is an empty line to libcsv, which it ignores. */
-        if (!parse(reader, line.data, line.size_with_break) ||
-            (line.size == line.size_with_break && !parse(reader, "\n", 1)))
+    struct csv_record *record = &reader->record;
+    struct splitting state = {.line = line, .at = line.data};
+    reader->unquoted.size = record->count = 0;
+    do {
+        const size_t before = reader->unquoted.size;
+        skip_padding(reader, &state);
+        const bool is_quoted = state.at < state.line.data + state.line.size && *state.at == '"';
+        if (!is_quoted)
+            copy_plain_cell(reader, &state);
+        else if (!copy_quoted_cell(reader, &state))
             return false;
-        if (reader->is_record_whole)
-            break;
-        total += line.size_with_break;
-        if (total > MAX_RECORD_BYTES)
-            return stop(reader, "a quote is not closed within the size of a row (16 MiB)");
-        if (!take_line(reader, &line))
-            return stop(reader, "a quote is not closed");
-    }
+        if (record->count < CSV_MAX_CELLS) {
+            reader->cells[record->count].size = reader->unquoted.size - before;
+            reader->is_quoted[record->count] = is_quoted;
+        }
+        record->count++;
+    } while (state.at++ < state.line.data + state.line.size);
     const char *at = reader->unquoted.data;
-    for (size_t i = 0; i < reader->record.count && i < DT_MAX_COLUMNS; i++) {
+    for (size_t i = 0; i < record_cells(record); i++) {
         reader->cells[i].data = at;
         at += reader->cells[i].size;
     }
+    record->is_quoted = reader->is_quoted;
+    record->may_join_rows = record->count > 1 && state.line_cells == record->count;
     return true;
 }
 
-static bool is_empty(const struct csv_record *record)
+/* ---- Records ---- */
+
+size_t record_used_cells(const struct csv_record *record)
 {
-    for (size_t i = 0; i < record->count; i++)
-        if (i == DT_MAX_COLUMNS || cell_trimmed(record->cells[i]).size > 0)
-            return false;
-    return true;
+    size_t used = record->count;
+    while (used > 0 && used <= CSV_MAX_CELLS && cell_trimmed(record->cells[used - 1]).size == 0)
+        used--;
+    return used;
+}
+
+static off_t position_of(const struct csv_reader *reader)
+{
+    return reader->offset - (off_t)(reader->end - reader->next);
 }
 
 const struct csv_record *csv_reader_next(struct csv_reader *reader)
@@ -193,30 +251,23 @@ const struct csv_record *csv_reader_next(struct csv_reader *reader)
     record->empty_before = 0;
     for (struct line line; !reader->problem;) {
         record->line = reader->line + 1;
+        record->start = position_of(reader);
+        record->may_join_rows = false;
         if (!take_line(reader, &line))
             break;
         if (reader->line <= reader->dialect.skipped_lines)
             continue;
-        if (!memchr(line.data, '"', line.size))
+        if (reader->dialect.has_plain_quotes || !memchr(line.data, '"', line.size))
             split_plain(reader, line);
         else if (!split_quoted(reader, line))
             break;
-        if (!is_empty(record))
+        record->last_line = reader->line;
+        record->end = position_of(reader);
+        if (reader->dialect.keeps_empty_rows || record_used_cells(record) > 0)
             return record;
         record->empty_before++;
     }
     return NULL;
-}
-
-static int is_never_space(unsigned char character)
-{
-    (void)character;
-    return 0;
-}
-
-static int is_space(unsigned char character)
-{
-    return character == ' ';
 }
 
 struct csv_reader *csv_reader_open(const struct csv_file *file, struct csv_dialect dialect,
@@ -230,17 +281,16 @@ struct csv_reader *csv_reader_open(const struct csv_file *file, struct csv_diale
     reader->buffer = require_memory(calloc(1, reader->capacity));
     reader->offset = file->start;
     reader->record.cells = reader->cells;
-    csv_init(&reader->parser, CSV_STRICT);
-    csv_set_delim(&reader->parser, (unsigned char)dialect.delimiter);
-    csv_set_blk_size(&reader->parser, 16 * CHUNK_BYTES);
-    if (!dialect.trims || dialect.delimiter == '\t')
-        csv_set_space_func(&reader->parser, dialect.trims ? is_space : is_never_space);
     return reader;
+}
+
+bool csv_reader_has_problem(const struct csv_reader *reader)
+{
+    return reader->problem != NULL;
 }
 
 void csv_reader_free(struct csv_reader *reader)
 {
-    csv_free(&reader->parser);
     text_free(&reader->unquoted);
     free(reader->buffer);
     free(reader);

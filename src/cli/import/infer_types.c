@@ -1,128 +1,225 @@
-/* The first pass: gathers statistics on every cell, and infers each column's type from them. */
-#include "cli/csv/csv.h"
-#include "import.h"
+#include "infer_types.h"
 
-static void note_mark(struct column_stats *stats, const struct number *number)
+static const char MARKS[READINGS] = {[WITH_POINT] = '.', [WITH_COMMA] = ','};
+
+struct inference {
+    const struct import *import;
+    uint64_t last_line;
+    bool shows[READINGS]; /* some column of numbers can be read only so */
+};
+
+/* The one reading that fits the column, or READINGS. */
+static size_t only_reading(const struct number_column *numbers)
 {
-    stats->has_point |= number->mark == '.';
-    stats->has_comma |= number->mark == ',';
-    stats->has_unambiguous_mark |= number->mark && !number->may_be_grouping;
+    const bool fits_point = reading_fits(&numbers->readings[WITH_POINT]);
+    if (fits_point == reading_fits(&numbers->readings[WITH_COMMA]))
+        return READINGS;
+    return fits_point ? WITH_POINT : WITH_COMMA;
 }
 
-static void update_number_stats(struct column_stats *stats, dt_bytes cell)
+/* ---- Warnings ---- */
+
+static void add_declaration(struct text *to, const struct import_column *column, const char *type)
 {
-    struct number number;
-    int64_t integer;
-    if (!number_scan(cell, &number) || !number.is_plain) {
-        stats->needs_text = true;
-    } else if (!number.mark && !number.has_exponent) {
-        stats->needs_text = !number_as_integer(&number, &integer);
-        stats->exceeds_real |= number.digits > UINT64_C(1) << 53;
-    } else {
-        stats->needs_real = true;
-        stats->needs_text = !number_fits_real(&number);
-        note_mark(stats, &number);
-        if (number.has_exponent)
-            return;
-        stats->has_padding |= number.decimals > 1 && number.digits % 10 == 0;
-        stats->mixes_decimals |= stats->decimals > 0 && stats->decimals != number.decimals;
-        stats->decimals = number.decimals;
-    }
+    struct text word = {0};
+    text_printf(&word, "%s=%s", column->name.data, type);
+    text_add_string(to, "--type ");
+    if (strspn(column->name.data,
+               "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_") ==
+        column->name.size)
+        text_add_string(to, word.data);
+    else
+        escape_shell(to, word.data);
+    text_free(&word);
 }
 
-static void update_stats(struct import_column *column, dt_bytes cell)
+static const char *problem_of(enum obstacle_kind kind)
 {
-    struct column_stats *stats = &column->stats;
-    struct number number;
-    stats->has_value = true;
-    if (!column->is_declared) {
-        if (!stats->needs_text)
-            update_number_stats(stats, cell);
-    } else if (column->type == DT_COLUMN_TIMESTAMP) {
-        /* The first unambiguous date sets the order; a later one that differs is the error. */
-        const enum date_order shown =
-            stats->date_orders ? EITHER_FIRST : date_order_shown(cell_trimmed(cell));
-        stats->date_orders |= shown == EITHER_FIRST ? 0 : shown;
-    } else if (column->type <= DT_COLUMN_REAL && number_scan(cell_trimmed(cell), &number)) {
-        note_mark(stats, &number);
-    }
+    static const char *const PROBLEMS[] = {
+        [OBSTACLE_NO_NUMBER] = "is not a number",
+        [OBSTACLE_OTHER_MARK] = "has its decimals or thousands marked in another way",
+        [OBSTACLE_UNSETTLED_MARK] = "could have decimals or thousands",
+        [OBSTACLE_LEADING_ZERO] = "would lose its leading zero",
+        [OBSTACLE_PHONE_NUMBER] = "could be a phone number",
+        [OBSTACLE_CODE] = "could be a code",
+        [OBSTACLE_GROUPED_CODE] = "could be a code, as all its cells are of one length",
+        [OBSTACLE_VERSION] = "could be a version, and would equal an earlier cell",
+        [OBSTACLE_DIGITS] = "would lose digits",
+        [OBSTACLE_CURRENCIES] = "has another unit than an earlier cell",
+        [OBSTACLE_PERCENT] = "would lose its percent sign",
+    };
+    return PROBLEMS[kind];
 }
 
-/* Whether one of the two marks would make numbers of all its cells. */
-static bool may_be_numeric(const struct column_stats *stats)
+static void add_thousands_advice(struct text *to, const char *cell)
 {
-    return stats->has_value && !stats->needs_text && !(stats->has_point && stats->has_comma) &&
-           !(stats->needs_real && stats->exceeds_real) &&
-           !(stats->has_padding && stats->mixes_decimals);
+    const char *mark = strchr(cell, '.') ? "point" : "comma";
+    text_printf(to, "choose with --thousands %s or --decimal %s", mark, mark);
 }
 
-/* A column of numbers that has this mark, or NULL. */
-static const struct import_column *find_mark(const struct import *import, char mark,
-                                             bool must_be_unambiguous)
+static void add_advice(struct text *to, const struct inference *inference,
+                       const struct import_column *column, const struct reading *reading,
+                       const struct obstacle *obstacle)
 {
-    for (size_t i = 0; i < import->column_count; i++) {
-        const struct column_stats *stats = &import->columns[i].stats;
-        if (may_be_numeric(stats) && (mark == '.' ? stats->has_point : stats->has_comma) &&
-            (stats->has_unambiguous_mark || !must_be_unambiguous))
-            return &import->columns[i];
-    }
-    return NULL;
-}
-
-/* Semicolons are what spreadsheets write where the comma is the decimal mark. */
-static enum exit_code choose_decimal_mark(struct import *import)
-{
-    const char delimiter = import->dialect.delimiter;
-    const struct import_column *doubtful = NULL;
-    import->decimal_mark = '.';
-    if (delimiter == ';' && find_mark(import, ',', true))
-        import->decimal_mark = ',';
-    else if (delimiter == ',' || find_mark(import, '.', true))
-        return SUCCESS;
-    else if (!(doubtful =
-                   delimiter == ';' ? find_mark(import, '.', false) : find_mark(import, ',', true)))
-        import->decimal_mark = delimiter == ';' && find_mark(import, ',', false) ? ',' : '.';
-    if (!doubtful)
-        return SUCCESS;
-    return print_error(FAILURE,
-                       "%s: in column %s the %s; choose with --decimal point or --decimal comma",
-                       import->file.name, doubtful->name.data,
-                       delimiter == ';' ? "point could mark decimals or thousands"
-                                        : "comma could mark decimals or be part of a text");
-}
-
-static void choose_column_type(const struct import *import, struct import_column *column)
-{
-    const struct column_stats *stats = &column->stats;
-    column->is_dropped = column->is_unnamed && !stats->has_value;
-    column->date_order = import->date_order == EITHER_FIRST && stats->date_orders
-                             ? (enum date_order)stats->date_orders
-                             : import->date_order;
-    if (column->is_declared)
+    if (obstacle->kind == OBSTACLE_UNSETTLED_MARK) {
+        add_thousands_advice(to, obstacle->cell.text);
         return;
-    const bool has_other_mark = import->decimal_mark == '.' ? stats->has_comma : stats->has_point;
-    column->type = !may_be_numeric(stats) || has_other_mark ? DT_COLUMN_TEXT
-                   : stats->needs_real                      ? DT_COLUMN_REAL
-                                                            : DT_COLUMN_INTEGER;
+    }
+    if (obstacle->kind == OBSTACLE_NO_NUMBER) {
+        text_add_string(to, "if it marks a missing number, list it in --null");
+        if (obstacle->cell.line == inference->last_line)
+            text_add_string(to, "; if its line is no row, use --skip-footer 1");
+    } else if (obstacle->kind == OBSTACLE_OTHER_MARK) {
+        text_add_string(to, "see --decimal and --thousands");
+    } else if (obstacle->kind != OBSTACLE_CURRENCIES &&
+               (obstacle->kind != OBSTACLE_DIGITS ||
+                (reading->needs_real && reading->large.line == 0))) {
+        add_declaration(to, column, reading->needs_real ? "real" : "integer");
+        text_add_string(to, " makes numbers all the same");
+    }
+    text_add_string(to, to->size > 0 ? "; " : "");
+    add_declaration(to, column, "text");
+    text_add_string(to, " says that text is meant");
 }
 
-enum exit_code import_infer_types(struct import *import)
+static void warn_of_text(const struct inference *inference, const struct import_column *column,
+                         const struct reading *reading, const struct obstacle *obstacle)
 {
-    struct csv_reader *reader = import_open_rows(import, "choosing types");
-    for (const struct csv_record *record; (record = csv_reader_next(reader)); import->rows++) {
-        if (import_check_width(import, record) != SUCCESS) {
-            csv_reader_free(reader);
-            return FAILURE;
-        }
-        import->empty_rows += record->empty_before;
-        for (size_t i = 0; i < record->count; i++)
-            if (record->cells[i].size > 0)
-                update_stats(&import->columns[i], record->cells[i]);
+    struct text advice = {0};
+    add_advice(&advice, inference, column, reading, obstacle);
+    print_warning_at(&inference->import->file, obstacle->cell.line,
+                     "column %s stays text, because '%s' %s; %s", column->name.data,
+                     obstacle->cell.text, problem_of(obstacle->kind), advice.data);
+    text_free(&advice);
+}
+
+static void warn_of_day_counts(const struct import *import, const struct import_column *column,
+                               const struct reading *reading)
+{
+    const char *name = column->name.data;
+    if (!reading->has_no_day_count &&
+        (strcasestr(name, "dat") || strcasestr(name, "day") || strcasestr(name, "time")))
+        print_warning_at(&import->file, reading->last_line,
+                         "column %s could be of dates that a spreadsheet saved as counts of days; "
+                         "if so, format them as dates there, and if not, declare its --type",
+                         name);
+}
+
+/* ---- Choosing ---- */
+
+/* For a column with cells like 1.234 or 3,505 and none that tells more. READINGS: nothing settles
+ * it. */
+static size_t settle(const struct inference *inference, const struct import_column *column,
+                     const struct number_column *numbers)
+{
+    const struct import *import = inference->import;
+    const char delimiter = import->dialect.delimiter;
+    if (inference->shows[WITH_POINT] != inference->shows[WITH_COMMA])
+        return inference->shows[WITH_POINT] ? WITH_POINT : WITH_COMMA;
+    /* The reading under which its mark is a decimal one. */
+    const size_t decimal = numbers->readings[WITH_POINT].needs_real ? WITH_POINT : WITH_COMMA;
+    if (decimal == WITH_POINT && delimiter != ';')
+        return WITH_POINT;
+    if (column->is_declared && column->type != DT_COLUMN_REAL &&
+        (numbers->readings[decimal].has_fraction || delimiter != ';' || decimal == WITH_POINT))
+        return decimal == WITH_POINT ? WITH_COMMA : WITH_POINT;
+    if (inference->shows[WITH_POINT] || decimal == WITH_POINT)
+        return READINGS;
+    if (delimiter != ';')
+        return delimiter == ',' ? WITH_POINT : READINGS;
+    /* Spreadsheets write semicolons where the comma is the decimal mark. */
+    print_warning_at(&import->file, numbers->ambiguous.line,
+                     "in column %s, '%s' is read with a decimal comma; if the comma separates "
+                     "thousands, use --thousands comma",
+                     column->name.data, numbers->ambiguous.text);
+    return WITH_COMMA;
+}
+
+/* The one that fits, or else the one that came furthest. */
+static size_t choose_reading(const struct inference *inference, const struct import_column *column,
+                             const struct number_column *numbers)
+{
+    const struct reading *point = &numbers->readings[WITH_POINT],
+                         *comma = &numbers->readings[WITH_COMMA];
+    if (inference->import->decimal_mark)
+        return inference->import->decimal_mark == '.' ? WITH_POINT : WITH_COMMA;
+    if (only_reading(numbers) != READINGS)
+        return only_reading(numbers);
+    if (!reading_fits(point))
+        return comma->misfit.cell.line > point->misfit.cell.line ? WITH_COMMA : WITH_POINT;
+    return numbers->ambiguous.line > 0 ? settle(inference, column, numbers) : WITH_POINT;
+}
+
+static enum exit_code refuse_unsettled(const struct import *import,
+                                       const struct import_column *column,
+                                       const struct shown_cell *cell)
+{
+    struct text advice = {0};
+    add_thousands_advice(&advice, cell->text);
+    print_error_at(&import->file, cell->line, "in column %s, '%s' %s; %s", column->name.data,
+                   cell->text, problem_of(OBSTACLE_UNSETTLED_MARK), advice.data);
+    text_free(&advice);
+    return FAILURE;
+}
+
+static enum exit_code infer_column(const struct inference *inference, struct import_column *column,
+                                   const struct number_column *numbers)
+{
+    const struct import *import = inference->import;
+    const size_t chosen = choose_reading(inference, column, numbers);
+    const bool is_settled = chosen != READINGS;
+    const struct reading *reading = &numbers->readings[is_settled ? chosen : WITH_POINT];
+    column->decimal_mark = MARKS[is_settled ? chosen : WITH_POINT];
+    if (column->is_declared)
+        return is_settled ? SUCCESS : refuse_unsettled(import, column, &numbers->ambiguous);
+    struct obstacle obstacle = reading_obstacle(reading);
+    if (obstacle.kind == OBSTACLE_GROUPED_CODE && import->separators != FORM_SEPARATORS)
+        obstacle.cell.line = 0;
+    if (obstacle.cell.line == 0 && !is_settled)
+        obstacle = (struct obstacle){OBSTACLE_UNSETTLED_MARK, numbers->ambiguous};
+    if (numbers->numbers > 0 && obstacle.cell.line == 0) {
+        column->type = reading->needs_real ? DT_COLUMN_REAL : DT_COLUMN_INTEGER;
+        warn_of_day_counts(import, column, reading);
+    } else if (is_mostly_numbers(numbers)) {
+        warn_of_text(inference, column, reading, &obstacle);
     }
-    if (csv_reader_finish(reader) != SUCCESS ||
-        (!import->decimal_mark && choose_decimal_mark(import) != SUCCESS))
-        return FAILURE;
+    return SUCCESS;
+}
+
+/* Such a file may have lists like 1,5 or dates like 24.12 that only look like numbers. */
+static void warn_of_both_marks(const struct import *import, const struct number_column *numbers)
+{
+    const size_t odd = import->dialect.delimiter == ';' ? WITH_POINT : WITH_COMMA;
+    for (size_t i = 0; i < import->column_count; i++) {
+        const struct import_column *column = &import->columns[i];
+        if (column->is_declared || column->type == DT_COLUMN_TEXT ||
+            only_reading(&numbers[i]) != odd)
+            continue;
+        const struct shown_cell *cell = &numbers[i].readings[!odd].misfit.cell;
+        struct text advice = {0};
+        add_declaration(&advice, column, "text");
+        print_warning_at(&import->file, cell->line,
+                         "in column %s, '%s' is read as a number, though other columns have the "
+                         "other decimal mark; if it is none, use %s",
+                         column->name.data, cell->text, advice.data);
+        text_free(&advice);
+    }
+}
+
+enum exit_code infer_types(struct import *import, const struct number_column *numbers,
+                           uint64_t last_line)
+{
+    struct inference inference = {.import = import, .last_line = last_line};
+    for (size_t i = 0; i < import->column_count; i++) {
+        const size_t only = only_reading(&numbers[i]);
+        if (only != READINGS && (import->columns[i].is_declared ||
+                                 reading_obstacle(&numbers[i].readings[only]).cell.line == 0))
+            inference.shows[only] = true;
+    }
     for (size_t i = 0; i < import->column_count; i++)
-        choose_column_type(import, &import->columns[i]);
+        if (infer_column(&inference, &import->columns[i], &numbers[i]) != SUCCESS)
+            return FAILURE;
+    if (inference.shows[WITH_POINT] && inference.shows[WITH_COMMA])
+        warn_of_both_marks(import, numbers);
     return SUCCESS;
 }

@@ -11,8 +11,6 @@
 #include "import.h"
 #include "sql/sql.h"
 
-enum { SHOWN_BYTES = 60 };
-
 struct duplicate {
     int64_t ids[2];
     uint64_t lines[2]; /* in the file's order; a row that the table had before has none */
@@ -20,29 +18,26 @@ struct duplicate {
     int64_t found_id; /* on the last of those lines */
 };
 
-static enum exit_code refuse_cell(const struct import *import, const struct csv_record *record,
-                                  size_t i, const char *problem)
-{
-    const dt_bytes cell = record->cells[i];
-    const bool is_cut = cell.size > SHOWN_BYTES;
-    return print_error_at(&import->file, record->line, "in column %s, '%.*s%s' %s",
-                          import->columns[i].name.data, is_cut ? SHOWN_BYTES : (int)cell.size,
-                          (const char *)cell.data, is_cut ? "..." : "", problem);
-}
-
+/* `values` are those of `row`. */
 static enum exit_code convert_record(const struct import *import, const struct csv_record *record,
-                                     dt_value *values)
+                                     dt_value *values, dt_row *row)
 {
     if (import_check_width(import, record) != SUCCESS)
         return FAILURE;
-    for (size_t i = 0; i < record->count; i++) {
-        struct import_column *column = &import->columns[i];
+    for (size_t i = 0; i < import_cell_count(import); i++) {
+        const struct import_column *column = &import->columns[i];
         if (column->is_dropped)
             continue;
-        const char *problem = import_convert(column, import->decimal_mark, record->cells[i],
-                                             &values[column->position]);
+        dt_value id;
+        const char *problem =
+            import_convert(import, record, i, column->is_row_id ? &id : &values[column->position]);
+        if (!problem && column->is_row_id && id.type != DT_INT)
+            problem = "is not a row id";
         if (problem)
-            return refuse_cell(import, record, i, problem);
+            return print_error_at(&import->file, record->line, "in column %s, '%s' %s",
+                                  column->name.data, show_cell(record->cells[i], 0).text, problem);
+        if (column->is_row_id)
+            row->id = id.as.integer;
     }
     return SUCCESS;
 }
@@ -62,14 +57,14 @@ static int declared_open(struct declared *declared, const struct import *import,
     for (size_t i = 0; i < table->column_count; i++)
         is_needed |= declared->is_computed[i] = table->columns[i].flags & DT_NO_DEFAULT;
     for (size_t i = 0; i < import->column_count; i++)
-        if (!import->columns[i].is_dropped)
+        if (!import->columns[i].is_dropped && !import->columns[i].is_row_id)
             declared->is_computed[import->columns[i].position] = false;
     return is_needed ? evaluator_open(table, &declared->evaluator, &declared->error) : SQLITE_OK;
 }
 
 /* The row is checked once the load has given it an id. A failure ends the load anyway. */
 static dt_status load_declared(struct declared *declared, const dt_table *table, dt_load *load,
-                               dt_value *values, int64_t *id)
+                               dt_value *values, dt_row row, unsigned flags, int64_t *id)
 {
     for (size_t i = 0; i < table->column_count; i++) {
         sqlite3_value *value = NULL;
@@ -82,8 +77,7 @@ static dt_status load_declared(struct declared *declared, const dt_table *table,
                            : NULL);
     }
     const bool checks = evaluator_has_checks(declared->evaluator);
-    dt_row row = {.values = values, .count = table->column_count};
-    const dt_status status = dt_load_row(load, &row, checks ? DT_CHECKED : 0, id);
+    const dt_status status = dt_load_row(load, &row, flags | (checks ? DT_CHECKED : 0), id);
     if (status != DT_OK || !checks)
         return status;
     row.id = *id;
@@ -110,7 +104,8 @@ static enum exit_code add_rows(const struct import *import, const dt_table *tabl
     dt_value *values = require_memory(calloc(table->column_count, sizeof *values));
     for (size_t i = 0; i < table->column_count; i++)
         values[i] = table->columns[i].default_value;
-    const dt_row row = {.values = values, .count = table->column_count};
+    dt_row row = {.values = values, .count = table->column_count};
+    const unsigned flags = import->columns[0].is_row_id ? DT_WITH_ID : 0;
     struct csv_reader *reader =
         import_open_rows(import, sought ? "finding the duplicate" : "loading rows");
     struct declared *declared = require_memory(calloc(1, sizeof *declared));
@@ -121,11 +116,11 @@ static enum exit_code add_rows(const struct import *import, const dt_table *tabl
     for (const struct csv_record *record; code == SUCCESS && !(sought && sought->line_count == 2) &&
                                           (record = csv_reader_next(reader));) {
         int64_t id = 0;
-        if ((code = convert_record(import, record, values)) != SUCCESS)
+        if ((code = convert_record(import, record, values, &row)) != SUCCESS)
             break;
         const dt_status status = declared->evaluator
-                                     ? load_declared(declared, table, load, values, &id)
-                                     : dt_load_row(load, &row, 0, &id);
+                                     ? load_declared(declared, table, load, values, row, flags, &id)
+                                     : dt_load_row(load, &row, flags, &id);
         if (status != DT_OK) {
             code = refuse_row(import, record, status, declared);
         } else if (sought && (id == sought->ids[0] || id == sought->ids[1])) {

@@ -4,6 +4,7 @@
 
 #include "cli/command/command.h"
 #include "import.h"
+#include "sql/sql.h"
 
 static bool is_same_name(dt_bytes name, const char *other)
 {
@@ -34,6 +35,18 @@ static struct import_column *find_column(const struct import *import, dt_bytes n
 
 /* ---- Columns ---- */
 
+/* A table's own names may differ in their spaces alone. */
+static bool is_name_taken(const struct import *import, size_t at)
+{
+    const struct text *name = &import->columns[at].name;
+    if (import->rules != RULES_EXACT)
+        return find_column(import, text_bytes(name), at);
+    for (size_t i = 0; i < at; i++)
+        if (strcasecmp(name->data, import->columns[i].name.data) == 0)
+            return true;
+    return false;
+}
+
 /* An empty `name` gets one by the column's number. */
 static enum exit_code name_column(struct import *import, size_t i, dt_bytes name)
 {
@@ -48,7 +61,7 @@ static enum exit_code name_column(struct import *import, size_t i, dt_bytes name
         problem = "is longer than 255 bytes";
     else if (strlen(column->name.data) != column->name.size)
         problem = "has a zero byte";
-    else if (find_column(import, text_bytes(&column->name), i))
+    else if (is_name_taken(import, i))
         problem = "is that of an earlier one";
     if (!problem)
         return SUCCESS;
@@ -63,7 +76,7 @@ static enum exit_code name_columns(struct import *import, const struct csv_recor
                                    const dt_table *table)
 {
     import->first_line = first->line;
-    if (first->count > DT_MAX_COLUMNS)
+    if (first->count > DT_MAX_COLUMNS + (size_t)(import->rules == RULES_EXACT && table))
         return print_error_at(&import->file, first->line, "%zu columns, but a table may have %d",
                               first->count, DT_MAX_COLUMNS);
     import->column_count = first->count;
@@ -82,7 +95,7 @@ static enum exit_code name_columns(struct import *import, const struct csv_recor
         if (given)
             name = text_bytes(&list.items[i].text);
         else if (import->has_header)
-            name = cell_trimmed(first->cells[i]);
+            name = import->rules == RULES_EXACT ? first->cells[i] : cell_trimmed(first->cells[i]);
         else if (table && i < table->column_count)
             name = string_bytes(table->columns[i].name);
         code = name_column(import, i, name);
@@ -119,9 +132,24 @@ static enum exit_code declare_type(struct import *import, const char *declaratio
 
 static enum exit_code refuse_column(const struct import *import, const struct import_column *column)
 {
-    return print_error_at(&import->file, import->first_line,
-                          "table %s has no column named %s; --columns gives other names",
-                          import->table, column->name.data);
+    return print_error_at(
+        &import->file, import->first_line,
+        "table %s has no column named %s; --columns gives other names, --no-header says "
+        "that this line is a row, and --exact reads what dump writes",
+        import->table, column->name.data);
+}
+
+/* dump calls it row_id, with underscores after that while a column has the name. */
+static bool is_dumped_id(const struct import *import, const dt_table *table, const char *name)
+{
+    static const char STEM[] = "row_id";
+    if (import->rules != RULES_EXACT || strncmp(name, STEM, strlen(STEM)) != 0 ||
+        name[strlen(STEM) + strspn(name + strlen(STEM), "_")] != '\0')
+        return false;
+    for (size_t i = 0; i < table->column_count; i++)
+        if (strcasecmp(name, table->columns[i].name) == 0)
+            return false;
+    return true;
 }
 
 static enum exit_code declare_types(struct import *import, const dt_table *table)
@@ -131,10 +159,15 @@ static enum exit_code declare_types(struct import *import, const dt_table *table
         struct import_column *column = &import->columns[i];
         const size_t position = table ? position_in(table, column->name.data) : 0;
         const bool is_found = table && position < table->column_count;
-        if (table && !is_found && !column->is_unnamed)
+        column->is_row_id = table && i == 0 && is_dumped_id(import, table, column->name.data);
+        if (table && !is_found && !column->is_unnamed && !column->is_row_id)
             return refuse_column(import, column);
         column->is_declared = table || option_value(arguments, "text");
-        column->type = is_found ? table->columns[position].type : DT_COLUMN_TEXT;
+        column->type = column->is_row_id ? DT_COLUMN_INTEGER
+                       : is_found        ? table->columns[position].type
+                                         : DT_COLUMN_TEXT;
+        column->is_mixed =
+            is_found && !column->is_row_id && column_is_mixed(&table->columns[position]);
     }
     enum exit_code code = SUCCESS;
     for (size_t i = 0; code == SUCCESS && i < arguments->option_count; i++)
@@ -143,15 +176,40 @@ static enum exit_code declare_types(struct import *import, const dt_table *table
     return code;
 }
 
+/* A table that exists has names, which the line must match unless --columns replaces it. */
+static enum exit_code decide_on_header(struct import *import, const dt_table *table, uint64_t line)
+{
+    if (import->rules != RULES_USUAL || import->is_header_given ||
+        (table && !option_value(import->arguments, "columns")))
+        return SUCCESS;
+    const enum first_record verdict = csv_judge_first_record(&import->file, import->dialect);
+    if (verdict == FIRST_IS_UNCLEAR)
+        return print_error_at(&import->file, line,
+                              "this could be the header or a row; choose with --header or "
+                              "--no-header");
+    import->has_header = verdict != FIRST_IS_ROW;
+    if (verdict == FIRST_IS_ROW)
+        print_warning_at(&import->file, line,
+                         "this is read as a row, since it is like those below; name the columns "
+                         "with --no-header --columns, or use --header if it is the header");
+    else if (verdict == FIRST_IS_LIKELY_HEADER)
+        print_warning_at(&import->file, line,
+                         "this is read as the header, though it has numbers; choose with --header "
+                         "or --no-header");
+    return SUCCESS;
+}
+
 enum exit_code import_read_header(struct import *import, const dt_table *table)
 {
     import->is_new_table = !table;
     struct csv_reader *reader = csv_reader_open(&import->file, import->dialect, "reading");
     const struct csv_record *first = csv_reader_next(reader);
-    const enum exit_code code = first ? name_columns(import, first, table) : SUCCESS;
+    enum exit_code code = first ? decide_on_header(import, table, first->line) : SUCCESS;
+    if (first && code == SUCCESS)
+        code = name_columns(import, first, table);
     if (csv_reader_finish(reader) != SUCCESS)
         return FAILURE;
-    if (import->first_line == 0)
+    if (code == SUCCESS && import->first_line == 0)
         return print_error(FAILURE, "%s has no header and no rows", import->file.name);
     return code == SUCCESS ? declare_types(import, table) : code;
 }
@@ -264,7 +322,7 @@ enum exit_code import_define(struct import *import, dt_txn *txn, const dt_table 
     for (size_t i = 0; status == DT_OK && i < import->column_count; i++) {
         struct import_column *column = &import->columns[i];
         column->position = position_in(*table, column->name.data);
-        if (!column->is_dropped && column->position == (*table)->column_count)
+        if (!column->is_dropped && !column->is_row_id && column->position == (*table)->column_count)
             return refuse_column(import, column);
     }
     return report_file_status(import->path, status);

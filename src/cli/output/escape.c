@@ -123,13 +123,13 @@ static bool looks_like_formula(dt_bytes bytes)
     return is_one_of(is_full_width ? code - 0xfee0 : code, "=+-@\t\r\n");
 }
 
-void escape_csv(struct text *to, dt_bytes bytes, bool guards_formulas)
+void escape_csv(struct text *to, dt_bytes bytes, bool guards_formulas, bool needs_quotes)
 {
     const uint8_t *data = bytes.data;
     const bool is_guarded = guards_formulas && looks_like_formula(bytes);
     /* A spreadsheet may also begin a cell after a semicolon or a tab. */
     const char *special = guards_formulas ? ",\"\r\n;\t" : ",\"\r\n";
-    bool is_quoted = bytes.size == 0 || is_guarded;
+    bool is_quoted = needs_quotes || bytes.size == 0 || is_guarded;
     for (size_t at = 0; !is_quoted && at < bytes.size; at++)
         is_quoted = is_one_of(data[at], special);
     if (!is_quoted) {

@@ -15,9 +15,9 @@ void escape_line(struct text *to, const char *format, va_list arguments)
 /* A JSON string that is also safe on a terminal. Each byte of invalid UTF-8 becomes U+FFFD. */
 void escape_json(struct text *to, dt_bytes bytes);
 
-/* A field as RFC 4180 has it; an empty one is quoted. With `guards_formulas`, an apostrophe goes
- * before what a spreadsheet would run. */
-void escape_csv(struct text *to, dt_bytes bytes, bool guards_formulas);
+/* A field as RFC 4180 has it; an empty one is quoted too. With `guards_formulas`, an apostrophe
+ * goes before what a spreadsheet would run. */
+void escape_csv(struct text *to, dt_bytes bytes, bool guards_formulas, bool needs_quotes);
 
 /* One word for a POSIX shell. */
 void escape_shell(struct text *to, const char *word);

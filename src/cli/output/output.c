@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <strings.h>
 #include <unistd.h>
 
 #include "grid.h"
@@ -16,6 +17,7 @@ struct result {
     bool is_on_terminal;
     struct grid *grid; /* of a table */
     struct text *keys; /* of JSON, each quoted and with its colon */
+    bool *is_mixed;    /* for each column, or NULL */
     struct text unsent, formatted, escaped;
 };
 
@@ -55,6 +57,24 @@ enum exit_code output_close(enum exit_code code)
     return print_error(FAILURE, "cannot write to standard output: %s", strerror(write_error));
 }
 
+void result_set_mixed(struct result *result, size_t column)
+{
+    if (!result->is_mixed)
+        result->is_mixed = require_memory(calloc(result->column_count, sizeof(bool)));
+    result->is_mixed[column] = true;
+}
+
+static bool looks_like_other_value(const dt_value *value)
+{
+    if (value->type != DT_TEXT || value->as.bytes.size == 0)
+        return false;
+    const char *text = value->as.bytes.data;
+    const size_t sign = *text == '+' || *text == '-', size = value->as.bytes.size - sign;
+    return dt_numeric(*value).type != DT_TEXT ||
+           (size >= 3 &&
+            (strncasecmp(text, "x'", 2) == 0 || strncasecmp(text + sign, "inf", 3) == 0));
+}
+
 static void add_csv_field(struct result *result, size_t column, const dt_value *value)
 {
     text_repeat(&result->unsent, ',', column > 0);
@@ -67,7 +87,8 @@ static void add_csv_field(struct result *result, size_t column, const dt_value *
             escape_visibly(&result->escaped, text_bytes(&result->formatted), "");
         escape_csv(&result->unsent,
                    text_bytes(result->is_on_terminal ? &result->escaped : &result->formatted),
-                   result->style.guards_formulas);
+                   result->style.guards_formulas,
+                   result->is_mixed && result->is_mixed[column] && looks_like_other_value(value));
     }
     if (column + 1 == result->column_count)
         text_add_string(&result->unsent, "\r\n");
@@ -145,6 +166,7 @@ void result_end(struct result *result, bool is_whole)
     text_free(&result->formatted);
     text_free(&result->escaped);
     free(result->keys);
+    free(result->is_mixed);
     free(result);
 }
 

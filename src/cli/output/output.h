@@ -34,6 +34,10 @@ struct result;
 /* There is at least one column. The names need only last for the call. */
 struct result *result_begin(struct style style, const char *const *names, size_t column_count);
 
+/* Says that a column holds values of several types. CSV then quotes its text where that could be
+ * read as a number or a blob. */
+void result_set_mixed(struct result *result, size_t column);
+
 /* Takes one value for each column. False: standard output has failed, so stop. */
 bool result_add_row(struct result *result, const dt_value *values);
 
