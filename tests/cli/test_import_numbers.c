@@ -10,7 +10,9 @@ static void every_usual_spelling_is_a_number(void **state)
         {"day\n45322\n", NULL, "day|45322|", "counts of days"},
         {"day\n45322\n7\n", NULL, "day|45322|7|", NULL},
         {"v\n+3\n-0\n", NULL, "v|3|0|", NULL},
-        {"v\n1.1\n1.10\n2.05\n", NULL, "v|1.1|1.1|2.05|", NULL},
+        {"v\n1.1\n1.10\n2.05\n", NULL, "v|1.1|1.1|2.05|", "could be a version"},
+        {"v\nCAD100\n", NULL, "v|100|", "though it could be a code"},
+        {"v\n2-\n1\n", NULL, "v|-2|1|", "need not be negative"},
         {"v\n1.500000000000000000000000\n-Inf\n", NULL, "v|1.5|-Inf|", "infinities"},
         {"v\n−5\n１２３\n", NULL, "v|-5|123|", "[Unicode signs or digits]"},
         {"v\n\"$1,234.50\"\n($3.00)\n-$2\n4-\n", NULL, "v|1234.5|-3.0|-2.0|-4.0|", "$ removed"},
@@ -42,10 +44,10 @@ static void thousands_are_read_where_something_settles_them(void **state)
     static const struct import_case CASES[] = {
         {"k,v\nx,\"3,505\"\nx,725\n", NULL, "k,v|x,3505|x,725|", "[thousands with commas]"},
         {"k,v\nx,\"3,505\"\nx,\"1,5\"\n", NULL, "k,v|x,3.505|x,1.5|", "[decimal commas]"},
-        {"k,v\n\"1,5\",\"3,505\"\n", NULL, "k,v|1.5,3.505|", NULL},
+        {"k,v\n\"1,5\",\"3,505\"\n", NULL, "k,v|1.5,3.505|", "is read as having decimals"},
         {"k,v\nx,1.234\n", NULL, "k,v|x,1.234|", NULL},
         {"k;v\nx;2.400,00\nx;-3,50\n", NULL, "k,v|x,2400.0|x,-3.5|", NULL},
-        {"k;v\n1,5;1.234\n", NULL, "k,v|1.5,1234|", NULL},
+        {"k;v\n1,5;1.234\n2;7\n", NULL, "k,v|1.5,1234|2.0,7|", NULL},
         {"k\tv\n0.5\t3,505\n", NULL, "k,v|0.5,3505|", NULL},
         {"k\tv\nx\t3,505\n", "--type=v=integer", "k,v|x,3505|", NULL},
         {"k;v\nx;1.234\n", "--type=v=integer", "k,v|x,1234|", NULL},
@@ -55,12 +57,16 @@ static void thousands_are_read_where_something_settles_them(void **state)
         {"v\n612 345 678\n", "--thousands=space", "v|612345678|", NULL},
         {"k;v\nx;1.234\n", NULL, "k,v|x,1.234|", "could have decimals or thousands"},
         {"k\tv\nx\t3,505\n", NULL, "k,v|x,\"3,505\"|", "--thousands comma"},
-        {"k;v\nx;3,505\n", NULL, "k,v|x,3.505|", "is read with a decimal comma"},
-        {"k;v\n1,5;24.12\n", NULL, "k,v|1.5,24.12|", "other columns have the other decimal mark"},
+        {"k;v\nx;3,505\n", NULL, "k,v|x,3.505|", "is read as having decimals"},
+        {"k;v\n1,5;24.12\n", NULL, "k,v|1.5,24.12|", "another decimal mark than other columns"},
+        {"k;v\n1,5;52.520\n", NULL, "k,v|1.5,52520|", "'52.520' is read as having thousands"},
+        {"k,v\nx,\"1,3\"\ny,2\n", NULL, "k,v|x,1.3|y,2.0|", "could be a list"},
+        {"k,v\nx,$1.200\ny,$990\n", NULL, "k,v|x,$1.200|y,$990|", "--thousands point"},
+        {"k,v\nx,1.000\n", "--type=v=integer", "k,v|x,1|", "is read as having decimals"},
     };
     check_imports(CASES, COUNT_OF(CASES));
     assert_contains(refusal(file_with("k\tv\nx\t3,505\n"), "--type=v=real"), "--thousands comma");
-    assert_contains(refusal(file_with("k,v\nx,1.234\n"), "--type=v=integer"), "line 2");
+    assert_contains(refusal(file_with("k,v\nx,1.234\n"), "--type=v=integer"), "--thousands");
     assert_contains(refusal(file_with("v\n$5\n€6\n"), "--type=v=real"), "line 3");
     RUN(2, "import", scratch_path(), "t", file_with("v\n"), "--decimal=comma", "--thousands=,");
 }
@@ -80,6 +86,8 @@ static void what_would_lose_something_stays_text_with_a_warning(void **state)
         {"v\n9007199254740993\n0.50\n", NULL, "v|9007199254740993|0.50|", "lose digits"},
         {"v\n1.1\n2\n1.10\n", NULL, "v|1.1|2|1.10|", "line 4: column v stays text"},
         {"v\n$5\n€6\n", NULL, "v|$5|€6|", "another unit"},
+        {"v\n10.100.200.101\n192.168.100.200\n", NULL, "v|10.100.200.101|192.168.100.200|",
+         "address"},
         {"v\n5%\n", NULL, "v|5%|", "percent sign"},
         {"v\n5\n12E3\n", NULL, "v|5|12E3|", "could be a code"},
         {"v\n1.5\n\"1,5\"\n", NULL, "v|1.5|\"1,5\"|", "--decimal"},

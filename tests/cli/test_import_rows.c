@@ -32,6 +32,8 @@ static void the_rest_of_the_file_tells_a_header_from_a_row(void **state)
         {"land,2019,2020\nA,1.5,2\n", NULL, "land,2019,2020|A,1.5,2|", NULL},
         {"2019,2020\n5,6\n", NULL, "2019,2020|5,6|", NULL},
         {"x,2019,2020,2021\nA,1987,2003,1950\n", NULL, "x,2019,2020,2021|A,1987,2003,1950|", NULL},
+        {",0,1\n0,0.5,2\n", NULL, "column1,0,1|0,0.5,2|", NULL},
+        {",0\na,5\nb,7\n", NULL, "column1,0|a,5|b,7|", NULL},
         {"c,1/22/20\nx,1\n", NULL, "c,1/22/20|x,1|", NULL},
         {"id,5,10\n1,2,3\n", NULL, "id,5,10|1,2,3|", "read as the header, though it has numbers"},
     };
@@ -44,7 +46,11 @@ static void lines_above_the_header_are_left_out_and_reported(void **state)
     static const char ROWS[] = "day,text,sum|x,y,5|";
     static const struct import_case CASES[] = {
         {"# ---\n# \"a\n# b, c, d\n\nday,text,sum\nx,y,5\n", NULL, ROWS, "4 lines at the top"},
-        {"Account,123\nCurrency,EUR\nday,text,sum\nx,y,5\n", NULL, ROWS, "2 lines at the top"},
+        {"Account,123\nCurrency,EUR\nday,text,sum\nx,y,5\n", NULL, ROWS,
+         "all above line 3 is left out"},
+        {"Sums, by day, 2024\nUnits: none\nday,text,sum\nx,y,5\n", NULL, ROWS, NULL},
+        {"a,,\nb,c,d\ne,f,g\n", NULL, "b,c,d|e,f,g|", "--skip 1 or --skip 0"},
+        {"a,b\t2020\t2021\nx,y\t1\t2\n", NULL, "\"a,b\",2020,2021|\"x,y\",1,2|", NULL},
         {"Account,123,\nCurrency,EUR,\n,,\nday,text,sum\nx,y,5\n", NULL, ROWS, "header on line 4"},
         {"Konto:;DE00;\n\nVon:;;bis:;\n\nday;text;sum;\nx;y;5;\n", NULL, ROWS, "header on line 5"},
         {"One\nTwo\nThree\nFour\n\nday;text;sum\nx;y;5\n", NULL, ROWS, "header on line 6"},
@@ -55,6 +61,8 @@ static void lines_above_the_header_are_left_out_and_reported(void **state)
         {"# a note\n1,2\n", "--no-header", "column1,column2|1,2|", "1 line at the top"},
     };
     check_imports(CASES, COUNT_OF(CASES));
+    assert_contains(refusal(file_with("a,b\nx,1\ny,2\n\nc,d,e\nx,1,2\n"), NULL), "another table");
+    assert_contains(refusal(file_with("a,b\n2024-01-01,1\na,b,c\nx,1,2\n"), NULL), "line 3");
 }
 
 static void a_notice_is_left_out_and_an_odd_row_is_kept_with_a_warning(void **state)

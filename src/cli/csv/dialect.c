@@ -58,7 +58,9 @@ static enum exit_code detect_delimiter(const struct csv_file *file, struct csv_o
     for (size_t i = 0; i < COUNT_OF(DELIMITERS); i++) {
         trial.delimiter = DELIMITERS[i].character;
         const size_t own = score(file, trial, overrides);
-        if (own > best_score) {
+        /* Cells often have commas, and hardly ever tabs. */
+        if (own > best_score ||
+            (own > 0 && own == best_score && trial.delimiter == '\t' && !overrides.is_literal)) {
             best = rival = i;
             best_score = own;
         } else if (best_score > 0 && own == best_score) {

@@ -163,8 +163,18 @@ static bool may_number_columns(const struct evidence *evidence)
     if (series->count < 2 || series->is_broken || series->step < 0)
         return false;
     const bool counts_up = series->step == 1 && series->first <= 1;
-    return evidence->integers == 0 || (is_progression(series) && (series->count > 2 || counts_up) &&
-                                       evidence->progressions < evidence->rows);
+    return evidence->integers == 0 ||
+           (is_progression(series) && (series->count > 2 || counts_up) &&
+            (evidence->progressions < evidence->rows || evidence->first_kinds[CELL_WORDS] > 0));
+}
+
+/* An empty cell above the rows' labels, and then 0, 1 and so on. */
+static bool is_as_pandas_numbers(const struct evidence *evidence)
+{
+    const struct series *series = &evidence->series;
+    return evidence->columns[0].first.size == 0 && evidence->columns[0].kinds[CELL_EMPTY] == 0 &&
+           series->count + 1 == evidence->column_count && !series->is_broken &&
+           series->first == 0 && series->last + 1 == (int64_t)series->count;
 }
 
 static enum first_record judge(const struct evidence *evidence)
@@ -183,6 +193,8 @@ static enum first_record judge(const struct evidence *evidence)
         return FIRST_IS_ROW;
     if (series->count == 0)
         return FIRST_HAS_ONLY_WORDS;
+    if (is_as_pandas_numbers(evidence))
+        return FIRST_IS_HEADER;
     if (evidence->numbers == 0)
         return has_only_years || evidence->first_kinds[CELL_WORDS] > 0 ? FIRST_IS_LIKELY_HEADER
                                                                        : FIRST_IS_ROW;

@@ -31,7 +31,7 @@ static bool is_digit(char character)
 }
 
 /* What the character at `at` stands for, or zero. Sets `size` unless it gives zero. */
-static char ascii_for(const uint8_t *at, size_t left, size_t *size)
+static uint8_t ascii_for(const uint8_t *at, size_t left, size_t *size)
 {
     static const struct {
         char wide[4], ascii;
@@ -41,13 +41,13 @@ static char ascii_for(const uint8_t *at, size_t left, size_t *size)
     /* The full-width forms from U+FF05 to U+FF19 are % to 9 in ASCII's order. */
     if (left >= 3 && at[0] == 0xef && at[1] == 0xbc && at[2] >= 0x85 && at[2] <= 0x99) {
         *size = 3;
-        return (char)(at[2] - 0x85 + '%');
+        return (uint8_t)(at[2] - 0x85 + '%');
     }
     for (size_t i = 0; i < COUNT_OF(CHARACTERS); i++) {
         const size_t wide_size = strlen(CHARACTERS[i].wide);
         if (left >= wide_size && memcmp(at, CHARACTERS[i].wide, wide_size) == 0) {
             *size = wide_size;
-            return CHARACTERS[i].ascii;
+            return (uint8_t)CHARACTERS[i].ascii;
         }
     }
     return '\0';
@@ -59,8 +59,8 @@ static struct span copy_in_ascii(dt_bytes cell, struct numeral *numeral)
     struct span span = {numeral->plain + 1, numeral->plain + 1}; /* after room for a sign */
     for (size_t i = 0, size; i < cell.size; i += size) {
         size = 1;
-        const char ascii = bytes[i] < 0xc2 ? '\0' : ascii_for(bytes + i, cell.size - i, &size);
-        *span.end++ = (char)(ascii ? ascii : (char)bytes[i]);
+        const int ascii = bytes[i] < 0xc2 ? 0 : ascii_for(bytes + i, cell.size - i, &size);
+        *span.end++ = (char)(ascii ? ascii : bytes[i]);
         numeral->forms |= ascii && ascii != ' ' && ascii != '\'' ? FORM_UNICODE : 0;
     }
     return span;

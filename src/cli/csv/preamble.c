@@ -127,8 +127,10 @@ static bool may_stand_above(const struct shape *line, const struct shape *header
 {
     if (is_lone(line))
         return header->follows_gap || is_certain;
-    if (line->begins_with_number)
+    if (line->begins_with_data)
         return false;
+    if (is_certain && line->has_space && !line->lacks_space && !header->has_space)
+        return true; /* a title with commas */
     if (line->cells < header->used)
         return line->begins_with_key || header->follows_gap || (is_certain && line->filled <= 2);
     if (!header->follows_gap || header[1].follows_gap)
@@ -136,6 +138,27 @@ static bool may_stand_above(const struct shape *line, const struct shape *header
     if (line->begins_with_key)
         return line->filled < header->filled || line->keys < line->filled;
     return is_certain && line->filled <= 2 && line->filled < header->filled;
+}
+
+static bool is_bare_pair(const struct shape *shape)
+{
+    return shape->filled > 1 && !shape->begins_with_key;
+}
+
+/* Whether the lines above this one have a heading with rows of numbers below it. */
+static bool has_table_above(const struct sample *sample, size_t at)
+{
+    const struct shape *shapes = sample->shapes;
+    for (size_t i = 0; i + 2 < at; i++) {
+        bool is_table = is_bare_pair(&shapes[i]) && !shapes[i].has_number &&
+                        (i == 0 || shapes[i].follows_gap || !is_bare_pair(&shapes[i - 1]));
+        for (size_t j = i + 1; j <= i + 2; j++)
+            is_table &= is_bare_pair(&shapes[j]) && shapes[j].cells == shapes[i].cells &&
+                        shapes[j].has_number;
+        if (is_table)
+            return true;
+    }
+    return false;
 }
 
 static bool all_may_stand_above(const struct sample *sample, size_t at, bool is_certain)
@@ -161,7 +184,8 @@ static size_t find_header(const struct csv_file *file, struct csv_dialect dialec
                           const struct sample *sample)
 {
     for (size_t at = 1; at + 1 < sample->count; at++) {
-        if (!heads_the_rest(sample, at) || !all_may_stand_above(sample, at, true))
+        if (!heads_the_rest(sample, at) || has_table_above(sample, at) ||
+            !all_may_stand_above(sample, at, true))
             continue;
         dialect.skipped_lines = sample->shapes[at].line - 1;
         const enum first_record verdict = csv_judge_first_record(file, dialect);
@@ -170,6 +194,22 @@ static size_t find_header(const struct csv_file *file, struct csv_dialect dialec
             return at;
     }
     return 0;
+}
+
+/* Keys without colons look like rows, and one word in a line of the table's width like a header. */
+static void warn_of_doubtful_lines(const struct csv_file *file, const struct sample *sample,
+                                   size_t above, bool is_header_certain)
+{
+    const struct shape *header = &sample->shapes[above];
+    bool is_doubtful =
+        !is_header_certain && !header->follows_gap && header[-1].cells == header->cells;
+    for (const struct shape *line = sample->shapes + 1; line < header; line++)
+        is_doubtful |= is_bare_pair(line) && is_bare_pair(line - 1) && !line->follows_gap;
+    if (is_doubtful)
+        print_warning_at(file, sample->shapes[0].line,
+                         "all above line %" PRIu64 " is left out, as no part of the table; choose "
+                         "with --skip %" PRIu64 " or --skip %" PRIu64,
+                         header->line, header->line - 1, sample->shapes[0].line - 1);
 }
 
 enum exit_code preamble_skip(const struct csv_file *file, bool is_literal,
@@ -193,7 +233,10 @@ enum exit_code preamble_skip(const struct csv_file *file, bool is_literal,
             "this or the next line could be the header; choose with --skip %" PRIu64
             " or --skip %" PRIu64,
             header_line - 1, sample.shapes[above + 1].line - 1);
-    if (above > 0)
-        dialect->skipped_lines = header_line - 1;
+    if (above == 0)
+        return SUCCESS;
+    dialect->skipped_lines = header_line - 1;
+    if (!is_literal)
+        warn_of_doubtful_lines(file, &sample, above, found > 0);
     return SUCCESS;
 }

@@ -1,5 +1,6 @@
 #include "sample.h"
 
+#include "header.h"
 #include "number.h"
 
 enum { SAMPLE_BYTES = 1 << 20 };
@@ -26,7 +27,8 @@ static struct shape shape_of(const struct csv_record *record, char delimiter, si
         if (i == 0) {
             shape.begins_filled = shape.filled > 0;
             shape.begins_with_key = shape.keys > 0;
-            shape.begins_with_number = shape.has_number;
+            const enum cell_kind kind = cell_kind_of(cell);
+            shape.begins_with_data = kind == CELL_NUMBER || kind == CELL_DATE;
         }
         if (i == 0 || cell.size == 0)
             continue;

@@ -10,7 +10,7 @@ struct shape {
     uint64_t line;
     size_t cells, used, filled; /* all, those up to the last filled one, and the filled ones */
     size_t keys;                /* cells that end with a colon */
-    bool begins_filled, begins_with_key, begins_with_number, has_number, follows_gap;
+    bool begins_filled, begins_with_key, begins_with_data, has_number, follows_gap;
     bool has_space, lacks_space; /* after a delimiter, before a cell that needs no quotes */
 };
 

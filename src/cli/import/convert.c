@@ -25,6 +25,9 @@ static const char *value_of_number(dt_column_type type, const struct number *num
         return "is out of range";
     if (type != DT_COLUMN_REAL && (!is_kept || fabs(value->as.real) > 0x1p53))
         return "is not an exact integer";
+    if (type != DT_COLUMN_REAL && (double)(int64_t)value->as.real != value->as.real)
+        return number->may_be_grouping ? "is not a whole number; see --thousands"
+                                       : "is not a whole number";
     return NULL;
 }
 

@@ -42,11 +42,14 @@ static const char *problem_of(enum obstacle_kind kind)
         [OBSTACLE_LEADING_ZERO] = "would lose its leading zero",
         [OBSTACLE_PHONE_NUMBER] = "could be a phone number",
         [OBSTACLE_CODE] = "could be a code",
-        [OBSTACLE_GROUPED_CODE] = "could be a code, as all its cells are of one length",
+        [OBSTACLE_GROUPED_CODE] = "could be a code or an address, like all the column's cells",
         [OBSTACLE_VERSION] = "could be a version, and would equal an earlier cell",
         [OBSTACLE_DIGITS] = "would lose digits",
         [OBSTACLE_CURRENCIES] = "has another unit than an earlier cell",
         [OBSTACLE_PERCENT] = "would lose its percent sign",
+        [OBSTACLE_NEGATIVE] = "need not be negative",
+        [OBSTACLE_LIST] = "could be a list",
+        [OBSTACLE_ODD_MARK] = "has another decimal mark than other columns",
     };
     return PROBLEMS[kind];
 }
@@ -93,6 +96,54 @@ static void warn_of_text(const struct inference *inference, const struct import_
     text_free(&advice);
 }
 
+/* A file with both decimal marks may have lists like 1,5 or dates like 24.12. */
+static struct obstacle find_doubt(const struct inference *inference,
+                                  const struct number_column *numbers, size_t chosen)
+{
+    const char delimiter = inference->import->dialect.delimiter;
+    const struct reading *reading = &numbers->readings[chosen];
+    const struct shown_cell *telling = &numbers->readings[!chosen].misfit.cell;
+    const bool is_told = !inference->import->decimal_mark && telling->line > 0;
+    if (is_told && inference->shows[!chosen] &&
+        chosen == (delimiter == ';' ? WITH_POINT : WITH_COMMA))
+        return (struct obstacle){OBSTACLE_ODD_MARK, *telling};
+    if (is_told && chosen == WITH_COMMA && delimiter != ';' && reading->needs_real &&
+        reading->has_bare_integer && !reading->unit)
+        return (struct obstacle){OBSTACLE_LIST, *telling};
+    return reading->versions.repeat.line > 0
+               ? (struct obstacle){OBSTACLE_VERSION, reading->versions.repeat}
+               : reading->doubt;
+}
+
+static void warn_of_doubt(const struct import *import, const struct import_column *column,
+                          struct obstacle doubt)
+{
+    if (doubt.cell.line == 0)
+        return;
+    struct text advice = {0};
+    add_declaration(&advice, column, "text");
+    text_add_string(&advice, " or ");
+    add_declaration(&advice, column, dt_column_type_name(column->type));
+    print_warning_at(&import->file, doubt.cell.line,
+                     "in column %s, '%s' is read as a number, though it %s; choose with %s",
+                     column->name.data, doubt.cell.text, problem_of(doubt.kind), advice.data);
+    text_free(&advice);
+}
+
+/* Returns `chosen`. */
+static size_t warn_of_reading(const struct import *import, const struct import_column *column,
+                              const struct number_column *numbers, size_t chosen)
+{
+    struct text advice = {0};
+    add_thousands_advice(&advice, numbers->ambiguous.text);
+    print_warning_at(&import->file, numbers->ambiguous.line,
+                     "in column %s, '%s' is read as having %s; %s", column->name.data,
+                     numbers->ambiguous.text,
+                     numbers->readings[chosen].needs_real ? "decimals" : "thousands", advice.data);
+    text_free(&advice);
+    return chosen;
+}
+
 static void warn_of_day_counts(const struct import *import, const struct import_column *column,
                                const struct reading *reading)
 {
@@ -114,25 +165,31 @@ static size_t settle(const struct inference *inference, const struct import_colu
 {
     const struct import *import = inference->import;
     const char delimiter = import->dialect.delimiter;
-    if (inference->shows[WITH_POINT] != inference->shows[WITH_COMMA])
-        return inference->shows[WITH_POINT] ? WITH_POINT : WITH_COMMA;
     /* The reading under which its mark is a decimal one. */
     const size_t decimal = numbers->readings[WITH_POINT].needs_real ? WITH_POINT : WITH_COMMA;
-    if (decimal == WITH_POINT && delimiter != ';')
+    const struct reading *reading = &numbers->readings[decimal];
+    if (inference->shows[WITH_POINT] && !inference->shows[WITH_COMMA])
         return WITH_POINT;
-    if (column->is_declared && column->type != DT_COLUMN_REAL &&
-        (numbers->readings[decimal].has_fraction || delimiter != ';' || decimal == WITH_POINT))
-        return decimal == WITH_POINT ? WITH_COMMA : WITH_POINT;
-    if (inference->shows[WITH_POINT] || decimal == WITH_POINT)
-        return READINGS;
-    if (delimiter != ';')
-        return delimiter == ',' ? WITH_POINT : READINGS;
+    /* Latitudes may keep their points in a file whose other numbers have commas. */
+    if (inference->shows[WITH_COMMA] && !inference->shows[WITH_POINT])
+        return delimiter == ',' || (decimal == WITH_POINT && !reading->has_bare_integer)
+                   ? warn_of_reading(import, column, numbers, WITH_COMMA)
+                   : WITH_COMMA;
     /* Spreadsheets write semicolons where the comma is the decimal mark. */
-    print_warning_at(&import->file, numbers->ambiguous.line,
-                     "in column %s, '%s' is read with a decimal comma; if the comma separates "
-                     "thousands, use --thousands comma",
-                     column->name.data, numbers->ambiguous.text);
-    return WITH_COMMA;
+    const bool is_usual_mark = (decimal == WITH_COMMA) == (delimiter == ';');
+    if (column->is_declared && column->type != DT_COLUMN_REAL) {
+        if (!is_usual_mark || (reading->has_fraction && delimiter == ';'))
+            return !decimal;
+        return reading->has_fraction ? decimal : warn_of_reading(import, column, numbers, decimal);
+    }
+    /* Prices seldom have three decimals. */
+    if (is_usual_mark && decimal == WITH_POINT)
+        return reading->unit && reading->unit != PERCENT ? READINGS : WITH_POINT;
+    if (inference->shows[WITH_POINT])
+        return READINGS;
+    if (is_usual_mark)
+        return warn_of_reading(import, column, numbers, WITH_COMMA);
+    return delimiter == ',' ? WITH_POINT : READINGS;
 }
 
 /* The one that fits, or else the one that came furthest. */
@@ -179,31 +236,12 @@ static enum exit_code infer_column(const struct inference *inference, struct imp
         obstacle = (struct obstacle){OBSTACLE_UNSETTLED_MARK, numbers->ambiguous};
     if (numbers->numbers > 0 && obstacle.cell.line == 0) {
         column->type = reading->needs_real ? DT_COLUMN_REAL : DT_COLUMN_INTEGER;
+        warn_of_doubt(import, column, find_doubt(inference, numbers, chosen));
         warn_of_day_counts(import, column, reading);
     } else if (is_mostly_numbers(numbers)) {
         warn_of_text(inference, column, reading, &obstacle);
     }
     return SUCCESS;
-}
-
-/* Such a file may have lists like 1,5 or dates like 24.12 that only look like numbers. */
-static void warn_of_both_marks(const struct import *import, const struct number_column *numbers)
-{
-    const size_t odd = import->dialect.delimiter == ';' ? WITH_POINT : WITH_COMMA;
-    for (size_t i = 0; i < import->column_count; i++) {
-        const struct import_column *column = &import->columns[i];
-        if (column->is_declared || column->type == DT_COLUMN_TEXT ||
-            only_reading(&numbers[i]) != odd)
-            continue;
-        const struct shown_cell *cell = &numbers[i].readings[!odd].misfit.cell;
-        struct text advice = {0};
-        add_declaration(&advice, column, "text");
-        print_warning_at(&import->file, cell->line,
-                         "in column %s, '%s' is read as a number, though other columns have the "
-                         "other decimal mark; if it is none, use %s",
-                         column->name.data, cell->text, advice.data);
-        text_free(&advice);
-    }
 }
 
 enum exit_code infer_types(struct import *import, const struct number_column *numbers,
@@ -219,7 +257,5 @@ enum exit_code infer_types(struct import *import, const struct number_column *nu
     for (size_t i = 0; i < import->column_count; i++)
         if (infer_column(&inference, &import->columns[i], &numbers[i]) != SUCCESS)
             return FAILURE;
-    if (inference.shows[WITH_POINT] && inference.shows[WITH_COMMA])
-        warn_of_both_marks(import, numbers);
     return SUCCESS;
 }

@@ -62,6 +62,11 @@ static bool is_whole(const struct numeral *numeral)
            !(numeral->forms & FORM_INFINITE);
 }
 
+static bool depends_on_mark(const struct numeral *numeral)
+{
+    return numeral->number.mark || (numeral->forms & (FORM_COMMAS | FORM_POINTS));
+}
+
 /* Whether its value would not say all that the cell does. */
 static bool find_loss(const struct reading *reading, const struct numeral *numeral,
                       enum obstacle_kind *kind)
@@ -86,15 +91,36 @@ static bool find_loss(const struct reading *reading, const struct numeral *numer
     return true;
 }
 
-/* Amounts differ in their length, and phone numbers and addresses do not. */
+static bool may_be_address(const struct number *number)
+{
+    for (uint64_t rest = number->digits; rest > 0; rest /= 1000)
+        if (rest % 1000 > UINT8_MAX)
+            return false;
+    return number->whole > 9 && number->whole <= 12;
+}
+
+/* CAD100 may be a product's code, and 2- a grade. */
+static void note_doubt(struct reading *reading, const struct numeral *numeral, dt_bytes cell,
+                       uint64_t line)
+{
+    const char *text = cell.data;
+    if (numeral->forms == FORM_ACCOUNTING)
+        reading->doubt = (struct obstacle){OBSTACLE_NEGATIVE, show_cell(cell, line)};
+    else if (numeral->forms == FORM_UNIT && is_whole(numeral) && text[0] >= 'A' && text[0] <= 'Z' &&
+             cell.size == 3 + numeral->number.whole && text[2] >= 'A' && text[2] <= 'Z')
+        reading->doubt = (struct obstacle){OBSTACLE_CODE, show_cell(cell, line)};
+}
+
+/* Amounts differ in their length, and phone numbers do not. */
 static void note_groups(struct reading *reading, const struct numeral *numeral, dt_bytes cell,
                         uint64_t line)
 {
     const struct number *number = &numeral->number;
     const bool is_first = reading->last_line == 0;
+    reading->has_no_address |= numeral->forms != FORM_POINTS || !may_be_address(number);
     if ((numeral->forms != FORM_SPACES && numeral->forms != FORM_POINTS) || number->mark ||
         number->is_negative || number->whole < SHORTEST_GROUPED_CODE ||
-        (!is_first && number->whole != reading->grouped_digits))
+        (!is_first && number->whole != reading->grouped_digits && reading->has_no_address))
         reading->grouped.line = 0;
     else if (is_first)
         reading->grouped = show_cell(cell, line);
@@ -121,7 +147,10 @@ static void add_numeral(struct reading *reading, const struct numeral *numeral, 
         reading->loss = (struct obstacle){kind, show_cell(cell, line)};
     if (is_whole(numeral) && number->digits > UINT64_C(1) << 53 && reading->large.line == 0)
         reading->large = show_cell(cell, line);
+    if (numeral->forms && reading->doubt.cell.line == 0)
+        note_doubt(reading, numeral, cell, line);
     reading->needs_real |= !is_whole(numeral);
+    reading->has_bare_integer |= !depends_on_mark(numeral);
     reading->has_fraction |= number->may_be_grouping && number->digits % 1000 != 0;
     reading->unit = reading->unit ? reading->unit : numeral->unit;
     if (!reading->versions.are_ruled_out)
@@ -168,11 +197,6 @@ static bool read_as(const struct import *import, char mark, dt_bytes cell, struc
 {
     return (!import->decimal_mark || import->decimal_mark == mark) &&
            numeral_read(cell, (struct notation){mark, import->separators}, numeral);
-}
-
-static bool depends_on_mark(const struct numeral *numeral)
-{
-    return numeral->number.mark || (numeral->forms & (FORM_COMMAS | FORM_POINTS));
 }
 
 static void note_misfit(struct reading *reading, dt_bytes cell, uint64_t line)

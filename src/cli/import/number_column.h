@@ -5,7 +5,7 @@
 
 #include "import.h"
 
-/* Why a column that has numbers stays text. */
+/* Why a column that has numbers stays text, or might be meant as text. */
 enum obstacle_kind {
     OBSTACLE_NO_NUMBER,
     OBSTACLE_OTHER_MARK,
@@ -18,6 +18,10 @@ enum obstacle_kind {
     OBSTACLE_DIGITS,
     OBSTACLE_CURRENCIES,
     OBSTACLE_PERCENT,
+    /* Doubts only: */
+    OBSTACLE_NEGATIVE,
+    OBSTACLE_LIST,
+    OBSTACLE_ODD_MARK,
 };
 
 struct obstacle {
@@ -38,10 +42,13 @@ enum { WITH_POINT, WITH_COMMA, READINGS };
 struct reading {
     struct obstacle misfit;    /* the first cell that is no number */
     struct obstacle loss;      /* the first that is more than its value */
+    struct obstacle doubt;     /* the first that is taken for a number, and may be none */
     struct shown_cell large;   /* the first integer that no real holds */
     struct shown_cell grouped; /* the first number, while all look like 612 345 678 */
     size_t grouped_digits;
+    bool has_no_address; /* some number does not look like 10.100.200.101 */
     bool needs_real, has_fraction;
+    bool has_bare_integer; /* with neither mark */
     bool has_no_day_count; /* a number is no spreadsheet's count of days to a recent date */
     const char *unit;
     struct versions versions;

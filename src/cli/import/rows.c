@@ -42,7 +42,8 @@ enum exit_code import_check_width(const struct import *import, const struct csv_
             ? "; if that is a title or the delimiter is wrong, use --skip or --delimiter"
         : record->last_line > record->line  ? "; if quotes are plain text here, use --quote none"
         : record->count < import->row_width ? "; if the table ends above it, use --skip-footer"
-                                            : "");
+        : record->empty_before > 0 ? "; if another table begins here, use --skip or --skip-footer"
+                                   : "");
 }
 
 struct shown_cell show_cell(dt_bytes cell, uint64_t line)

@@ -127,7 +127,7 @@ static void warn_of_odd_rows(const struct survey *survey)
     if (import->footer.line > 0)
         print_warning_at(file, import->footer.line,
                          "'%s' and what follows is left out, as a notice below the table; "
-                         "--skip-footer decides that otherwise",
+                         "if it is a row, use --skip-footer 0",
                          import->footer.text);
 }
 
