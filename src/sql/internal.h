@@ -51,7 +51,8 @@ struct connection {
     struct session *sessions;
     struct virtual_table *last_planned; /* valid only right after preparing a statement */
     bool has_listener;                  /* a listener has joined the transaction */
-    bool lacks_anchor;                  /* it may be missing, as after PRAGMA temp_store */
+    bool writes_attached;      /* the transaction has a virtual table outside main and temp */
+    bool lacks_anchor;         /* it may be missing, as after PRAGMA temp_store */
     bool avoids_text_equality; /* a statement is being planned again; see read/predicates.c */
     struct returning_cache returning;
     int innermost_savepoint; /* -1 if there is none */
@@ -170,6 +171,11 @@ static inline bool anchor_is_refused(int result)
 /* Each brings a listener into SQLite's transaction. The first writes to no database but "temp". */
 int anchor_for_reading(struct connection *connection, char **error);
 int anchor_for_writing(struct connection *connection, char **error);
+
+/* ---- transaction/host_lock.c ---- */
+
+/* Takes the locks that SQLite will need to commit its own files. */
+int host_lock_for_commit(struct connection *connection, char **error);
 
 /* ---- transaction/transaction_methods.c ---- */
 

@@ -49,6 +49,13 @@ static void minimum_and_keyset_seek(void **state)
     check_seek(sqlite, "SELECT min(v) FROM t", 1);
 }
 
+static void a_join_takes_its_order_from_an_index_rather_than_build_one(void **state)
+{
+    sqlite3 *sqlite = with_tables(state);
+    assert_runs(sqlite, "DELETE FROM u WHERE id NOT BETWEEN 851 AND 1000");
+    check_seek(sqlite, "SELECT t.v, * FROM t JOIN u ON u.id = t.k ORDER BY t.v DESC LIMIT 1", 4999);
+}
+
 static void a_shortcut_is_not_taken_through_a_view_or_for_another_statement(void **state)
 {
     sqlite3 *sqlite = with_tables(state);
@@ -113,6 +120,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CLIENT_TEST(minimum_and_keyset_seek),
+        CLIENT_TEST(a_join_takes_its_order_from_an_index_rather_than_build_one),
         CLIENT_TEST(a_shortcut_is_not_taken_through_a_view_or_for_another_statement),
         CLIENT_TEST(a_number_seeks_in_a_text_index_unless_it_may_have_an_affinity),
         CLIENT_TEST(a_join_streams_the_order_of_an_index),

@@ -177,9 +177,21 @@ static void utf16_connection_keeps_its_own_text_order(void **state)
     client_close(utf8);
 }
 
+static void a_time_finer_than_a_column_holds_compares_by_value(void **state)
+{
+    assert_rows(*state,
+                "CREATE VIRTUAL TABLE e USING dualtree(@, at TIMESTAMP UNIQUE);"
+                "INSERT INTO e VALUES ('2024-01-02t01:00z'), ('2024-01-02 04:00:00 +01:00');"
+                "SELECT at FROM e WHERE at < '2024-01-02T01:00:00.000000001Z';"
+                "SELECT at < '2024-01-02T01:00:00.000000001Z' FROM e ORDER BY at",
+                "2024-01-02 01:00:00;1;0");
+    assert_refused(*state, "INSERT INTO e VALUES ('2024-01-02T01:00:00.000000001Z')", "such as");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        CLIENT_TEST(a_time_finer_than_a_column_holds_compares_by_value),
         CLIENT_TEST(query_plan_names_the_index),
         CLIENT_TEST(estimates_choose_the_narrower_index_and_the_join_order),
         CLIENT_TEST(index_order_saves_the_sort),

@@ -101,6 +101,9 @@ static void returning_is_right_or_refused_with_nothing_written(void **state)
                             "INSERT OR IGNORE INTO t VALUES (2, 1, 3.5, 'b') RETURNING *",
                 "a,id;2,1,3.5,b");
     assert_refused(*state, "INSERT INTO t(k) VALUES ('c') RETURNING id", "last_insert_rowid");
+    assert_refused(*state, "INSERT INTO t(k) VALUES ('c') RETURNING last_insert_rowid()", "before");
+    assert_refused(*state, "INSERT INTO t(k) VALUES ('c') RETURNING (SELECT count(*) FROM t)",
+                   "before");
     assert_refused(*state, "INSERT INTO t(id) VALUES (3) RETURNING rowid", "t.rowid");
     assert_refused(*state, "INSERT INTO t(id) VALUES (3) RETURNING *", "t.n");
     assert_refused(*state, "INSERT INTO t(r) VALUES (3) RETURNING r / 2", "t.r");

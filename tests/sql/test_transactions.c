@@ -21,6 +21,32 @@ static sqlite3 *another_connection(void)
     return sqlite;
 }
 
+static void a_commit_that_a_reader_of_sqlites_file_refuses_has_changed_nothing(void **state)
+{
+    const char *path = scratch_path();
+    sqlite3 *writer = client_open_at(path), *reader = client_open_at(path);
+    assert_runs(writer, "PRAGMA busy_timeout = 1; CREATE VIRTUAL TABLE t USING dualtree(@, n INT)");
+    assert_rows(reader, "BEGIN; SELECT count(*) FROM t", "0");
+    assert_refused(writer, "INSERT INTO t VALUES (1)", "database is locked");
+    assert_refused(writer, "BEGIN; INSERT INTO t VALUES (2); COMMIT", "database is locked");
+    assert_runs(writer, "ROLLBACK");
+    char attach[512];
+    snprintf(attach, sizeof attach, "PRAGMA busy_timeout = 1; ATTACH '%s' AS other", path);
+    assert_runs(*state, attach);
+    assert_refused(*state, "INSERT INTO other.t VALUES (3)", "database is locked");
+    assert_refused(writer, "BEGIN; INSERT INTO t VALUES (4); COMMIT", "database is locked");
+    assert_runs(reader, "COMMIT");
+    assert_runs(writer, "COMMIT");
+    assert_rows(reader, "SELECT n FROM t", "4");
+
+    assert_runs(writer, "PRAGMA journal_mode = WAL");
+    assert_rows(reader, "BEGIN; SELECT n FROM t", "4");
+    assert_rows(writer, "INSERT INTO t VALUES (5); SELECT n FROM t", "4;5");
+    assert_runs(*state, "DETACH other");
+    client_close(reader);
+    client_close(writer);
+}
+
 static void others_see_a_transaction_once_it_commits(void **state)
 {
     sqlite3 *sqlite = with_two_tables(state), *other = another_connection();
@@ -197,6 +223,7 @@ static void users_table_with_the_anchors_name_is_left_alone(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        CLIENT_TEST(a_commit_that_a_reader_of_sqlites_file_refuses_has_changed_nothing),
         CLIENT_TEST(others_see_a_transaction_once_it_commits),
         CLIENT_TEST(late_table_goes_back_to_savepoints_that_it_never_saw),
         CLIENT_TEST(second_file_joins_late),

@@ -69,7 +69,9 @@ static enum operand_outcome convert_printed(dt_column_type type, struct operand 
                                                                                     printed)}) == 0;
     if (!is_value) {
         if (predicate->op == DT_EQUAL ||
-            !(is_uuid ? uuid_at_or_after(text, uuid) : timestamp_at_or_after(text, &microseconds)))
+            !(is_uuid ? uuid_at_or_after(text, uuid)
+                      : timestamp_at_or_after(by_value ? timestamp_normalize(text, printed) : text,
+                                              &microseconds)))
             return outcome_beyond(predicate->op, true);
         round_up(operand);
     }

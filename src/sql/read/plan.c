@@ -3,6 +3,7 @@
 
 enum {
     USUAL_LIST = 8,
+    USUAL_LOOPS = 256,
     USUAL_LIMIT = 100, /* that an ORDER BY may have, though SQLite does not say */
 };
 
@@ -281,8 +282,11 @@ static int consult_planner(struct planning *planning)
     info->estimatedRows = rows_of(info, &choice);
     double cost = cost_of(&choice);
     if (wants_transient_index(planning, definition, index ? &index->definition : NULL)) {
+        /* Where this table could give the order, a LIMIT might spare the whole build. */
         const double share =
-            transient_cost(choice.table_rows, rows_passing_equalities(planning, txn, &choice));
+            transient_cost(choice.table_rows, rows_passing_equalities(planning, txn, &choice)) +
+            (may_need_sort(planning) ? (double)choice.table_rows * TRANSIENT_ROW_COST / USUAL_LOOPS
+                                     : 0);
         cost = share < cost ? share : cost;
     }
     info->estimatedCost = SEEK_COST + cost;

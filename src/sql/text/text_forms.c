@@ -48,6 +48,7 @@ size_t timestamp_print(int64_t microseconds, char text[TEXT_FORM_SIZE])
 
 struct reading {
     const char *at, *end;
+    dt_bytes excess; /* the digits of a fraction past the sixth, less the zeros at their end */
 };
 
 static bool take(struct reading *reading, char character)
@@ -66,13 +67,12 @@ static bool take_number(struct reading *reading, int digits, int largest, int *n
     return digits == 0 && *number <= largest;
 }
 
-/* Digits past the sixth must be zeros, or they would be lost. */
 static bool take_fraction(struct reading *reading, int *fraction)
 {
     const char *start = reading->at;
     for (int scale = MICROSECONDS / 10, digit; take_number(reading, 1, 9, &digit); scale /= 10) {
         if (scale == 0 && digit != 0)
-            return false;
+            reading->excess = (dt_bytes){start + 6, (size_t)(reading->at - start) - 6};
         *fraction += digit * scale;
     }
     return reading->at > start;
@@ -86,11 +86,10 @@ static bool take_time(struct reading *reading, struct tm *civil, int *fraction, 
     if (take(reading, ':') && (!take_number(reading, 2, 59, &civil->tm_sec) ||
                                (take(reading, '.') && !take_fraction(reading, fraction))))
         return false;
+    const bool has_space = take(reading, ' ');
     const int sign = take(reading, '+') ? 1 : take(reading, '-') ? -1 : 0;
-    if (sign == 0) {
-        take(reading, 'Z');
-        return true;
-    }
+    if (sign == 0)
+        return take(reading, 'Z') || take(reading, 'z') || !has_space;
     int hours, minutes = 0;
     if (!take_number(reading, 2, 23, &hours) ||
         ((take(reading, ':') || reading->at < reading->end) &&
@@ -100,18 +99,18 @@ static bool take_time(struct reading *reading, struct tm *civil, int *fraction, 
     return true;
 }
 
-bool timestamp_parse(dt_bytes text, int64_t *microseconds)
+static bool read_timestamp(dt_bytes text, int64_t *microseconds, dt_bytes *excess)
 {
     if (text.size == 0)
         return false;
-    struct reading reading = {text.data, (const char *)text.data + text.size};
+    struct reading reading = {.at = text.data, .end = (const char *)text.data + text.size};
     struct tm civil = {0};
     int year, month, fraction = 0, offset_minutes = 0;
     if (!take_number(&reading, 4, 9999, &year) || !take(&reading, '-') ||
         !take_number(&reading, 2, 12, &month) || !take(&reading, '-') ||
         !take_number(&reading, 2, 31, &civil.tm_mday))
         return false;
-    if ((take(&reading, ' ') || take(&reading, 'T')) &&
+    if ((take(&reading, ' ') || take(&reading, 'T') || take(&reading, 't')) &&
         !take_time(&reading, &civil, &fraction, &offset_minutes))
         return false;
     civil.tm_year = year - 1900;
@@ -119,8 +118,15 @@ bool timestamp_parse(dt_bytes text, int64_t *microseconds)
     *microseconds = ((int64_t)timegm(&civil) - offset_minutes * 60) * MICROSECONDS + fraction;
     if (*microseconds < FIRST_TIMESTAMP || *microseconds >= END_OF_TIMESTAMPS)
         return false;
+    *excess = reading.excess;
     /* timegm() has moved a day that does not exist into another month. */
     return reading.at == reading.end && civil.tm_mon == month - 1 && month > 0;
+}
+
+bool timestamp_parse(dt_bytes text, int64_t *microseconds)
+{
+    dt_bytes excess;
+    return read_timestamp(text, microseconds, &excess) && excess.size == 0;
 }
 
 static bool hyphen_precedes(size_t byte)
@@ -181,9 +187,15 @@ static bool looks_printed(dt_bytes text)
 dt_bytes timestamp_normalize(dt_bytes text, char room[TEXT_FORM_SIZE])
 {
     int64_t microseconds;
-    return looks_printed(text) || !timestamp_parse(text, &microseconds)
-               ? text
-               : (dt_bytes){room, timestamp_print(microseconds, room)};
+    dt_bytes excess;
+    if (looks_printed(text) || !read_timestamp(text, &microseconds, &excess))
+        return text;
+    size_t size = timestamp_print(microseconds, room);
+    if (excess.size > 0 && microseconds % MICROSECONDS == 0)
+        size = (size_t)(stpcpy(room + size, ".000000") - room);
+    for (size_t i = 0; i < excess.size && size < TEXT_FORM_SIZE; i++)
+        room[size++] = ((const char *)excess.data)[i];
+    return (dt_bytes){room, size};
 }
 
 dt_bytes uuid_normalize(dt_bytes text, char room[TEXT_FORM_SIZE])

@@ -23,7 +23,8 @@ bool uuid_parse(dt_bytes text, uint8_t uuid[16]);
 /* By their bytes. */
 int text_compare(dt_bytes a, dt_bytes b);
 
-/* The printed form of what the text spells, or the text itself if it spells nothing. */
+/* The printed form of what the text spells, or the text itself if it spells nothing. A time that
+ * is finer than a microsecond keeps its further digits. */
 dt_bytes timestamp_normalize(dt_bytes text, char room[TEXT_FORM_SIZE]);
 dt_bytes uuid_normalize(dt_bytes text, char room[TEXT_FORM_SIZE]);
 

@@ -363,6 +363,11 @@ static int end_writers(struct connection *connection, bool commit, char **error)
 int connection_commit(struct connection *connection, char **error)
 {
     SQL_TRY(connection_need_own_process(connection, error));
+    const struct session *writing = connection->sessions;
+    while (writing && !writing->writer)
+        writing = writing->next;
+    if (writing)
+        SQL_TRY(host_lock_for_commit(connection, error));
     return end_writers(connection, true, error);
 }
 

@@ -10,6 +10,8 @@ static int on_begin(sqlite3_vtab *base)
 {
     struct virtual_table *table = (struct virtual_table *)base;
     SQL_TRY(table_need_data(table));
+    table->connection->writes_attached |=
+        sqlite3_stricmp(table->schema, "main") != 0 && sqlite3_stricmp(table->schema, "temp") != 0;
     return session_join(table->session, &base->zErrMsg);
 }
 
@@ -21,7 +23,7 @@ static int on_sync(sqlite3_vtab *base)
 
 static int on_end(sqlite3_vtab *base)
 {
-    connection_of(base)->has_listener = false;
+    connection_of(base)->has_listener = connection_of(base)->writes_attached = false;
     connection_end(connection_of(base));
     return SQLITE_OK;
 }

@@ -83,6 +83,10 @@ static int outcome_of(const struct write *write, dt_status status)
     if (status == DT_OK || status == DT_NOT_FOUND) /* an earlier row may have replaced this one */
         return SQLITE_OK;
     const int code = sql_failure(status, write->error);
+    if (status == DT_ERR_INVALID && strstr(dt_last_error(), "text in timestamp column"))
+        sql_error(code, write->error,
+                  "%s, which takes forms such as '2024-02-29 13:05:00.123456+01:00'",
+                  dt_last_error());
     if (status == DT_ERR_INVALID)
         return write->conflict_mode == SQLITE_ABORT ? SQLITE_CONSTRAINT_DATATYPE : SQLITE_MISMATCH;
     return status == DT_DUPLICATE && !dt_last_conflict()->index[0] ? SQLITE_CONSTRAINT_PRIMARYKEY
@@ -180,7 +184,13 @@ static int refuse_returning(const struct write *write, const char *column, const
 
 static int check_returning(const struct write *write, const char *clause)
 {
-    static const char FOR_ID[] = "use last_insert_rowid()";
+    static const char FOR_ID[] = "ask for last_insert_rowid() afterwards";
+    if (text_names(clause, "last_insert_rowid") ||
+        (text_names(clause, "FROM") && text_names(clause, write->table->sql_name)))
+        return sql_error(SQLITE_ERROR, write->error,
+                         "SQLite works out RETURNING before a virtual table has the row, so it "
+                         "cannot read %s or last_insert_rowid(): ask for them afterwards",
+                         write->table->sql_name);
     bool is_bare;
     for (size_t i = 0; i < write->table->column_count; i++) {
         const dt_column *column = &write->definition->columns[i];
