@@ -117,6 +117,18 @@ static int checkpoint(struct virtual_table *table, int count, sqlite3_value **ar
     return outcome_of(dt_db_checkpoint(table->session->db), error);
 }
 
+/* dualtree_backup(table, path) */
+static int backup(struct virtual_table *table, int count, sqlite3_value **arguments, char **error)
+{
+    (void)count;
+    const char *path = text_of(arguments[1]);
+    if (!*path || strlen(path) != (size_t)sqlite3_value_bytes(arguments[1]))
+        return sql_error(SQLITE_ERROR, error, "a backup needs a path, without a zero byte");
+    const dt_status status = dt_db_backup(table->session->db, path, NULL);
+    return status == DT_DUPLICATE ? sql_error(SQLITE_CANTOPEN, error, "%s", dt_last_error())
+                                  : outcome_of(status, error);
+}
+
 /* dualtree_record_path(table) */
 static int record_path(struct virtual_table *table, int count, sqlite3_value **arguments,
                        char **error)
@@ -133,7 +145,8 @@ static void call(table_function *function, sqlite3_context *context, int count,
     char *error = NULL;
     struct virtual_table *table;
     int result = table_by_name(sqlite3_user_data(context), text_of(arguments[0]), &table, &error);
-    if (result == SQLITE_OK && function != record_path) /* which writes to SQLite's file only */
+    if (result == SQLITE_OK && function != record_path &&
+        function != backup) /* write other files */
         result = table_need_writable(table, &error);
     if (result == SQLITE_OK)
         result = function(table, count, arguments, &error);
@@ -154,6 +167,7 @@ ENTRY_POINT(create_index)
 ENTRY_POINT(drop_index)
 ENTRY_POINT(rebuild_index)
 ENTRY_POINT(checkpoint)
+ENTRY_POINT(backup)
 ENTRY_POINT(record_path)
 
 int functions_register(struct connection *connection)
@@ -168,6 +182,7 @@ int functions_register(struct connection *connection)
         {"dualtree_drop_index", 2, call_drop_index},
         {"dualtree_rebuild_index", 2, call_rebuild_index},
         {"dualtree_checkpoint", 1, call_checkpoint},
+        {"dualtree_backup", 2, call_backup},
         {"dualtree_record_path", 1, call_record_path},
     };
     /* DIRECTONLY: a view or a trigger in someone else's file cannot call them. */

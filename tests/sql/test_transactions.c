@@ -47,6 +47,22 @@ static void a_commit_that_a_reader_of_sqlites_file_refuses_has_changed_nothing(v
     client_close(writer);
 }
 
+static void a_backup_has_what_is_committed_and_overwrites_nothing(void **state)
+{
+    sqlite3 *sqlite = with_two_tables(state), *other = another_connection();
+    assert_runs(sqlite, "INSERT INTO a VALUES (1); INSERT INTO b VALUES (2); BEGIN; DELETE FROM a");
+    use_new_file();
+    assert_refused(other, "CREATE VIEW v AS SELECT dualtree_backup('a', @); SELECT * FROM v",
+                   "unsafe use");
+    assert_refused(other, "SELECT dualtree_backup('a', NULL)", "needs a path");
+    assert_runs(sqlite, "SELECT dualtree_backup('a', @); COMMIT");
+    assert_refused(other, "SELECT dualtree_backup('a', @)", "exists");
+    client_close(other);
+    other = another_connection();
+    assert_rows(other, BOTH, "1,2");
+    client_close(other);
+}
+
 static void others_see_a_transaction_once_it_commits(void **state)
 {
     sqlite3 *sqlite = with_two_tables(state), *other = another_connection();
@@ -224,6 +240,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         CLIENT_TEST(a_commit_that_a_reader_of_sqlites_file_refuses_has_changed_nothing),
+        CLIENT_TEST(a_backup_has_what_is_committed_and_overwrites_nothing),
         CLIENT_TEST(others_see_a_transaction_once_it_commits),
         CLIENT_TEST(late_table_goes_back_to_savepoints_that_it_never_saw),
         CLIENT_TEST(second_file_joins_late),

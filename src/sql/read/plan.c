@@ -3,7 +3,7 @@
 
 enum {
     USUAL_LIST = 8,
-    USUAL_LOOPS = 256,
+    USUAL_LOOPS = 32,
     USUAL_LIMIT = 100, /* that an ORDER BY may have, though SQLite does not say */
 };
 
