@@ -87,9 +87,11 @@ static bool may_be_notice(const struct csv_record *record, size_t width, bool is
 {
     const dt_bytes first = record->cells[0];
     const bool is_lone = record_used_cells(record) == 1;
+    if (record->count != width && first.size > 1 && memcmp(first.data, "# ", 2) == 0)
+        return true;
     if (!is_apart)
         return is_lone && record->count < width && (cell_is_prose(first) || is_end_mark(first));
-    if (record->count < width)
+    if (record->count < width || (is_lone && record->count > width))
         return is_lone ? cell_kind_of(first) != CELL_NUMBER && cell_kind_of(first) != CELL_DATE
                        : cell_is_prose(first) || cell_names_total(first, false) ||
                              is_split_prose(record);

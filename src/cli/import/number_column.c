@@ -245,11 +245,12 @@ void number_column_add(struct number_column *column, const struct import *import
         column->numbers++;
 }
 
-bool number_column_ends_with_sum(const struct number_column *column, uint64_t line)
+bool number_column_ends_with_sum(const struct number_column *column, uint64_t line,
+                                 uint64_t addends)
 {
     for (const struct reading *reading = column->readings; reading < column->readings + READINGS;
          reading++)
-        if (reading_fits(reading) && reading->last_line == line && reading->addends > 2 &&
+        if (reading_fits(reading) && reading->last_line == line && reading->addends >= addends &&
             reading->last != 0 && fabs(reading->sum - reading->last) <= 1e-9 * fabs(reading->last))
             return true;
     return false;

@@ -81,8 +81,9 @@ static inline bool is_mostly_numbers(const struct number_column *column)
 /* The first thing that keeps the column from being read so, which may be nothing. */
 struct obstacle reading_obstacle(const struct reading *reading);
 
-/* Whether the number on this line is the sum of several above it. */
-bool number_column_ends_with_sum(const struct number_column *column, uint64_t line);
+/* Whether the number on this line is the sum of at least so many above it. */
+bool number_column_ends_with_sum(const struct number_column *column, uint64_t line,
+                                 uint64_t addends);
 
 void number_column_free(struct number_column *column);
 

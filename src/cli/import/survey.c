@@ -14,6 +14,7 @@ struct survey {
     struct column_stats *stats;    /* otherwise */
     uint64_t last_line;
     uint64_t joined_from, joined_to; /* the lines of the first record that may join rows */
+    bool last_lacks_label;           /* the last row's first cell is empty */
     bool begins_with_data;           /* the first row has a number or a date */
     struct shown_cell marks;         /* the first row has nothing else, as where each unit is - */
     struct shown_cell total;         /* the last label that is just "Total" or the like */
@@ -50,11 +51,14 @@ static void note_odd_row(struct survey *survey, const struct csv_record *record)
     while (at + 1 < record->count && at + 1 < LABEL_COLUMNS && record->cells[at].size == 0)
         at++;
     const dt_bytes label = cell_trimmed(record->cells[at]);
+    const bool is_after_only_gap =
+        record->empty_before > 0 && record->empty_before == survey->import->empty_rows;
+    survey->last_lacks_label = at > 0;
     if (cell_names_total(label, false))
         *(cell_names_total(label, true) ? &survey->total : &survey->last_total) =
             show_cell(label, record->line);
     if (record->count > 1 && record->cells[1].size == 0 && record_used_cells(record) == 1 &&
-        cell_is_prose(label))
+        (is_after_only_gap || cell_is_prose(label)))
         survey->note = show_cell(label, record->line);
     if (record->may_join_rows && survey->joined_from == 0) {
         survey->joined_from = record->line;
@@ -84,7 +88,8 @@ static bool ends_with_sums(const struct survey *survey)
     size_t sums = 0;
     for (size_t i = 0; i < survey->import->column_count; i++) {
         const struct number_column *numbers = &survey->numbers[i];
-        const bool is_sum = number_column_ends_with_sum(numbers, survey->last_line);
+        const bool is_sum = number_column_ends_with_sum(numbers, survey->last_line,
+                                                        survey->last_lacks_label ? 2 : 3);
         if (i == 0 && !is_sum && numbers->readings[WITH_POINT].last_line == survey->last_line)
             return false; /* it has an id or a year, like the others */
         sums += is_sum;
