@@ -49,7 +49,9 @@ static bool check_row(const struct table *table, dt_bytes stored, dt_value *valu
     assert_that(start_is_sound);
     for (size_t i = 0; i < count; i++)
         assert_that(values[i].type == DT_NULL ||
-                    values[i].type == column_value_type(table->columns[i].type));
+                    (column_is_mixed(&table->columns[i])
+                         ? is_mixed_type(values[i].type)
+                         : values[i].type == column_value_type(table->columns[i].type)));
     check_keys(table, values);
     struct buffer first = {0}, second = {0};
     row_encode(table, values, &first);
